@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/gr-compset demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

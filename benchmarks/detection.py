@@ -37,7 +37,7 @@ def schmidl_cox(samples: np.ndarray, threshold: float) -> np.ndarray:
     graph = fg.graph_of(fg.source(samples), block, stock.null_sink(4))
     graph.connect((block, 1), triggers)
     fg.run(graph)
-    return np.flatnonzero(triggers.data()) - 72
+    return np.flatnonzero(triggers.data()) - (64 + 16 // 2)  # it fires mid-prefix, a symbol later
 
 
 def tuned(detector: Callable[..., np.ndarray], noise: np.ndarray) -> Detector:

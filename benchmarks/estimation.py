@@ -1,6 +1,6 @@
 """Estimation error against the bounds, and beside ofdm_chanest_vcvc."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blocks as stock
@@ -24,8 +24,17 @@ PREAMBLES = {
 }
 
 
-def errors(p: Any, snr_db: float, trials: int) -> np.ndarray:
-    """Tap and CFO error over their bounds in dB, and the SNR's bias and spread, on three paths."""
+class Errors(NamedTuple):
+    """In dB; the first two are over their Cramér-Rao bounds."""
+
+    taps: float
+    cfo: float
+    snr_bias: float
+    snr_spread: float
+
+
+def errors(p: Any, snr_db: float, trials: int) -> Errors:
+    """On three paths, with random phases and CFO."""
     rng, rx, rows = np.random.default_rng(0), cs.Receiver(p), []
     for _ in range(trials):
         taps = np.array([1, 0, 0, 0.5, 0, 0, 0, 0.3]) * np.exp(2j * np.pi * rng.random(8))
@@ -37,8 +46,8 @@ def errors(p: Any, snr_db: float, trials: int) -> np.ndarray:
             turned = (found.cfo - cfo) ** 2 / sim.cfo_bound(clean, level)
             rows.append((sim.tap_error(found, taps, 300) / bound, turned, found.snr_db - snr_db))
     taps_error, cfo_error, snr_error = np.transpose(rows)
-    return np.array(
-        [sim.db(taps_error.mean()), sim.db(cfo_error.mean()), snr_error.mean(), snr_error.std()]
+    return Errors(
+        sim.db(taps_error.mean()), sim.db(cfo_error.mean()), snr_error.mean(), snr_error.std()
     )
 
 
@@ -97,20 +106,20 @@ def main() -> None:
         "preamble", "taps, dB", "CFO, dB", "SNR bias, dB", "SNR spread, dB", "timing", "first path"
     )
     for name, p in PREAMBLES.items():
-        curves = np.array([errors(p, snr, 1500) for snr in SNRS])
+        at = {snr: errors(p, snr, 1500) for snr in SNRS}
         is_chips, (late, right) = isinstance(p, cs.ChipPreamble), timing(p)
         row(
             name,
-            f"{curves[2, 0]:.2f}" if is_chips else "",
-            f"{curves[2, 1]:.2f}",
-            f"{np.abs(curves[:5, 2]).max():.2f}",
-            f"{curves[0, 3]:.2f}, {curves[2, 3]:.2f}",
+            f"{at[10].taps:.2f}" if is_chips else "",
+            f"{at[10].cfo:.2f}",
+            f"{max(abs(at[snr].snr_bias) for snr in SNRS if snr <= 30):.2f}",
+            f"{at[-5].snr_spread:.2f}, {at[10].snr_spread:.2f}",
             f"{late:.3f}",
             f"{right:.1%}",
         )
         if is_chips:
-            taps.plot(SNRS, curves[:, 0], ".-", label=name)
-        cfo.plot(SNRS, curves[:, 1], ".-", label=name)
+            taps.plot(SNRS, [each.taps for each in at.values()], ".-", label=name)
+        cfo.plot(SNRS, [each.cfo for each in at.values()], ".-", label=name)
     header(
         "`lte-5`, gain in dB over",
         "least squares, 10 dB",
@@ -120,7 +129,8 @@ def main() -> None:
     )
     for profile in sim.PROFILES:
         curves = np.array([response_errors(profile, snr, 200) for snr in SNRS])
-        row(profile, *(f"{curves[at, k] - curves[at, 0]:.1f}" for k in (1, 2) for at in (2, 5)))
+        mine, *peers = (dict(zip(SNRS, curve, strict=True)) for curve in curves.T)
+        row(profile, *(f"{peer[snr] - mine[snr]:.1f}" for peer in peers for snr in (10, 40)))
         if profile == "EVA":
             response.plot(SNRS, curves, ".-", label=["ours", "least squares", "ofdm_chanest_vcvc"])
     over = {"xlabel": "SNR (dB)", "ylabel": "dB over the Cramér-Rao bound", "ylim": (-0.5, 3)}

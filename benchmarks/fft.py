@@ -11,11 +11,11 @@ import pyfftw
 import scipy.fft
 
 import gr_compset as cs
-from gr_compset.receiver._transforms import aligned_zeros, dft_plan
-from gr_compset.receiver.kernels._fft import forward, inverse_of_product
+from gr_compset.dsp import aligned_zeros, dft_plan
+from gr_compset.dsp.kernels import forward, inverse_of_product
 
 from .report import header, row
-from .speed import CASES, stream
+from .speed import CASES, CORR, stream
 
 
 @numba.njit
@@ -48,9 +48,9 @@ def main() -> None:
         times = ours(size, 0), *(best(call, 50) for call in libraries)
         row(size, *(f"{size / seconds / 1e6:.0f}" for seconds in times))
     header("`Receiver.push`", "FFTs a block", "MS/s", "the FFTs alone", "share")
-    for case in CASES[:6] + CASES[7:8]:
+    for case in (each for each in CASES if each.peer == CORR or each.max_cfo):
         rx = cs.Receiver(case.preamble, case.max_cfo)
-        samples, bank = stream(case.preamble, case.period, rx.max_cfo / 2), rx._engine.bank
+        samples, bank = stream(case.preamble, case.period, rx.max_cfo / 2), rx._engine.searcher.bank
         inverses = bank.filters.shape[0] * bank.filters.shape[1]
         speed = len(samples) / best(partial(rx.push, samples)) / 1e6
         limit = bank.hop / ours(bank.block, inverses) / 1e6

@@ -28,7 +28,6 @@ class Case(NamedTuple):
     name: str
     preamble: Any
     peer: str
-    target: float
     max_cfo: float | None = None
     period: int = 100_000
     subscribed: bool = True
@@ -36,16 +35,16 @@ class Case(NamedTuple):
 
 WIFI, CORR, SC = preset("802.11a"), "corr_est_cc", "ofdm_sync_sc_cfb"
 CASES = [
-    Case("`802.11a`", WIFI, CORR, 1.5),
-    Case("`lte-20`", preset("lte-20"), CORR, 1.5),
-    Case("chips, 290 + 32", cs.ChipPreamble(290, 32), CORR, 1),
-    Case("`802.11ax-20`", preset("802.11ax-20"), CORR, 1),
-    Case("`802.11ax-20`, size 4", preset("802.11ax-20", size=4), CORR, 1),
-    Case("chips, 290 + 32, size 8", cs.ChipPreamble(290, 32, size=8), CORR, 0.7),
-    Case("`802.11a`", WIFI, SC, 10),
-    Case("`802.11a`, 2.5 subcarriers", WIFI, SC, 2, max_cfo=2.5 / 64),
-    Case("`802.11a` every 1000", WIFI, SC, 1, period=1000),
-    Case("the same, no PDU subscriber", WIFI, SC, 1, period=1000, subscribed=False),
+    Case("`802.11a`", WIFI, CORR),
+    Case("`lte-20`", preset("lte-20"), CORR),
+    Case("chips, 290 + 32", cs.ChipPreamble(290, 32), CORR),
+    Case("`802.11ax-20`", preset("802.11ax-20"), CORR),
+    Case("`802.11ax-20`, size 4", preset("802.11ax-20", size=4), CORR),
+    Case("chips, 290 + 32, size 8", cs.ChipPreamble(290, 32, size=8), CORR),
+    Case("`802.11a`", WIFI, SC),
+    Case("`802.11a`, 2.5 subcarriers", WIFI, SC, max_cfo=2.5 / 64),
+    Case("`802.11a` every 1000", WIFI, SC, period=1000),
+    Case("the same, no PDU subscriber", WIFI, SC, period=1000, subscribed=False),
 ]
 
 
@@ -151,20 +150,19 @@ def inserters(buffer: int) -> tuple[float, float]:
 def main() -> None:
     gr.logging().set_default_level(gr.log_levels.warn)
     print("Ours over the peer, and in brackets each one's MS/s for a CPU second.")
-    header("case", "peer", "target", "file", "file, large", "loop", "loop, large")
+    header("case", "peer", "file", "file, large", "loop", "loop, large")
     with tempfile.TemporaryDirectory() as folder:
         for case in CASES:
             row(
                 case.name,
                 f"`{case.peer}`",
-                f"{case.target:g}",
                 *receivers(case, Path(folder, "iq")),
             )
     for name, peer, pair in [
         ("preamble_source", "vector_source_c", sources),
         ("preamble_inserter", "tagged_stream_mux", inserters),
     ]:
-        row(f"`{name}`", f"`{peer}`", 1, "", "", *(cell(partial(pair, b)) for b in (0, LARGE)))
+        row(f"`{name}`", f"`{peer}`", "", "", *(cell(partial(pair, b)) for b in (0, LARGE)))
 
 
 if __name__ == "__main__":

@@ -10,11 +10,10 @@ import pmt
 from gnuradio import gr
 
 from .._checks import whole
-from ..files._measurement import load_detections
-from ..receiver._detection import Detection
-from ..sounding._sounder import Sounder
-from ..sounding._statistics import ChannelStatistics
-from ..waveforms._preamble import Preamble
+from ..files import load_detections
+from ..receiver import Detection
+from ..sounding import ChannelStatistics, Sounder
+from ..waveforms import Preamble
 from ._pdu import from_pdu, key
 from ._runtime import KeptAlive, guarded
 

@@ -2,10 +2,8 @@
 
 from collections import deque
 
-from ..receiver._detection import Detection
-from ..receiver._engine import DEFAULT_FALSE_ALARM, cfo_range
-from ..receiver._receiver import Receiver
-from ..waveforms._preamble import Preamble
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
+from ..waveforms import Preamble
 from ._feed import Consumer
 from ._outlets import Relay
 from ._pdu import key, to_pdu
@@ -53,7 +51,7 @@ class correlator_sink(ReceivingBlock):
         mate: bool = False,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
-        receiver = Receiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate, mate=mate)
+        receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate, mate=mate)
         self._publisher = _Publisher()
         super().__init__("correlator_sink", 0, receiver, self._publisher, max_cfo_hz, drains=True)
         self.connect(self._publisher.relay)
@@ -68,4 +66,4 @@ class correlator_sink(ReceivingBlock):
 
     def set_preamble(self, preamble: Preamble) -> None:
         with self._feed.lock:
-            self._publisher.report(self._receiver._switch(preamble))
+            self._publisher.report(self._receiver.switch(preamble))

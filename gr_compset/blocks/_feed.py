@@ -6,19 +6,24 @@ which outlives it, delivers the results.
 """
 
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receiver._detection import Detection
-from ..receiver._receiver import Receiver
+from ..receiver import Detection, LiveReceiver
 from ._pdu import time_from_pmt
 from ._runtime import BATCH, DONE, LargeBuffers, guarded
 
 _STALL_SECONDS = 0.1
-_RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")
+_RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")  # in the order that they are obeyed
+
+
+class _RadioTag(NamedTuple):
+    at: int
+    name: str
+    value: Any
 
 
 class Consumer:
@@ -44,7 +49,7 @@ class Consumer:
 class Feed(LargeBuffers, gr.sync_block):
     batch = 4 * BATCH
 
-    def __init__(self, name: str, receiver: Receiver, consumer: Consumer, drains: bool) -> None:
+    def __init__(self, name: str, receiver: LiveReceiver, consumer: Consumer, drains: bool) -> None:
         gr.sync_block.__init__(self, name, [np.complex64], None)
         self.receiver, self.consumer, self.lock = receiver, consumer, threading.RLock()
         self._drains = drains
@@ -86,23 +91,23 @@ class Feed(LargeBuffers, gr.sync_block):
         with self.lock:
             self.consumer.store(samples, tags, origin)
             found, done = [], 0
-            for at, _, name, value in self._radio_tags(tags, origin):
-                found += self.receiver.push(samples[done:at])
-                found += self._obey(name, value)
-                done = at
+            for tag in self._radio_tags(tags, origin):
+                found += self.receiver.push(samples[done : tag.at])
+                found += self._obey(tag.name, tag.value)
+                done = tag.at
             self.consumer.report(found + self.receiver.push(samples[done:]))
         self.pace(len(samples))
         return len(samples)
 
     @staticmethod
-    def _radio_tags(tags: list[Any], origin: int) -> list[tuple[int, int, str, Any]]:
+    def _radio_tags(tags: list[Any], origin: int) -> list[_RadioTag]:
         named = ((tag, str(tag.key)) for tag in tags)
         chosen = [
-            (tag.offset - origin, _RADIO_KEYS.index(name), name, tag.value)
+            _RadioTag(tag.offset - origin, name, tag.value)
             for tag, name in named
             if name in _RADIO_KEYS
         ]
-        return sorted(chosen, key=lambda entry: entry[:2])
+        return sorted(chosen, key=lambda tag: (tag.at, _RADIO_KEYS.index(tag.name)))
 
     def _obey(self, name: str, value: Any) -> list[Detection]:
         receiver = self.receiver
@@ -129,7 +134,7 @@ class Feed(LargeBuffers, gr.sync_block):
             if ended:
                 self.consumer.report(self.receiver.flush(), ended=True)
             elif self._drains:
-                self.consumer.report(self.receiver._drain(), stalled=True)
+                self.consumer.report(self.receiver.drain(), stalled=True)
 
     def _watch_for_stalls(self) -> None:
         """A lone burst is followed by no samples that would push its detection out."""

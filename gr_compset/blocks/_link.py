@@ -6,8 +6,7 @@ import numpy as np
 from gnuradio import digital
 
 from .._checks import whole
-from ..link._format import PacketFormat
-from ..link._plan import CarrierPlan
+from ..link import CarrierPlan, PacketFormat
 
 _CONSTELLATIONS = {
     1: digital.constellation_bpsk,

@@ -7,11 +7,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link._demodulator import DEFAULT_MAX_CFO_SUBCARRIERS, Demodulator, Packet
-from ..link._plan import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, carrier_plan
-from ..receiver._detection import Detection
-from ..receiver._engine import DEFAULT_FALSE_ALARM, cfo_range
-from ..receiver._receiver import Receiver
+from ..link import (
+    DEFAULT_CP_LEN,
+    DEFAULT_FFT_LEN,
+    DEFAULT_MAX_CFO_SUBCARRIERS,
+    Demodulator,
+    Packet,
+    carrier_plan,
+)
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
 from ._feed import Consumer
 from ._link import packet_format
 from ._outlets import Outlet, Tag
@@ -40,7 +44,7 @@ class _Deliverer(Consumer):
         tags: list[Tag] = []
         at = 0
         for packet in packets:
-            tags += [(at, key(name), value, pmt.PMT_F) for name, value in self._describe(packet)]
+            tags += [Tag(at, key(name), value) for name, value in self._describe(packet)]
             at += len(packet.payload)
         if packets:
             self.outlet.put(np.frombuffer(b"".join(p.payload for p in packets), np.uint8), tags)
@@ -104,7 +108,7 @@ class ofdm_receiver(ReceivingBlock):
         default = min(DEFAULT_MAX_CFO_SUBCARRIERS / plan.preamble.fft_len, 0.5)
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
         max_cfo = default if max_cfo is None else max_cfo
-        receiver = Receiver(plan.preamble, max_cfo, false_alarm, sample_rate=sample_rate)
+        receiver = LiveReceiver(plan.preamble, max_cfo, false_alarm, sample_rate=sample_rate)
         self._deliverer = _Deliverer(Demodulator(packets, receiver), keys, debug_log)
         super().__init__(
             "ofdm_receiver", gr.sizeof_char, receiver, self._deliverer, max_cfo_hz, drains=True

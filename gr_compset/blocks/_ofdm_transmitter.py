@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..link._modulator import Modulator
-from ..link._plan import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, carrier_plan
+from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, Modulator, carrier_plan
 from ._bursts import BurstTags
 from ._link import packet_format
 from ._packets import PacketBlock

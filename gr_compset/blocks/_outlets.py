@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -11,8 +11,14 @@ from gnuradio import gr
 from ._pdu import key
 from ._runtime import BATCH, DONE, LargeBuffers, guarded
 
-Tag = tuple[int, Any, Any, Any]  # index in its chunk, key, value, source
-_WAIT_SECONDS = 0.05
+_WAIT_SECONDS = 0.05  # the longest that a block waits before it looks whether it must stop
+
+
+class Tag(NamedTuple):
+    at: int  # the item that it is on
+    key: Any
+    value: Any
+    source: Any = pmt.PMT_F
 
 
 class Relay(gr.basic_block):
@@ -85,8 +91,8 @@ class Outlet(LargeBuffers, gr.sync_block):
             written = self.nitems_written(0)
             while self._chunks and count < len(out):
                 items, tags = self._chunks.popleft()
-                for index, name, value, source in tags:
-                    self.add_item_tag(0, written + count + index, name, value, source)
+                for tag in tags:
+                    self.add_item_tag(0, written + count + tag.at, tag.key, tag.value, tag.source)
                 taken = min(len(items), len(out) - count)
                 out[count : count + taken] = items[:taken]
                 count += taken

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..receiver._detection import Detection, Time
+from ..receiver import Detection, Time
 
 VERSION = 1
 
 # PMT's wire format, which is stable since ZeroMQ blocks speak it. One call that parses a message
 # is several times as fast as building it from Python a value at a time.
 _PAIR, _ENTRY, _NIL = b"\x07", b"\x09\x07", b"\x06"
+_INT, _DOUBLE, _COMPLEX, _UNIFORM_VECTOR, _C32, _LONG = 0x03, 0x04, 0x05, 0x0A, 0x0A, 0x0D
 _pack_int, _pack_long, _pack_double, _pack_complex = (
     struct.Struct(f">B{fields}").pack for fields in ("i", "q", "d", "dd")
 )
@@ -30,7 +31,10 @@ def _entry(name: str) -> bytes:
 
 
 def _vector(values: np.ndarray) -> bytes:
-    return struct.pack(">BBIBB", 0x0A, 0x0A, len(values), 1, 0) + values.astype(">c8").tobytes()
+    return (
+        struct.pack(">BBIBB", _UNIFORM_VECTOR, _C32, len(values), 1, 0)
+        + values.astype(">c8").tobytes()
+    )
 
 
 def complex_vector(values: np.ndarray) -> Any:
@@ -53,26 +57,26 @@ def to_pdu(found: Detection, payload: np.ndarray) -> Any:
     parts = [
         _PAIR,
         _entry("version"),
-        _pack_int(0x03, VERSION),
+        _pack_int(_INT, VERSION),
         _entry("offset"),
-        _pack_long(0x0D, found.offset),
+        _pack_long(_LONG, found.offset),
         _entry("taps_start"),
-        _pack_long(0x0D, found.taps_start),
+        _pack_long(_LONG, found.taps_start),
         _entry("fraction"),
-        _pack_double(0x04, found.fraction),
+        _pack_double(_DOUBLE, found.fraction),
         _entry("cfo"),
-        _pack_double(0x04, found.cfo),
+        _pack_double(_DOUBLE, found.cfo),
         _entry("snr_db"),
-        _pack_double(0x04, found.snr_db),
+        _pack_double(_DOUBLE, found.snr_db),
         _entry("dc_offset"),
-        _pack_complex(0x05, found.dc_offset.real, found.dc_offset.imag),
+        _pack_complex(_COMPLEX, found.dc_offset.real, found.dc_offset.imag),
         _entry("response"),
         _vector(found.response),
     ]
     if found.mate_taps is not None:
         parts += _entry("mate_taps"), _vector(found.mate_taps)
     if found.cfo_hz is not None:
-        parts += _entry("cfo_hz"), _pack_double(0x04, found.cfo_hz)
+        parts += _entry("cfo_hz"), _pack_double(_DOUBLE, found.cfo_hz)
     if found.time is not None:
         parts += _entry("rx_time"), pmt.serialize_str(time_to_pmt(found.time))
     parts += _NIL, _vector(payload)

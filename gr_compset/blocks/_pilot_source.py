@@ -4,7 +4,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .._checks import whole
-from ..waveforms._ofdm import OfdmPreamble
+from ..waveforms import OfdmPreamble
 from ._runtime import KeptAlive, tag_key
 
 

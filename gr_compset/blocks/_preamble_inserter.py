@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..waveforms._preamble import Preamble, require_preamble
+from ..waveforms import Preamble, require_preamble
 from ._bursts import BurstTags
 from ._packets import PacketBlock
 from ._runtime import tag_key

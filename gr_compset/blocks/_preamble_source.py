@@ -4,15 +4,15 @@ import math
 import threading
 from collections import deque
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
 from .._checks import positive, real, whole
-from ..receiver._detection import Time
-from ..waveforms._preamble import Preamble, require_preamble
+from ..receiver import Time
+from ..waveforms import Preamble, require_preamble
 from ._bursts import BurstTags
 from ._pdu import key, time_from_pmt, time_to_pmt
 from ._runtime import BATCH, DONE, KeptAlive, LargeBuffers, guarded
@@ -20,15 +20,29 @@ from ._runtime import BATCH, DONE, KeptAlive, LargeBuffers, guarded
 _POLL_SECONDS = 0.001  # messages are handled only between calls to work
 
 
-def check_schedule(start_time: Any, period: Any) -> tuple[Fraction, Fraction] | None:
-    """Exact, since a float cannot hold a date to the nearest sample."""
+class _Schedule(NamedTuple):
+    """In seconds, and exact, since a float cannot hold a date to the nearest sample."""
+
+    start: Fraction
+    period: Fraction
+
+
+class _Repeats(NamedTuple):
+    """As many repeats of `wave`, `length` samples apart, as fill a batch."""
+
+    wave: np.ndarray
+    length: int
+    samples: np.ndarray
+
+
+def _schedule(start_time: Any, period: Any) -> _Schedule | None:
     if start_time is None:
         if period is not None:
             raise ValueError("period needs a start_time; without one, `gap` spaces the bursts")
         return None
     parts = start_time if isinstance(start_time, tuple | list) else (start_time,)
     start = sum((Fraction(real("start_time", part, 0)) for part in parts), Fraction())
-    return start, Fraction(0 if period is None else positive("period", period))
+    return _Schedule(start, Fraction(0 if period is None else positive("period", period)))
 
 
 class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
@@ -55,7 +69,7 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
     ) -> None:
         self._bursts = BurstTags(burst_tags, length_tag_key, padding)
         self._count = math.inf if count is None else whole("count", count, 0)
-        self._schedule, self._triggered = check_schedule(start_time, period), bool(triggered)
+        self._schedule, self._triggered = _schedule(start_time, period), bool(triggered)
         if self._schedule and period is None and self._count > 1:
             raise ValueError("start_time needs a period, unless count is 1")
         if self._schedule and not self._bursts.enabled:
@@ -67,7 +81,7 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
         self._requested = threading.Event()
         self._sent = self._at = self._length = 0
         self._wave = self._next_wave
-        self._tiled: tuple[np.ndarray, int, np.ndarray] | None = None
+        self._tiled: _Repeats | None = None
         self.message_port_register_in(key("trigger"))
         self.set_msg_handler(key("trigger"), self.handle_trigger)
         self.ask_for_buffers()
@@ -142,18 +156,22 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
         repeats = int(min(min(len(out), BATCH) // self._length, self._count - self._sent))
         if repeats < 2 or self._bursts.enabled or self._triggered:
             return 0
-        if not self._tiled or self._tiled[0] is not self._wave or self._tiled[1] != self._length:
+        if (
+            not self._tiled
+            or self._tiled.wave is not self._wave
+            or self._tiled.length != self._length
+        ):
             frame = np.pad(self._wave, (0, self._length - len(self._wave)))
-            self._tiled = self._wave, self._length, np.tile(frame, BATCH // self._length)
+            self._tiled = _Repeats(self._wave, self._length, np.tile(frame, BATCH // self._length))
         count = repeats * self._length
-        out[:count] = self._tiled[2][:count]
+        out[:count] = self._tiled.samples[:count]
         self._sent, self._at = self._sent + repeats, self._length
         return count
 
     def _begin_burst(self, first: int) -> None:
         time = self._requests.popleft() if self._triggered else None
         if time is None and self._schedule:
-            seconds, fraction = divmod(self._schedule[0] + self._sent * self._schedule[1], 1)
+            seconds, fraction = divmod(self._schedule.start + self._sent * self._schedule.period, 1)
             time = int(seconds), min(float(fraction), math.nextafter(1, 0))
         if time is not None:
             self.add_item_tag(0, first, key("tx_time"), time_to_pmt(time))

@@ -4,8 +4,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..receiver._engine import cfo_range
-from ..receiver._receiver import Receiver
+from ..receiver import LiveReceiver, cfo_range
 from ._feed import Consumer, Feed
 from ._runtime import KeptAlive
 
@@ -15,7 +14,7 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         self,
         name: str,
         item_size: int,
-        receiver: Receiver,
+        receiver: LiveReceiver,
         consumer: Consumer,
         max_cfo_hz: float | None,
         drains: bool,

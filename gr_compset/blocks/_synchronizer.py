@@ -8,17 +8,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receiver._detection import Detection
-from ..receiver._engine import DEFAULT_FALSE_ALARM, cfo_range
-from ..receiver._receiver import Receiver
-from ..waveforms._ofdm import OfdmPreamble
-from ..waveforms._preamble import Preamble
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
+from ..waveforms import OfdmPreamble, Preamble
 from ._feed import Consumer
 from ._outlets import Outlet, Tag
 from ._pdu import complex_vector, key, measurement_tags
 from ._receiving import ReceivingBlock
 
-_RUN = 256
+_RUN = 256  # about the root of a batch, which makes both phasors short
 
 
 def _derotate(samples: np.ndarray, cfo: float, first: int) -> None:
@@ -33,7 +30,7 @@ def _derotate(samples: np.ndarray, cfo: float, first: int) -> None:
 class _Tagger(Consumer):
     """Holds samples back until no detection can still fall on them."""
 
-    def __init__(self, receiver: Receiver, correct_cfo: bool) -> None:
+    def __init__(self, receiver: LiveReceiver, correct_cfo: bool) -> None:
         self.receiver, self.correct_cfo = receiver, correct_cfo
         self.outlet = Outlet("synchronizer", np.complex64)
         self.restart()
@@ -52,12 +49,12 @@ class _Tagger(Consumer):
     def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
         shift = self.receiver.position - origin
         self._held.append(samples.copy())
-        self._tags += [(tag.offset + shift, tag.key, tag.value, tag.srcid) for tag in tags]
+        self._tags += [Tag(tag.offset + shift, tag.key, tag.value, tag.srcid) for tag in tags]
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         for detection in found:
             at = max(detection.offset, self._released)
-            self._tags += [(at, key(k), value, pmt.PMT_F) for k, value in self._describe(detection)]
+            self._tags += [Tag(at, key(k), value) for k, value in self._describe(detection)]
         self._ahead.extend(found)
         start = self._released
         stop = self.receiver.position - (0 if ended else self.receiver.latency)
@@ -74,8 +71,8 @@ class _Tagger(Consumer):
                 run = samples[at - start : until - start]
                 _derotate(run, self._current.cfo, at - self._current.offset)
             at = until
-        due = [(tag[0] - start, *tag[1:]) for tag in self._tags if tag[0] < stop]
-        self._tags = [tag for tag in self._tags if tag[0] >= stop]
+        due = [tag._replace(at=tag.at - start) for tag in self._tags if tag.at < stop]
+        self._tags = [tag for tag in self._tags if tag.at >= stop]
         self.outlet.put(samples, due)
 
     def close(self) -> None:
@@ -121,7 +118,7 @@ class synchronizer(ReceivingBlock):
         correct_cfo: bool = False,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
-        receiver = Receiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate)
+        receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate)
         self._tagger = _Tagger(receiver, bool(correct_cfo))
         super().__init__(
             "synchronizer", gr.sizeof_gr_complex, receiver, self._tagger, max_cfo_hz, drains=False
@@ -133,4 +130,4 @@ class synchronizer(ReceivingBlock):
 
     def set_preamble(self, preamble: Preamble) -> None:
         with self._feed.lock:
-            self._tagger.report(self._receiver._switch(preamble))
+            self._tagger.report(self._receiver.switch(preamble))

@@ -12,6 +12,8 @@ from typing import Any
 from .. import __version__
 from . import _analyze, _demo, _doctor, _generate, _grc, _info, _install_grc
 
+__all__ = ["main"]
+
 _COMMANDS = {
     "demo": _demo,
     "info": _info,

@@ -7,17 +7,20 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from .._checks import optional_rate, whole
-from ..files._annotations import annotated_metadata, write_annotations
-from ..files._measurement import Spool, load_detections, save_detections
-from ..files._open import PREAMBLE_KEY, open_recording
-from ..files._outputs import Outputs
-from ..files._recording import Recording
-from ..receiver._detection import Detection
-from ..receiver._engine import DEFAULT_FALSE_ALARM, cfo_range
-from ..receiver._receiver import Receiver
-from ..sounding._sounder import Sounder
-from ..waveforms._definition import from_definition
-from ..waveforms._preamble import Preamble
+from ..files import (
+    PREAMBLE_KEY,
+    Outputs,
+    Recording,
+    Spool,
+    annotated_metadata,
+    load_detections,
+    open_recording,
+    save_detections,
+    write_annotations,
+)
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, Receiver, cfo_range
+from ..sounding import Sounder
+from ..waveforms import Preamble, from_definition
 from . import _picture, _preamble_options, _reports
 
 _OUTPUTS = ("taps", "annotations", "statistics", "plot")

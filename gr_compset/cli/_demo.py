@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files._outputs import Outputs
-from ..receiver._detection import Detection
-from ..waveforms._chip import ChipPreamble
+from ..files import Outputs
+from ..receiver import Detection
+from ..waveforms import ChipPreamble
 from ._picture import check_picture_name
 
 _PATHS = {0: 0.4, 3: 0.6 + 0.8j, 8: -0.5j, 14: 0.25, 23: -0.08 + 0.09j}
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..blocks._demo import channel_model_delay, sound
+    from ..blocks.demo import channel_model_delay, sound
 
     check_picture_name(options.plot)
     preamble = ChipPreamble(290, guard=32)

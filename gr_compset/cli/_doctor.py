@@ -11,7 +11,7 @@ Finding = tuple[str, str, str]  # ok, note or PROBLEM; what was found; what to d
 
 _RECEIVE = """
 import gr_compset as cs
-from gr_compset.receiver.kernels._jit import cache_folder
+from gr_compset.dsp.kernels import cache_folder
 for p in cs.ChipPreamble(64, 8), cs.OfdmPreamble.preset("802.11a"):
     rx = cs.Receiver(p)
     assert [found.offset for found in rx.push(p.samples) + rx.flush()] == [0], "wrong result"

@@ -5,18 +5,27 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._checks import optional_rate, real, whole
-from ..files import _sequences, _waveform_writer
-from ..files._outputs import Outputs
-from ..waveforms._chip import ChipPreamble
+from ..files import (
+    Outputs,
+    Waveform,
+    write_csv,
+    write_definition,
+    write_fc32,
+    write_mat,
+    write_npy,
+    write_sc16,
+    write_sigmf,
+)
+from ..waveforms import ChipPreamble
 from . import _preamble_options
 
-_WAVEFORMS: dict[str, Callable[[Path, _waveform_writer.Waveform], None]] = {
-    "fc32": _waveform_writer.write_fc32,
-    "sc16": _waveform_writer.write_sc16,
-    "npy": _waveform_writer.write_npy,
-    "json": _waveform_writer.write_definition,
+_WAVEFORMS: dict[str, Callable[[Path, Waveform], None]] = {
+    "fc32": write_fc32,
+    "sc16": write_sc16,
+    "npy": write_npy,
+    "json": write_definition,
 }
-_SETS = {"csv": _sequences.write_csv, "mat": _sequences.write_mat}
+_SETS = {"csv": write_csv, "mat": write_mat}
 _FORMATS = ["sigmf", *_WAVEFORMS, *_SETS]
 _ALIASES = {"cf32": "fc32", "cfile": "fc32", "ci16": "sc16", "cs16": "sc16"}
 _ALIASES |= {"sigmf-meta": "sigmf", "sigmf-data": "sigmf", "": "sigmf"}
@@ -55,13 +64,13 @@ def run(options: argparse.Namespace) -> None:
             raise ValueError(f"{need} needs --length or --sequences; .json holds OFDM symbols")
         chips = preamble = preamble.mate() if options.mate else preamble
     gap, count = whole("--gap", options.gap, 0), whole("--count", options.count, 1)
-    waveform = _waveform_writer.Waveform(preamble, gap, count)
+    waveform = Waveform(preamble, gap, count)
     written, summary = [options.output], f"{waveform.length} samples of {preamble!r}"
     with Outputs(_preamble_options.input_files(options)) as outputs:
         if kind == "sigmf":
             frequency = options.frequency and real("--frequency", options.frequency)
             about = optional_rate(options.sample_rate), frequency, options.description
-            written = _waveform_writer.write_sigmf(outputs, options.output, waveform, *about)
+            written = write_sigmf(outputs, options.output, waveform, *about)
         elif kind in _SETS:
             _SETS[kind](outputs.stage(options.output), chips.set)
             summary = repr(chips.set)

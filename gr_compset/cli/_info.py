@@ -6,10 +6,8 @@ import math
 import numpy as np
 
 from .._checks import optional_rate
-from ..receiver._model import default_max_cfo, lay_out
-from ..waveforms._chip import ChipPreamble
-from ..waveforms._ofdm import OfdmPreamble
-from ..waveforms._papr import papr_db
+from ..receiver import default_max_cfo
+from ..waveforms import ChipPreamble, OfdmPreamble, lay_out, papr_db
 from . import _preamble_options
 
 _LONGEST_SHOWN = 100

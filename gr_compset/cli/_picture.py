@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..receiver._detection import Detection
-from ..sounding._sounder import Sounder
+from ..receiver import Detection
+from ..sounding import Sounder, view_of
 
 _MOST_ROWS = 512
 
@@ -37,11 +37,11 @@ def _db(power: np.ndarray) -> np.ndarray:
 def draw(path: Path, title: str, sounder: Sounder, history: History) -> None:
     from matplotlib.figure import Figure
 
-    found, rate = sounder.statistics(), sounder.sample_rate
-    frequencies = sounder._frequencies[sounder._in_band] * (rate / 1e6 if rate else 1)
+    found, rate, view = sounder.statistics(), sounder.sample_rate, view_of(sounder)
+    frequencies = view.frequencies[view.in_band] * (rate / 1e6 if rate else 1)
     delays = found.delays * (1e6 if rate else 1)
     delay_label = f"delay after the first path ({'µs' if rate else 'samples'})"
-    responses = np.array([sounder._calibrated(each) for each in history.kept])
+    responses = np.array([view.calibrated(each) for each in history.kept])
     figure = Figure(figsize=(11, 7), layout="constrained")
     figure.suptitle(f"{title}: {found.count} detections", parse_math=False)
     (profile, response), (change, doppler) = figure.subplots(2, 2)
@@ -55,7 +55,7 @@ def draw(path: Path, title: str, sounder: Sounder, history: History) -> None:
     )
     profile.legend(loc="upper right")
 
-    power = np.abs(responses[:, sounder._in_band]) ** 2
+    power = np.abs(responses[:, view.in_band]) ** 2
     response.plot(frequencies, _db(power[-1]), color="C1", linewidth=1, label="a late detection")
     response.plot(frequencies, _db(power.mean(axis=0)), color="C0", label="mean")
     unit = "MHz" if rate else "cycles a sample"
@@ -63,7 +63,7 @@ def draw(path: Path, title: str, sounder: Sounder, history: History) -> None:
     response.legend()
 
     times = np.array([each.offset for each in history.kept]) / (rate or 1)
-    rows = _db(np.array([sounder._delay_profile(each) for each in responses]))
+    rows = _db(np.array([view.profile(each) for each in responses]))
     edges = np.append(times, times[-1] + (np.ptp(times) / len(times) or 1 / (rate or 1)))
     step = delays[1] - delays[0]
     mesh = change.pcolormesh(edges, np.append(delays, delays[-1] + step) - step / 2, rows.T)

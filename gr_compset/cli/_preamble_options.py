@@ -5,14 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..files._open import read_preamble
-from ..files._sequences import read_set
-from ..files._sigmf_reader import DATA, META
-from ..waveforms._carriers import MAX_FFT_LEN
-from ..waveforms._chip import ChipPreamble
-from ..waveforms._ofdm import OfdmPreamble
-from ..waveforms._preamble import Preamble
-from ..waveforms._presets import PRESETS, find_preset
+from ..files import DATA, META, read_preamble, read_set
+from ..waveforms import MAX_FFT_LEN, PRESETS, ChipPreamble, OfdmPreamble, Preamble, find_preset
 
 DEFAULT_GUARD = 32
 HOW_TO_NAME = "give --preset, --length, --carriers, --sequences or --preamble"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..receiver._detection import Detection
-from ..sounding._statistics import ChannelStatistics
+from ..receiver import Detection
+from ..sounding import ChannelStatistics
 
 VERSION = 1
 CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time"

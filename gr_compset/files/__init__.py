@@ -1,1 +1,41 @@
 """Recordings, sequence files and saved measurements."""
+
+from ._annotations import annotated_metadata, write_annotations
+from ._measurement import Spool, load_detections, save_detections
+from ._open import PREAMBLE_KEY, open_recording, read_preamble
+from ._outputs import Outputs
+from ._recording import Recording
+from ._sequences import read_set, write_csv, write_mat
+from ._sigmf_reader import DATA, META
+from ._waveform_writer import (
+    Waveform,
+    write_definition,
+    write_fc32,
+    write_npy,
+    write_sc16,
+    write_sigmf,
+)
+
+__all__ = [
+    "DATA",
+    "META",
+    "PREAMBLE_KEY",
+    "Outputs",
+    "Recording",
+    "Spool",
+    "Waveform",
+    "annotated_metadata",
+    "load_detections",
+    "open_recording",
+    "read_preamble",
+    "read_set",
+    "save_detections",
+    "write_annotations",
+    "write_csv",
+    "write_definition",
+    "write_fc32",
+    "write_mat",
+    "write_npy",
+    "write_sc16",
+    "write_sigmf",
+]

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..receiver._detection import Detection
-from ..waveforms._definition import to_definition
-from ..waveforms._preamble import Preamble
+from ..receiver import Detection
+from ..waveforms import Preamble, to_definition
 from ._open import PREAMBLE_KEY
 from ._recording import Recording
 from ._sigmf_reader import ARCHIVES

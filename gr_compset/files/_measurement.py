@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..receiver._detection import Detection
-from ..waveforms._definition import from_definition, to_definition
-from ..waveforms._preamble import Preamble
+from ..receiver import Detection
+from ..waveforms import Preamble, from_definition, to_definition
 
 VERSION = 1
 _SCALARS = {"offset": "<i8", "fraction": "<f8", "cfo": "<f8", "snr_db": "<f8"}

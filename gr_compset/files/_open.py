@@ -3,8 +3,7 @@
 import json
 from pathlib import Path
 
-from ..waveforms._definition import from_definition
-from ..waveforms._preamble import Preamble
+from ..waveforms import Preamble, from_definition
 from ._plain import open_npy, open_raw, open_wav
 from ._recording import Recording, SampleType
 from ._sigmf_reader import ARCHIVES, DATA, META, open_archive, open_pair, parse_metadata

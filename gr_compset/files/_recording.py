@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..receiver._detection import Time
+from ..receiver import Time
 
 BROKEN_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _CHUNK_BYTES = 2**21

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sequences._alphabet import SYMBOLS, check_q, nearest_phases, roots
-from ..sequences._set import ComplementarySet
+from ..sequences import SYMBOLS, ComplementarySet, check_q, nearest_phases, roots
 from ._text import decode
 
 VERSION = 1

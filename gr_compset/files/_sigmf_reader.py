@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import positive, whole
-from ..receiver._detection import Time
+from ..receiver import Time
 from ._recording import (
     BROKEN_ARCHIVE,
     Capture,

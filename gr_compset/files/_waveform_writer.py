@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..waveforms._definition import to_definition
-from ..waveforms._preamble import Preamble
+from ..waveforms import Preamble, to_definition
 from ._open import PREAMBLE_KEY
 from ._outputs import Outputs
 from ._sigmf_reader import DATA, META

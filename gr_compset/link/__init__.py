@@ -1,1 +1,18 @@
-"""OFDM packets: their format, the modulator, and the streaming demodulator."""
+"""OFDM packets: bytes to a burst of samples, and back."""
+
+from ._demodulator import DEFAULT_MAX_CFO_SUBCARRIERS, Demodulator, Packet
+from ._format import PacketFormat
+from ._modulator import Modulator
+from ._plan import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, CarrierPlan, carrier_plan
+
+__all__ = [
+    "DEFAULT_CP_LEN",
+    "DEFAULT_FFT_LEN",
+    "DEFAULT_MAX_CFO_SUBCARRIERS",
+    "CarrierPlan",
+    "Demodulator",
+    "Modulator",
+    "Packet",
+    "PacketFormat",
+    "carrier_plan",
+]

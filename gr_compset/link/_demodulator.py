@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..receiver._detection import Detection
-from ..receiver._receiver import Receiver
-from ._equaliser import equalise, make_tables
-from ._format import PacketFormat
+from .. import dsp
+from ..receiver import Detection, Receiver
+from ._equaliser import Measured, equalise, make_tables
+from ._format import Header, PacketFormat
 
 DEFAULT_MAX_CFO_SUBCARRIERS = 2.5
+_LOWEST_SNR_DB = -10  # no packet survives it, and the filters stay finite
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Packet(NamedTuple):
 @dataclass
 class _Waiting:
     detection: Detection
-    header: tuple[int, int] | None = None
+    header: Header | None = None
 
 
 class Demodulator:
@@ -51,12 +52,9 @@ class Demodulator:
         self._tables = make_tables(packet_format)
         self._equalise = equalise
         if compiled:
-            from ..receiver.kernels import _jit
-
             none = np.zeros(0, np.complex64)
-            self._equalise = _jit.compiled(
-                equalise, none, 0, 0, self._tables, none, none, 0, 0.0, 0j, 0.0
-            )
+            example = Measured(none, none, 0, 0.0, 0j, 0.0)
+            self._equalise = dsp.compiled(equalise, none, 0, 0, self._tables, example)
         self.counters = Counters()
         self.reset()
 
@@ -123,7 +121,7 @@ class Demodulator:
             for later in list(self._waiting)[1:]
         )
 
-    def _header(self, waiting: _Waiting) -> tuple[int, int] | None:
+    def _header(self, waiting: _Waiting) -> Header | None:
         if waiting.header is None:
             indices = self._decide(waiting, self._format.header_symbols)
             waiting.header = self._format.decode_header(indices)
@@ -131,15 +129,13 @@ class Demodulator:
 
     def _decide(self, waiting: _Waiting, symbols: int) -> np.ndarray:
         found = waiting.detection
-        return self._equalise(
-            self._samples[: self._end - self._base],
-            found.offset - self._base,
-            symbols,
-            self._tables,
-            found.response,
-            found.taps,
-            found.taps_start - found.offset,
-            found.cfo,
-            found.dc_offset,
-            10 ** (max(found.snr_db, -10) / 10),
+        measured = Measured(
+            response=found.response,
+            taps=found.taps,
+            first_tap=found.taps_start - found.offset,
+            cfo=found.cfo,
+            dc=found.dc_offset,
+            snr=10 ** (max(found.snr_db, _LOWEST_SNR_DB) / 10),
         )
+        stored = self._samples[: self._end - self._base]
+        return self._equalise(stored, found.offset - self._base, symbols, self._tables, measured)

@@ -1,7 +1,11 @@
 """Decides a packet's symbols while it follows the carrier's phase and the sample clock.
 
+Carrier k of a symbol, counted from DC, arrives as
+
+    Y[k] = exp(j·phase - 2πj·k·delay/N) · H[k] · X[k] + noise.
+
 Phase and delay each have a Kalman filter over a value and its rate. The pilots correct the
-prediction first; the decisions that follow refine it, and slowly adapt the response.
+prediction first; the decisions that follow refine it, and slowly adapt the response H.
 """
 
 import cmath
@@ -10,18 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..receiver import _vectors as v
-from ..receiver._fit import centred
-from ..receiver._transforms import DftPlan, dft_plan
-from ..receiver._vectors import shared
+from ..dsp import DftPlan, dft_plan, shared
+from ..dsp import vectors as v
 from ._format import PacketFormat
+from ._kalman import Track, correct, predict
 
-_PHASE_WANDER = 1e-4  # variances that each symbol adds
-_CFO_WANDER = 1e-7
-_DELAY_WANDER = 1e-7
-_CLOCK_ERROR = 100e-6
-_CHANNEL_WANDER = 4e-3  # of the response, a symbol
-_SURPRISE = 12.0  # variances; beyond this, the pilots are believed over the prediction
+# What the filters assume of the radios, as the variance that each symbol adds. They are
+# chosen, not derived: the 16QAM packets at 40 ppm and the long ones at 150 ppm in tests/link
+# check them.
+_PHASE_WANDER = 1e-4  # rad²: 0.6° a symbol
+_CFO_WANDER = 1e-7  # (rad a symbol)²
+_DELAY_WANDER = 1e-7  # samples²
+_CLOCK_ERROR = 100e-6  # two crystals of 50 ppm
+_CHANNEL_WANDER = 4e-3  # of the response, a symbol; over the noise's RMS it is the steady gain
+_FASTEST_ADAPTATION = 0.3  # stable for 16QAM's corners, whose power is 1.8
+_SURPRISE = 12.0  # variances, or 3.5 deviations; beyond this, the pilots are believed
+_HIGHEST_SNR = 1e4  # so that the filters keep some memory
+_IMPOSSIBLE_POWER = 1e6  # beside a unit signal: such a sample counts as missing
+
+
+class Measured(NamedTuple):
+    """What the preamble's detection says."""
+
+    response: np.ndarray
+    taps: np.ndarray
+    first_tap: int  # its delay after the offset
+    cfo: float
+    dc: complex
+    snr: float
 
 
 class Tables(NamedTuple):
@@ -57,34 +77,13 @@ def make_tables(packet_format: PacketFormat) -> Tables:
     )
 
 
-# A filter is five floats: value, rate, and their variance, covariance and variance.
-Filter = tuple[float, float, float, float, float]
-
-
-@shared
-def _predict(state: Filter, steps: float, wander: float, rate_wander: float) -> Filter:
-    value, rate, a, b, c = state
-    a += steps * (2 * b + steps * c + wander)
-    return value + steps * rate, rate, a, b + steps * c, c + steps * rate_wander
-
-
-@shared
-def _correct(state: Filter, error: float, variance: float) -> Filter:
-    value, rate, a, b, c = state
-    total = a + variance
-    kept = variance / total
-    return (
-        value + error * a / total,
-        rate + error * b / total,
-        a * kept,
-        b * kept,
-        c - b * b / total,
-    )
-
-
 @shared
 def _backoff(taps: np.ndarray, first: int, prefix: int) -> int:
-    """How early the FFT window starts, for the least interference between symbols."""
+    """How early the FFT window starts, for the least interference between symbols.
+
+    A tap interferes by its power times the samples by which it lies outside the prefix. Among
+    windows free of that, a slight pull takes the one a quarter of the prefix early.
+    """
     best, least, energy = 0, math.inf, v.energy(taps)
     for backoff in range(0, prefix // 2 + 1, prefix // 32 + 1):
         cost = 1e-4 * energy * abs(backoff - prefix / 4)
@@ -99,6 +98,7 @@ def _backoff(taps: np.ndarray, first: int, prefix: int) -> int:
 def _decide(
     received: np.ndarray, response: np.ndarray, is_data: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
+    """The index of the point nearest to Y/H, on each data carrier."""
     equalised, count = v.zeros(len(received)), 0
     for k in range(len(received)):
         if is_data[k]:
@@ -110,79 +110,117 @@ def _decide(
 
 @shared
 def _undo(spectrum: np.ndarray, phase: float, delay: float) -> np.ndarray:
+    """The spectrum without that phase and delay."""
     size = len(spectrum)
     turn = v.phasor(size, delay / size, float(-(size // 2)))
     return v.scaled(v.times(spectrum, turn), cmath.exp(-1j * phase))
 
 
+@shared
+def _first_tracks(snr: float, tables: Tables) -> tuple[Track, Track]:
+    """Phase and delay at the middle of the preamble, with their Cramér-Rao variances.
+
+    With ρ the preamble's energy over the noise power, those are 1/(2ρ) for the phase, 6/ρ for its
+    turn over the whole preamble, and 3/(2π²ρ) for the delay in a full band.
+    """
+    symbols, size = tables.preamble_symbols, tables.plan.size
+    energy_over_noise = snr * symbols * size
+    phase = Track(0.0, 0.0, 0.5 / energy_over_noise, 0.0, 6 / (energy_over_noise * symbols**2))
+    drift = _CLOCK_ERROR * (size + tables.prefix)
+    return phase, Track(0.0, 0.0, 0.15 / energy_over_noise, 0.0, drift**2)
+
+
+@shared
+def _symbol(
+    raw: np.ndarray, start: int, at: int, cfo: float, dc: complex, scale: complex, plan: DftPlan
+) -> np.ndarray:
+    """The spectrum of the window `at` samples after `start`, with DC in the middle."""
+    window = v.zeros(plan.size)
+    v.add_scaled(window, v.affine(raw[max(start + at, 0) :][: plan.size], 1 + 0j, -dc), scale)
+    v.blank_above(window, _IMPOSSIBLE_POWER)
+    return v.centred(v.dft(v.times(window, v.phasor(plan.size, -cfo, float(at))), plan))
+
+
+@shared
+def _heed_pilots(
+    phase: Track, received: np.ndarray, expected: np.ndarray, noise: float
+) -> tuple[Track, float]:
+    """The track, loosened if the pilots surprise it, and the phase that both together give."""
+    error = cmath.phase(v.inner(expected, received))
+    variance = noise / (2 * v.energy(expected) + 1e-9)
+    if error**2 > _SURPRISE * (phase.variance + variance):
+        # The jump's own size is the new uncertainty, and a fifth of it may be frequency.
+        phase = Track(phase.value, phase.rate, error**2, 0.2 * error**2, 0.1 * error**2)
+    return phase, correct(phase, error, variance).value
+
+
+@shared
+def _with_decisions(
+    pilots: np.ndarray, choices: np.ndarray, is_data: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """The whole symbol as it was most likely sent."""
+    sent, taken = v.copied(pilots), 0
+    for k in range(len(sent)):
+        if is_data[k]:
+            sent[k] = points[choices[taken]]
+            taken += 1
+    return sent
+
+
+@shared
+def _delay_error(
+    received: np.ndarray, expected: np.ndarray, phase_error: float, noise: float
+) -> tuple[float, float]:
+    """The least-squares delay, from the slope of the phase over the carriers, and its variance."""
+    size = len(received)
+    slope = v.ramped(expected, float(size // 2))
+    v.add_scaled(slope, expected, -v.inner(expected, slope).real / (v.energy(expected) + 1e-9) + 0j)
+    spread = v.energy(slope) * (2 * math.pi / size) ** 2 + 1e-9
+    tilt = (v.inner(slope, received) * cmath.exp(-1j * phase_error)).imag
+    return -tilt * 2 * math.pi / (size * spread), noise / (2 * spread)
+
+
 def equalise(
-    raw: np.ndarray,
-    start: int,
-    symbols: int,
-    tables: Tables,
-    response: np.ndarray,
-    taps: np.ndarray,
-    first_tap: int,
-    cfo: float,
-    dc: complex,
-    snr: float,
+    raw: np.ndarray, start: int, symbols: int, tables: Tables, found: Measured
 ) -> np.ndarray:
     """The index of each data value's point. The preamble starts at raw[start]."""
     tables = v.borrowed(tables)
-    size, prefix = tables.plan.size, tables.prefix
-    slot_len, lead = size + prefix, tables.preamble_symbols
-    level = math.sqrt(v.energy(v.times(response, tables.used)) / v.energy(tables.used)) + 1e-30
-    channel = v.scaled(response, 1 / level + 0j)
-    noise = v.energy(tables.used) / (size * min(snr, 1e4))  # in a bin, beside a unit signal
-    scale = 1 / (level * tables.gain) + 0j
-    if v.power(dc * scale) * lead * size**2 < 9 * noise:
-        dc = 0j  # no more than its own error
-    odds = snr * lead * size
-    phase = 0.0, 0.0, 0.5 / odds, 0.0, 6 / (odds * lead**2)
-    delay = 0.0, 0.0, 0.15 / odds, 0.0, (_CLOCK_ERROR * slot_len) ** 2
-    steps, backoff = (lead + 1) / 2, _backoff(taps, first_tap, prefix)
-    adaptation = min(_CHANNEL_WANDER / math.sqrt(noise), 0.3)
+    size, prefix, lead = tables.plan.size, tables.prefix, tables.preamble_symbols
+    slot_len, carriers = size + prefix, v.energy(tables.used)
+    level = math.sqrt(v.energy(v.times(found.response, tables.used)) / carriers) + 1e-30
+    channel, scale = v.scaled(found.response, 1 / level + 0j), 1 / (level * tables.gain) + 0j
+    noise = carriers / (size * min(found.snr, _HIGHEST_SNR))  # in a bin, beside a unit signal
+    # A DC within three deviations of nothing is only its own error.
+    dc = found.dc if v.power(found.dc * scale) * lead * size**2 >= 9 * noise else 0j
+    phase, delay = _first_tracks(found.snr, tables)
+    steps, backoff = (lead + 1) / 2, _backoff(found.taps, found.first_tap, prefix)
+    adaptation = min(_CHANNEL_WANDER / math.sqrt(noise), _FASTEST_ADAPTATION)
     decided, count = np.empty(symbols * size, np.uint8), 0
     for symbol in range(symbols):
-        phase = _predict(phase, steps, _PHASE_WANDER, _CFO_WANDER)
-        delay, steps = _predict(delay, steps, _DELAY_WANDER, 0.0), 1.0
-        slip = int(min(max(math.floor(delay[0] + 0.5), -slot_len), slot_len)) - backoff
+        phase = predict(phase, steps, _PHASE_WANDER, _CFO_WANDER)
+        delay, steps = predict(delay, steps, _DELAY_WANDER, 0.0), 1.0
+        slip = int(min(max(math.floor(delay.value + 0.5), -slot_len), slot_len)) - backoff
         at = (lead + symbol) * slot_len + prefix + slip
-        window = v.zeros(size)
-        v.add_scaled(window, v.affine(raw[max(start + at, 0) :][:size], 1 + 0j, -dc), scale)
-        v.blank_above(window, 1e6)
-        spectrum = v.dft(v.times(window, v.phasor(size, -cfo, float(at))), tables.plan)
-        spectrum = centred(spectrum)
+        spectrum = _symbol(raw, start, at, found.cfo, dc, scale, tables.plan)
         row = symbol % len(tables.pilots)
-        is_data, sent = tables.is_data[row], v.scaled(tables.pilots[row], 1 + 0j)
+        is_data, pilots = tables.is_data[row], tables.pilots[row]
         points = tables.header_points if symbol < tables.header_symbols else tables.payload_points
 
+        received = _undo(spectrum, phase.value, delay.value - slip)
+        phase, guess = _heed_pilots(phase, received, v.times(pilots, channel), noise)
+        received = _undo(spectrum, guess, delay.value - slip)
+        sent = _with_decisions(pilots, _decide(received, channel, is_data, points), is_data, points)
         expected = v.times(sent, channel)
-        error = cmath.phase(v.inner(expected, _undo(spectrum, phase[0], delay[0] - slip)))
-        doubt = noise / (2 * v.energy(expected) + 1e-9)
-        if error**2 > _SURPRISE * (phase[2] + doubt):
-            phase = phase[0], phase[1], error**2, 0.2 * error**2, 0.1 * error**2
-        guess = _correct(phase, error, doubt)[0]
-        received = _undo(spectrum, guess, delay[0] - slip)
+        phase_error = cmath.phase(v.inner(expected, received))
+        variance = noise / (2 * (v.energy(expected) + 1e-9))
+        phase = correct(phase, guess - phase.value + phase_error, variance)
+        delay_error, variance = _delay_error(received, expected, phase_error, noise)
+        delay = correct(delay, delay_error, variance)
 
-        choices, taken = _decide(received, channel, is_data, points), 0
-        for k in range(size):
-            if is_data[k]:
-                sent[k] = points[choices[taken]]
-                taken += 1
-        expected = v.times(sent, channel)
-        match, weight = v.inner(expected, received), v.energy(expected) + 1e-9
-        phase = _correct(phase, guess - phase[0] + cmath.phase(match), noise / (2 * weight))
-        slope = v.ramped(expected, float(size // 2))
-        v.add_scaled(slope, expected, -v.inner(expected, slope).real / weight + 0j)
-        spread = v.energy(slope) * (2 * math.pi / size) ** 2 + 1e-9
-        tilt = (v.inner(slope, received) * cmath.exp(-1j * cmath.phase(match))).imag
-        delay = _correct(delay, -tilt * 2 * math.pi / (size * spread), noise / (2 * spread))
-
-        received = _undo(spectrum, phase[0], delay[0] - slip)
+        received = _undo(spectrum, phase.value, delay.value - slip)
         for choice in _decide(received, channel, is_data, points):
             decided[count] = choice
             count += 1
-        v.add_scaled(received, expected, -1 + 0j)
+        v.subtract(received, expected)
         v.add_scaled(channel, v.times_conjugate(received, sent), adaptation + 0j)
     return decided[:count]

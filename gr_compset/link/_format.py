@@ -8,6 +8,7 @@ CRC from its own number, so that no receiver can mistake one version for another
 import binascii
 import zlib
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,11 @@ MAX_PACKET_BYTES = 4095
 PACKET_NUMBERS = 4096
 HEADER_BITS = 40
 _CRC_BYTES = 4
+
+
+class Header(NamedTuple):
+    length: int  # bytes of payload
+    number: int
 
 
 @cache
@@ -88,8 +94,8 @@ class PacketFormat:
             ]
         )
 
-    def decode_header(self, indices: np.ndarray) -> tuple[int, int] | None:
-        """Length and packet number, from a vote among the copies or else from one that passes."""
+    def decode_header(self, indices: np.ndarray) -> Header | None:
+        """From a vote among the copies or else from one that passes."""
         bits = to_bits(indices, self._header_width)
         bits = bits ^ noise_bits(len(bits))
         count = len(bits) // HEADER_BITS
@@ -97,7 +103,7 @@ class PacketFormat:
         for copy in (2 * copies.sum(axis=0) > count, copies[0]) if count > 2 else copies:
             word = int.from_bytes(np.packbits(copy).tobytes(), "big")
             if word == _header(word >> 16) and word >> 28:
-                return word >> 28, word >> 16 & 0xFFF
+                return Header(length=word >> 28, number=word >> 16 & 0xFFF)
         return None
 
     def decode_payload(self, indices: np.ndarray, length: int) -> bytes | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import whole
-from ..waveforms._ofdm import modulate
+from ..waveforms import modulate
 from ._format import MAX_PACKET_BYTES, PacketFormat
 
 RMS = 0.25  # 12 dB of headroom

@@ -7,10 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import whole
-from ..waveforms._carriers import check_carriers, check_fft_len
-from ..waveforms._ofdm import OfdmPreamble
-from ..waveforms._pilots import DEFAULT_PILOT_CARRIERS, comb_pilots
-from ..waveforms._presets import PRESETS, find_preset
+from ..waveforms import (
+    DEFAULT_PILOT_CARRIERS,
+    PRESETS,
+    OfdmPreamble,
+    Preset,
+    check_carriers,
+    check_fft_len,
+    comb_pilots,
+    find_preset,
+)
 
 DEFAULT_FFT_LEN, DEFAULT_CP_LEN = 64, 16
 DEFAULT_DATA = tuple(k for k in PRESETS["802.11a"].carriers if k not in DEFAULT_PILOT_CARRIERS)
@@ -55,12 +61,25 @@ def _carrier_sets(name: str, sets: Any, fft_len: int) -> list[list[int]]:
 
 
 def _preset_pilots(carriers: tuple[int, ...]) -> tuple[int, ...]:
+    """On each side of DC, a power of two of evenly spaced pilots, 16 to 32 carriers apart."""
     if carriers == PRESETS["802.11a"].carriers:
         return DEFAULT_PILOT_CARRIERS
     half = len(carriers) // 2
     count = max(1 << (half // 16).bit_length() >> 1, 2)
     places = half // count // 2 + half // count * np.arange(count)
     return tuple(carriers[at] for at in (*places, *(-1 - places[::-1])))
+
+
+def _preset_without_clash(name: str, fft_len: int, cp_len: int, occupied_carriers: Any) -> Preset:
+    preset = find_preset(name)
+    clashes = {
+        "fft_len": fft_len not in (DEFAULT_FFT_LEN, preset.fft_len),
+        "cp_len": cp_len not in (DEFAULT_CP_LEN, preset.cp_len),
+        "occupied_carriers": _is_given(occupied_carriers),
+    }
+    if names := [keyword for keyword, clash in clashes.items() if clash]:
+        raise ValueError(f"preset {name!r} sets {' and '.join(names)}; give one or the other")
+    return preset
 
 
 def carrier_plan(
@@ -74,15 +93,7 @@ def carrier_plan(
     """From the stock blocks' keywords; None or () takes the default."""
     data, pilots = DEFAULT_DATA, DEFAULT_PILOT_CARRIERS
     if preset:
-        borrowed = find_preset(preset)
-        clashes = {
-            "fft_len": fft_len not in (DEFAULT_FFT_LEN, borrowed.fft_len),
-            "cp_len": cp_len not in (DEFAULT_CP_LEN, borrowed.cp_len),
-            "occupied_carriers": _is_given(occupied_carriers),
-        }
-        if names := [name for name, clash in clashes.items() if clash]:
-            raise ValueError(f"preset {preset!r} sets {' and '.join(names)}; give one or the other")
-        fft_len, cp_len, data = borrowed
+        fft_len, cp_len, data = _preset_without_clash(preset, fft_len, cp_len, occupied_carriers)
         pilots = _preset_pilots(data)
     fft_len = check_fft_len(fft_len)
     data_sets, pilot_sets = (
@@ -98,7 +109,17 @@ def carrier_plan(
         combs = [comb_pilots(row, fft_len) if row else ((),) for row in pilot_sets]
         rounds = range(math.lcm(*map(len, combs)))
         values = [list(comb[turn % len(comb)]) for turn in rounds for comb in combs]
+    return _one_cycle(fft_len, cp_len, data_sets, pilot_sets, values)
 
+
+def _one_cycle(
+    fft_len: int,
+    cp_len: int,
+    data_sets: list[list[int]],
+    pilot_sets: list[list[int]],
+    values: list[list[Any]],
+) -> CarrierPlan:
+    """Each of the three lists repeats at its own length, as in the stock carrier allocator."""
     cycle = math.lcm(len(data_sets), len(pilot_sets), len(values))
     whole("the symbols after which carriers and pilots repeat", cycle, high=_LONGEST_CYCLE)
     is_data, grid = np.zeros((cycle, fft_len), bool), np.zeros((cycle, fft_len), np.complex64)

@@ -1,1 +1,17 @@
-"""Samples to detections: search, verification, estimation and their compiled kernels."""
+"""Samples to detections. `search` finds a preamble, and `estimate` measures it."""
+
+from ._detection import Detection, Time
+from ._receiver import LiveReceiver, Receiver
+from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
+from .estimate import response_len
+
+__all__ = [
+    "DEFAULT_FALSE_ALARM",
+    "Detection",
+    "LiveReceiver",
+    "Receiver",
+    "Time",
+    "cfo_range",
+    "default_max_cfo",
+    "response_len",
+]

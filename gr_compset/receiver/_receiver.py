@@ -1,15 +1,23 @@
 """The streaming receiver."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import optional_rate, real, whole
-from ..waveforms._preamble import Preamble
+from ..waveforms import Preamble
 from ._detection import Detection, Time
-from ._engine import DEFAULT_FALSE_ALARM, Engine, check_false_alarm
+from ._engine import Engine
+from ._settings import DEFAULT_FALSE_ALARM, check_false_alarm
 from ._tracker import Tracker
+
+
+class _Clock(NamedTuple):
+    """The time of one sample."""
+
+    sample: int
+    time: Time
 
 
 class Receiver:
@@ -48,7 +56,7 @@ class Receiver:
     def reset(self) -> None:
         """Forget the stream; the next sample has index 0."""
         self._tracker = Tracker(self._engine, 0)
-        self._clock: tuple[int, Time] | None = None
+        self._clock: _Clock | None = None
         self._resumed_at = self._reported_until = -math.inf
 
     @property
@@ -68,7 +76,7 @@ class Receiver:
     @false_alarm.setter
     def false_alarm(self, value: float) -> None:
         self._false_alarm = check_false_alarm(value)
-        self._engine.set_false_alarm(self._false_alarm)
+        self._engine.searcher.set_false_alarm(self._false_alarm)
 
     @property
     def max_cfo(self) -> float:
@@ -87,7 +95,7 @@ class Receiver:
     def sample_rate(self, value: float | None) -> None:
         rate = optional_rate(value)
         if self._clock and rate != self._sample_rate and (now := self._time_at(self.position)):
-            self._clock = self.position, now
+            self._clock = _Clock(self.position, now)
         self._sample_rate = rate
 
     def push(self, samples: Any) -> list[Detection]:
@@ -126,31 +134,17 @@ class Receiver:
         found = []
         if self._clock:
             expected = self._time_at(self.position)
-            if expected and self._sample_rate:
-                jump = (now[0] - expected[0]) + (now[1] - expected[1])
-                if abs(jump) * self._sample_rate < 0.5:
-                    return []
+            rate = self._sample_rate
+            if expected and rate and abs(_seconds_between(expected, now)) * rate < 0.5:
+                return []
             found = self.mark_gap()
-        self._clock = self.position, now
+        self._clock = _Clock(self.position, now)
         return found
 
     def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Engine:
         engine = Engine(preamble, max_cfo, self._mate, self._compiled)
-        engine.set_false_alarm(self._false_alarm)
+        engine.searcher.set_false_alarm(self._false_alarm)
         return engine
-
-    def _drain(self) -> list[Detection]:
-        """Report the whole preambles that a stalled stream holds back, and never again."""
-        last_start = self.position - self._engine.layout.length
-        return self._report([each for each in self._tracker.preview() if each.offset <= last_start])
-
-    def _switch(self, preamble: Preamble) -> list[Detection]:
-        """Look for another preamble from here on; the count of samples and the clock run on."""
-        engine = self._new_engine(preamble, self._asked_cfo)
-        found = self.flush()
-        self.preamble, self._engine = preamble, engine
-        self._tracker = Tracker(engine, self.position)
-        return found
 
     def _time_at(self, index: int) -> Time | None:
         if not self._clock or not self._sample_rate:
@@ -160,6 +154,7 @@ class Receiver:
         return _normalised(seconds + int(more), fraction + samples / self._sample_rate)
 
     def _report(self, found: list[Detection]) -> list[Detection]:
+        """Add Hz and time, and leave out what spans a gap or was drained before."""
         fresh = []
         for detection in found:
             if detection.offset >= max(self._resumed_at, self._reported_until):
@@ -171,6 +166,28 @@ class Receiver:
         return fresh
 
 
+class LiveReceiver(Receiver):
+    """With the two more steps that a running flowgraph needs. It is not promised to users."""
+
+    def drain(self) -> list[Detection]:
+        """Report the whole preambles that a stalled stream holds back, and never again."""
+        last_start = self.position - self._engine.layout.length
+        return self._report([each for each in self._tracker.preview() if each.offset <= last_start])
+
+    def switch(self, preamble: Preamble) -> list[Detection]:
+        """Look for another preamble from here on; the count of samples and the clock run on."""
+        engine = self._new_engine(preamble, self._asked_cfo)
+        found = self.flush()
+        self.preamble, self._engine = preamble, engine
+        self._tracker = Tracker(engine, self.position)
+        return found
+
+
 def _normalised(seconds: int, fraction: float) -> Time:
     carry = math.floor(fraction)
     return seconds + carry, min(fraction - carry, math.nextafter(1, 0))
+
+
+def _seconds_between(earlier: Time, later: Time) -> float:
+    (seconds, fraction), (later_seconds, later_fraction) = earlier, later
+    return (later_seconds - seconds) + (later_fraction - fraction)

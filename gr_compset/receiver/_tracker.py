@@ -2,23 +2,26 @@
 
 import copy
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ._detection import Detection
 from ._engine import Engine
 
-_BATCH = 2**15  # samples
+_BATCH = 2**15  # samples that the buffer takes before its history must be moved
+_BEYOND_REACH = 4  # samples by which the estimator can put an offset beyond its reach
+_MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _MISSING = complex(math.nan, 0)
 
 
+@dataclass(slots=True)
 class _Candidate:
-    __slots__ = ("start", "score", "hypothesis", "examined", "result")
-
-    def __init__(self, start: int, score: float, hypothesis: int) -> None:
-        self.start, self.score, self.hypothesis = start, score, hypothesis
-        self.examined = False
-        self.result: Detection | None = None
+    start: int  # of the preamble, by its strongest path
+    score: float
+    hypothesis: int
+    examined: bool = False
+    result: Detection | None = None
 
 
 class Tracker:
@@ -26,7 +29,8 @@ class Tracker:
 
     def __init__(self, engine: Engine, origin: int) -> None:
         self.engine = engine
-        layout, bank = engine.layout, engine.bank
+        layout, bank = engine.layout, engine.searcher.bank
+        # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.reach
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
         self._wait_for_scan = self._apart + layout.window_start
@@ -34,12 +38,12 @@ class Tracker:
         self.latency = (
             bank.hop
             + layout.reach
-            + 4
+            + _BEYOND_REACH
             + max(self._wait_for_scan + bank.block - bank.hop, self._wait_for_samples)
         )
         history = self.latency + layout.margin + bank.block
         self._buffer = np.full(history + max(_BATCH, 2 * bank.block), _MISSING, np.complex64)
-        self._scanned = origin - min(layout.window // 8, 64) - 1
+        self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
         self._base = self._scanned - layout.window_start - layout.margin
         self.position = origin
         self._due = self._scanned + bank.block
@@ -50,7 +54,9 @@ class Tracker:
         found: list[Detection] = []
         origin, end = self.position, self.position + len(samples)
         in_place = samples.dtype == np.complex64 and samples.flags.c_contiguous
-        in_place = in_place and samples.flags.aligned and len(samples) > self.engine.bank.block
+        in_place = (
+            in_place and samples.flags.aligned and len(samples) > self.engine.searcher.bank.block
+        )
         while self.position < end:
             if in_place and self._oldest() >= origin:  # only the seams need copying
                 own, self._buffer, self._base = self._buffer, samples, origin
@@ -80,7 +86,7 @@ class Tracker:
         if self._pending:
             self._scanned = self._pending[0].start + engine.layout.window_start
         self.engine, self._pending = engine, []
-        self._due = max(self._scanned + engine.bank.block, self.position + 1)
+        self._due = max(self._scanned + engine.searcher.bank.block, self.position + 1)
 
     def _oldest(self) -> int:
         """The first sample that may still be needed."""
@@ -89,6 +95,7 @@ class Tracker:
         return start - layout.margin
 
     def _keep_in(self, buffer: np.ndarray) -> None:
+        """Move what is still needed to the start of `buffer`, and go on in that."""
         oldest = self._oldest()
         buffer[: self.position - oldest] = self._buffer[
             oldest - self._base : self.position - self._base
@@ -102,17 +109,18 @@ class Tracker:
             self._decide(found)
 
     def _scan(self) -> None:
-        bank = self.engine.bank
+        bank = self.engine.searcher.bank
         blocks = (self.position - self._scanned - bank.block) // bank.hop + 1
         if blocks > 0:
             samples = self._buffer[self._scanned - self._base : self.position - self._base]
             shift = self._scanned - self.engine.layout.window_start
-            for at, score, hypothesis in self.engine.scan(samples):
-                self._pending.append(_Candidate(shift + at, score, hypothesis))
+            for hit in self.engine.searcher.scan(samples):
+                self._pending.append(_Candidate(shift + hit.start, hit.score, hit.hypothesis))
             self._scanned += blocks * bank.hop
         self._due = self._scanned + bank.block
 
     def _decide(self, found: list[Detection]) -> None:
+        """Settle, in order, each candidate whose rivals and samples have all arrived."""
         pending, index = self._pending, 0
         while index < len(pending):
             candidate = pending[index]
@@ -129,6 +137,7 @@ class Tracker:
         del pending[:index]
 
     def _is_outdone(self, index: int) -> bool:
+        """Whether a later candidate that overlaps this one scores higher and is a preamble."""
         pending, candidate = self._pending, self._pending[index]
         rivals, limit = [], candidate.start + self._apart
         for later in range(index + 1, len(pending)):

@@ -1,1 +1,6 @@
-"""Statistics over many detections."""
+"""Statistics over many detections: delay profile, Doppler spectrum and their moments."""
+
+from ._sounder import Sounder, view_of
+from ._statistics import ChannelStatistics
+
+__all__ = ["ChannelStatistics", "Sounder", "view_of"]

@@ -1,12 +1,15 @@
 """The Doppler spectrum, as Welch's average over runs of detections."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-_RUN = 256
-_FEWEST = 8
-_POINTS = 1024
+from ._statistics import moments
+
+_RUN = 256  # detections in one transform
+_FEWEST = 8  # with fewer, the taper's main lobe fills half of the axis
+_POINTS = 4 * _RUN
 
 
 class Snapshot(NamedTuple):
@@ -66,3 +69,10 @@ class Doppler:
         turns = np.exp(-2j * np.pi * np.outer(axis, times)) * taper
         power = np.sum(np.abs(np.einsum("ft,tk->fk", turns, aligned)) ** 2, axis=1)
         return axis, self._total + power / np.sum(taper**2) * len(times)
+
+
+def shift_and_spread(axis: np.ndarray, spectrum: np.ndarray) -> tuple[float, float]:
+    """The mean and RMS width of what stands clear of the floor, and within 40 dB of the peak."""
+    least = min(max(3 * np.quantile(spectrum, 0.1), 1e-4 * spectrum.max()), spectrum.mean())
+    shift, variance = moments(axis, np.where(spectrum >= least, spectrum, 0))
+    return shift, math.sqrt(variance)

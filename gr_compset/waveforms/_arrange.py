@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..sequences._variation import Variation
+from ..sequences import Variation
 
 # These fix which arrangement wins, so changing one changes released waveforms.
 _EXHAUSTIVE_UP_TO = 4

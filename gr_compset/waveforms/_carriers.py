@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import whole
-from ..sequences._cover import cover
+from ..sequences import cover
 from ._papr import peak_ratio
 
 MAX_FFT_LEN = 2**20

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import positive, whole
-from ..sequences._alphabet import nearest_phases
-from ..sequences._planner import complementary_set
-from ..sequences._set import ComplementarySet, describe
-from ..sequences._theorems import require_set
+from ..sequences import ComplementarySet, complementary_set, describe, nearest_phases, require_set
 from ._arrange import arrange
 from ._preamble import DEFAULT_PEAK, Preamble, check_extent
 from ._pulse import root_raised_cosine

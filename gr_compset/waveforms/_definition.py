@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..sequences._set import ComplementarySet
+from ..sequences import ComplementarySet
 from ._carriers import check_carriers, check_fft_len, place
 from ._chip import ChipPreamble
 from ._ofdm import OfdmPreamble

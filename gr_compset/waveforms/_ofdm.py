@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._checks import whole
-from ..sequences._alphabet import base_q, check_q
-from ..sequences._planner import check_size
-from ..sequences._products import repeat_rows
-from ..sequences._set import ComplementarySet, describe, sidelobes
-from ..sequences._theorems import require_set
+from ..sequences import (
+    ComplementarySet,
+    base_q,
+    check_q,
+    check_size,
+    describe,
+    repeat_rows,
+    require_set,
+    sidelobes,
+)
 from ._arrange import arrange
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
 from ._preamble import DEFAULT_PEAK, Preamble, check_extent, frozen

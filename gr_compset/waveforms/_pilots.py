@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..sequences._alphabet import base_q, check_q
+from ..sequences import base_q, check_q
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
 
 CarrierSets = tuple[tuple[int, ...], ...]

@@ -1,3 +1,6 @@
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
@@ -22,9 +25,20 @@ def rng():
     return np.random.default_rng(11)
 
 
+class Trial(NamedTuple):
+    found: cs.Detection
+    gains: np.ndarray
+    cfo: float
+    clean: np.ndarray
+    samples: np.ndarray
+
+
+receiver_for = cache(cs.Receiver)
+
+
 def trials(rng, p, count, snr_db, delays=(0, 3, 7), gains=(1, 0.5, 0.3), **options):
-    """(detection, gains, cfo, clean, samples), with random phases and CFO."""
-    rx = cs.Receiver(p, **options)
+    """A `Trial` for each detection, with random phases and CFO."""
+    rx = receiver_for(p, **options)
     for _ in range(count):
         turned = np.multiply(gains, np.exp(2j * np.pi * rng.random(len(gains))))
         cfo = rng.uniform(-1, 1) * rx.max_cfo
@@ -33,7 +47,7 @@ def trials(rng, p, count, snr_db, delays=(0, 3, 7), gains=(1, 0.5, 0.3), **optio
         detections = sim.detect(rx, samples)
         assert len(detections) == 1 or snr_db < 0
         for found in detections:
-            yield found, turned, cfo, clean, samples
+            yield Trial(found, turned, cfo, clean, samples)
 
 
 @pytest.mark.parametrize("p", CHIPS + ODD[:1], ids=repr)
@@ -96,7 +110,7 @@ def test_cfo_reaches_its_bound(rng, p):
 @each_preamble
 @pytest.mark.parametrize("snr_db", [-5, 5, 15, 30])
 def test_snr(rng, p, snr_db):
-    found = [trial[0].snr_db for trial in trials(rng, p, 60, snr_db, (0, 4), (1, 0.3))]
+    found = [trial.found.snr_db for trial in trials(rng, p, 60, snr_db, (0, 4), (1, 0.3))]
     assert np.mean(found) == pytest.approx(snr_db, abs=1)
 
 
@@ -139,20 +153,20 @@ def test_paths_outside_the_short_channel_are_not_lost(rng, delays, gains, least_
 @each_preamble
 @pytest.mark.parametrize("lag", [3, 5, 12])
 def test_timing_follows_a_first_path_10_db_down(rng, p, lag):
-    found = [trial[0] for trial in trials(rng, p, 50, 10, (0, lag), (0.316, 1))]
+    found = [trial.found for trial in trials(rng, p, 50, 10, (0, lag), (0.316, 1))]
     assert sim.offsets(found) == [300] * 50
 
 
 @pytest.mark.parametrize("p", OFDM[:2], ids=repr)
 @pytest.mark.parametrize("late", [(7, 9), (9, 11), (12, 14)])
 def test_late_paths_do_not_move_the_first(rng, p, late):
-    found = [trial[0] for trial in trials(rng, p, 150, 20, (0, *late), (1, 0.9, 0.5))]
+    found = [trial.found for trial in trials(rng, p, 150, 20, (0, *late), (1, 0.9, 0.5))]
     assert sim.offsets(found) == [300] * 150
 
 
 @pytest.mark.parametrize("p", CHIPS, ids=repr)
 def test_chip_timing_parts_neighbouring_samples(rng, p):
-    found = [trial[0] for trial in trials(rng, p, 50, 10, (0, 1, 2), (0.316, 1, 0.5))]
+    found = [trial.found for trial in trials(rng, p, 50, 10, (0, 1, 2), (0.316, 1, 0.5))]
     assert sim.offsets(found) == [300] * 50
 
 
@@ -213,4 +227,4 @@ def test_a_set_and_its_mate_part_two_channels(rng, p, levels):
 
 def test_no_cfo_range_holds_the_cfo_at_zero(rng):
     for p in (CHIPS[0], OFDM[0]):
-        assert [trial[0].cfo for trial in trials(rng, p, 3, 10, max_cfo=0)] == [0, 0, 0]
+        assert [trial.found.cfo for trial in trials(rng, p, 3, 10, max_cfo=0)] == [0, 0, 0]

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.fft
 
 import gr_compset as cs
 from gr_compset.sequences._base_sequences import searched
@@ -35,8 +36,10 @@ def test_a_sample_of_long_lengths(q):
     for length in [*lengths, 24175, 2**20 - 1]:
         found = cs.complementary_set(length, q)
         assert found.length == length and found.size <= 8
-        size = 1 << int(2 * length).bit_length()
-        power = sum(np.abs(np.fft.fft(row.astype(complex), size)) ** 2 for row in found.sequences)
+        size = scipy.fft.next_fast_len(int(2 * length))
+        power = sum(
+            np.abs(scipy.fft.fft(row.astype(complex), size)) ** 2 for row in found.sequences
+        )
         assert np.abs(power - found.size * length).max() < 0.1  # a sidelobe would add 2 or more
 
 

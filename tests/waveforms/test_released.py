@@ -21,6 +21,7 @@ def ragged():
     return [cs.OfdmPreamble(256, 8, plan, q, 32).samples for plan in plans for q in (2, 4)]
 
 
+FIRST_PRESETS = list(cs.PRESETS)[:14]  # later ones go at the end, and get groups of their own
 GROUPS = {
     "sets": lambda: (cs.complementary_set(n, q).sequences for q in (2, 4) for n in range(1, 700)),
     "long sets": lambda: (
@@ -34,7 +35,7 @@ GROUPS = {
     ),
     "stacked": lambda: (cs.ChipPreamble(26, 0, size=size).samples for size in (4, 6, 8, 12, 24)),
     "shaped": lambda: (cs.ChipPreamble(87, 5, samples_per_chip=n).samples for n in (2, 3, 8)),
-    "presets": lambda: (cs.OfdmPreamble.preset(n, q=q).samples for n in cs.PRESETS for q in (2, 4)),
+    "presets": lambda: (cs.OfdmPreamble.preset(n, q=q).samples for n in FIRST_PRESETS for q in (2, 4)),
     "ragged": ragged,
     "stock": lambda: (cs.stock_ofdm().sync_words, cs.stock_ofdm().pilot_symbols),
 }

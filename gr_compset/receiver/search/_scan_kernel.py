@@ -1,41 +1,52 @@
-"""The compiled first stage. _search.py holds its reference and says what it computes."""
+"""The compiled first stage. _scan.py holds its reference and says what it computes."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
-from .. import _vectors as v
-from .._bank import Bank
-from .._search import (
+from ...dsp import aligned_zeros
+from ...dsp import vectors as v
+from ...dsp.kernels import (
+    LANES,
+    ROW,
+    Memory,
+    Reals,
+    Row,
+    broadcast,
+    fast,
+    forward,
+    instruction,
+    inverse_of_product,
+    repeat_sum,
+    totals,
+)
+from ._bank import GROUP, Bank
+from ._scan import (
     ABSOLUTE_FLOOR,
     BLOCK_FLOOR,
     HIGHEST_THRESHOLD,
     MEAN_FLOOR,
+    Hit,
     add_to_clusters,
     keep_all_but_sidelobes,
 )
-from .._transforms import aligned_zeros
-from ._fft import forward, inverse_of_product
-from ._jit import fast
-from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
 
-_GROUP = 16  # samples whose energy is summed at once
 _STAGGER = 80  # floats between the filters' outputs, so that they fall in different cache sets
 
 
 class Scratch(NamedTuple):
     spectrum: np.ndarray
-    outputs: np.ndarray
+    outputs: np.ndarray  # of each filter
     sums: np.ndarray  # running power, real and imaginary sums, by group
-    bounds: np.ndarray
-    scores: np.ndarray
-    winners: np.ndarray
-    lanes: np.ndarray
+    bounds: np.ndarray  # the least energy of any window in each group
+    scores: np.ndarray  # of each window; zero unless it passed
+    winners: np.ndarray  # the hypothesis behind each score
+    lanes: np.ndarray  # where an instruction leaves its result
 
 
 def make_scratch(bank: Bank) -> Scratch:
-    groups = bank.block // _GROUP
+    groups = bank.block // GROUP
     outputs = aligned_zeros(bank.filters.shape[1], 2 * bank.block + _STAGGER)
     # With one hypothesis the last filter may overwrite the spectrum, which spares the cache.
     shared = len(bank.filters) == 1
@@ -65,6 +76,8 @@ def _load_groups(_: Any, rows: Memory, samples: Memory, at: Any, sums: Memory) -
 
 @instruction(types.UniTuple(types.float32, 2))
 def _weigh(builder: Any, spectrum: Memory, band: Memory, rows: Any) -> tuple[Any, Any]:
+    """The spectrum's power weighted by `band`, and unweighted."""
+
     def term(row: Any) -> list[Reals]:
         power = (spectrum + builder.mul(row, row.type(ROW))).row().power()
         return [power * (band + builder.mul(row, row.type(LANES))).reals(), power]
@@ -112,11 +125,12 @@ def _keep_best(
 
 @fast
 def _load(block: np.ndarray, scratch: Scratch) -> float:
+    """Lay the block out for the FFT, take its running sums, and return its energy."""
     lanes, spectrum = scratch.lanes, scratch.spectrum
     powers, reals, imaginaries = scratch.sums[0, 1:], scratch.sums[1, 1:], scratch.sums[2, 1:]
     power = re = im = 0.0
-    for eight in range(len(block) // (_GROUP * LANES)):
-        _load_groups(spectrum, block, ROW * _GROUP * eight, lanes)
+    for eight in range(len(block) // (GROUP * LANES)):
+        _load_groups(spectrum, block, ROW * GROUP * eight, lanes)
         for k in range(LANES):
             power, re, im = power + lanes[k], re + lanes[LANES + k], im + lanes[ROW + k]
             group = np.uint64(LANES * eight + k)
@@ -127,10 +141,10 @@ def _load(block: np.ndarray, scratch: Scratch) -> float:
 @fast
 def _least_energies(bounds: np.ndarray, sums: np.ndarray, window: int, floor: float) -> None:
     """For each group of windows, the energy in the groups that all of them cover."""
-    inside = max(window // _GROUP - 1, 0)
+    inside = max(window // GROUP - 1, 0)
     power, re, im = sums[0, 1:], sums[1, 1:], sums[2, 1:]
     later_power, later_re, later_im = power[inside:], re[inside:], im[inside:]
-    scale = (1 + MEAN_FLOOR) / max(inside * _GROUP, 1)
+    scale = (1 + MEAN_FLOOR) / max(inside * GROUP, 1)
     for i in range(len(bounds)):
         a, b = later_re[i] - re[i], later_im[i] - im[i]
         bounds[i] = max(later_power[i] - power[i] - (a * a + b * b) * scale, 0.0) + floor
@@ -138,12 +152,13 @@ def _least_energies(bounds: np.ndarray, sums: np.ndarray, window: int, floor: fl
 
 @fast
 def _energy(block: np.ndarray, sums: np.ndarray, start: int, window: int) -> float:
+    """Of one window, about its mean: whole groups from `sums`, and the ends from `block`."""
     stop = start + window
-    first = min((start + _GROUP - 1) // _GROUP, len(block) // _GROUP)
-    last = max(stop // _GROUP, first)
+    first = min((start + GROUP - 1) // GROUP, len(block) // GROUP)
+    last = max(stop // GROUP, first)
     power = sums[0, last] - sums[0, first]
     total = complex(sums[1, last] - sums[1, first], sums[2, last] - sums[2, first])
-    for part in (block[start : min(first * _GROUP, stop)], block[last * _GROUP : stop]):
+    for part in (block[start : min(first * GROUP, stop)], block[last * GROUP : stop]):
         for value in part:
             power += v.power(value)
             total += value
@@ -158,7 +173,7 @@ def _score(
     outputs, lanes, bounds = scratch.outputs, scratch.lanes, scratch.bounds
     steering, (rank, stride) = bank.steering[hypothesis], outputs.shape
     first, last = bank.hop, 0
-    for group in range(bank.hop // _GROUP):
+    for group in range(bank.hop // GROUP):
         limit = bounds[group] * np.float32(share)
         if not _may_exceed(outputs, stride, rank, 2 * ROW * group, limit):
             continue
@@ -178,41 +193,57 @@ def _score(
     return first, last
 
 
-def scan(
-    samples: np.ndarray, bank: Bank, share: float, scratch: Scratch
-) -> list[tuple[int, float, int]]:
-    found = [(0, 0.0, 0) for _ in range(0)]
+@fast
+def _score_block(
+    block: np.ndarray, bank: Bank, scratch: Scratch, share: float, floor: float
+) -> tuple[int, int]:
+    """Try every hypothesis on a loaded block, and give the first and last window that passed."""
+    spectrum = scratch.spectrum
+    _least_energies(scratch.bounds[: bank.hop // GROUP], scratch.sums, bank.window, floor)
+    forward(spectrum, bank.turns)
+    spectrum[0] = spectrum[LANES] = 0  # DC
+    first, last = bank.hop, 0
+    for hypothesis in range(len(bank.filters)):
+        weighted, plain = _weigh(spectrum, bank.band[hypothesis], bank.band.shape[1] // LANES)
+        colour = max(weighted / (plain + 1e-30), 1.0)
+        for row in range(len(scratch.outputs)):
+            matched = bank.filters[hypothesis, row]
+            inverse_of_product(scratch.outputs[row], spectrum, matched, bank.turns)
+        needed = min(share * colour, max(share, HIGHEST_THRESHOLD))
+        earliest, latest = _score(block, bank, scratch, hypothesis, needed, floor)
+        first, last = min(first, earliest), max(last, latest)
+    return first, last
+
+
+@fast
+def _collect(
+    cluster: list[Hit], scratch: Scratch, origin: int, first: int, last: int, reach: int
+) -> None:
+    """Turn the scores from `first` to `last` into hits, and clear them for the next block."""
+    scores, winners = scratch.scores, scratch.winners
+    for at in range(first, last + 1):
+        if scores[at] > 0:
+            # The additions widen both to the types in `cluster`.
+            add_to_clusters(cluster, Hit(origin + at, scores[at] + 0.0, winners[at] + 0), reach)
+            scores[at] = 0
+
+
+def scan(samples: np.ndarray, bank: Bank, share: float, scratch: Scratch) -> list[Hit]:
+    found = [Hit(0, 0.0, 0) for _ in range(0)]  # empty, with a type that numba can see
     bank, scratch = v.borrowed(bank), v.borrowed(scratch)
-    spectrum, scores = scratch.spectrum, scratch.scores
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block]
-        power = _load(block, scratch)
-        if not power <= v.LARGEST_POWER:
-            block = v.scaled(block, 1 + 0j)
+        energy = _load(block, scratch)
+        if not energy <= v.LARGEST_POWER:
+            block = v.copied(block)
             v.blank_above(block, v.LARGEST_POWER)
-            power = _load(block, scratch)
-        if power == 0:
+            energy = _load(block, scratch)
+        if energy == 0:
             continue
-        floor = BLOCK_FLOOR * power + ABSOLUTE_FLOOR
-        _least_energies(scratch.bounds[: bank.hop // _GROUP], scratch.sums, bank.window, floor)
-        forward(spectrum, bank.turns)
-        spectrum[0] = spectrum[LANES] = 0
-        first, last = bank.hop, 0
-        for hypothesis in range(len(bank.filters)):
-            weighted, plain = _weigh(spectrum, bank.band[hypothesis], bank.band.shape[1] // LANES)
-            colour = max(weighted / (plain + 1e-30), 1.0)
-            for row in range(len(scratch.outputs)):
-                matched = bank.filters[hypothesis, row]
-                inverse_of_product(scratch.outputs[row], spectrum, matched, bank.turns)
-            needed = min(share * colour, max(share, HIGHEST_THRESHOLD))
-            passed = _score(block, bank, scratch, hypothesis, needed, floor)
-            first, last = min(first, passed[0]), max(last, passed[1])
+        floor = BLOCK_FLOOR * energy + ABSOLUTE_FLOOR
+        first, last = _score_block(block, bank, scratch, share, floor)
         if first <= last:
-            cluster = [(0, 0.0, 0) for _ in range(0)]
-            for at in range(first, last + 1):
-                if scores[at] > 0:
-                    hit = (origin + at, float(scores[at]), int(scratch.winners[at]))
-                    scores[at] = 0
-                    add_to_clusters(cluster, hit, bank.reach)
+            cluster = [Hit(0, 0.0, 0) for _ in range(0)]
+            _collect(cluster, scratch, origin, first, last, bank.reach)
             keep_all_but_sidelobes(found, cluster, bank.window)
     return found

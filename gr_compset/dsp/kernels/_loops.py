@@ -1,18 +1,25 @@
 """Compiled counterparts of the operations in _vectors.py, which documents them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _vectors as reference
-from .._transforms import SMALLEST_FFT, DftPlan
+from .. import SMALLEST_FFT, DftPlan
+from .. import vectors as reference
 from . import _elementwise as each
 from ._fft import forward, inverse_of_product, sort_square, split_parts
 from ._jit import fast, replaces
 from ._simd import LANES, ROW, out_of_line, without_owners
 
 _RUN = 4096  # terms summed in float32 before float64 takes over
+
+
+class _Parts(NamedTuple):
+    """A complex vector with its parts apart, in which form LLVM vectorises loops over it."""
+
+    re: np.ndarray
+    im: np.ndarray
 
 
 @fast
@@ -219,47 +226,58 @@ def blank_above(values: np.ndarray, limit: float) -> int:
     return count
 
 
+@fast
+def _dot(left: _Parts, right: _Parts, count: int) -> complex:
+    """The sum of left·right over the first `count` entries."""
+    re = im = 0.0
+    for i in range(count):
+        re += left.re[i] * right.re[i] - left.im[i] * right.im[i]
+        im += left.re[i] * right.im[i] + left.im[i] * right.re[i]
+    return complex(re, im)
+
+
+@fast
+def _reflect(forward: _Parts, backward: _Parts, reflection: complex, count: int) -> None:
+    """Levinson's step: forward -= k·backward, and backward -= conj(k)·forward."""
+    k_re, k_im = reflection.real, reflection.imag
+    for i in range(count):
+        f_re, f_im, b_re, b_im = forward.re[i], forward.im[i], backward.re[i], backward.im[i]
+        forward.re[i] = f_re - (k_re * b_re - k_im * b_im)
+        forward.im[i] = f_im - (k_re * b_im + k_im * b_re)
+        backward.re[i] = b_re - (k_re * f_re + k_im * f_im)
+        backward.im[i] = b_im - (k_re * f_im - k_im * f_re)
+
+
 @replaces(reference.solve_nested)
 def solve_nested(
     column: np.ndarray, ridge: float, target: np.ndarray, penalty: float
 ) -> np.ndarray:
     out_of_line()
     count = len(target)
-    # Separate real and imaginary parts, and reversed copies, let the inner loops vectorise.
-    work = np.empty((8, count + 1), np.float64)
-    for row in range(8):
-        for i in range(count + 1):
-            work[row, i] = 0
-    ahead_re, ahead_im, re, im = work[0], work[1], work[2], work[3]
+    storage = np.zeros((8, count + 1), np.float64)
+    work = without_owners(storage)
+    predictor, solution = _Parts(work[0], work[1]), _Parts(work[2], work[3])
+    # The lags and the backward predictor grow to the left, so that every loop runs forwards.
     for i in range(count):
         work[4, count - i], work[5, count - i] = column[i].real, column[i].imag
-    ahead_re[0] = work[6, count] = 1
+    predictor.re[0] = work[6, count] = 1
     error = column[0].real + ridge
     best, length, score, best_score = reference.zeros(count), 1, 0.0, -np.inf
     for order in range(count):
         at = count - order
-        lag_re, lag_im, back_re, back_im = work[4, at:], work[5, at:], work[6, at:], work[7, at:]
-        a = b = c = d = 0.0
-        for i in range(order):
-            a += lag_re[i] * ahead_re[i] - lag_im[i] * ahead_im[i]
-            b += lag_re[i] * ahead_im[i] + lag_im[i] * ahead_re[i]
-            c += lag_re[i] * re[i] - lag_im[i] * im[i]
-            d += lag_re[i] * im[i] + lag_im[i] * re[i]
-        a, b = a / error, b / error
-        error *= 1 - a * a - b * b
+        lags, backward = _Parts(work[4, at:], work[5, at:]), _Parts(work[6, at:], work[7, at:])
+        reflection = _dot(lags, predictor, order) * (1 / error)
+        error *= 1 - (reflection.real**2 + reflection.imag**2)
         if not error > 0:
             break
-        c, d = (target[order].real - c) / error, (target[order].imag - d) / error
+        gain = (target[order] - _dot(lags, solution, order)) * (1 / error)
+        _reflect(predictor, backward, reflection, order + 1)
         for i in range(order + 1):
-            u, v, x, y = ahead_re[i], ahead_im[i], back_re[i], back_im[i]
-            ahead_re[i], ahead_im[i] = u - (a * x - b * y), v - (a * y + b * x)
-            back_re[i], back_im[i] = x - (a * u + b * v), y - (a * v - b * u)
-        for i in range(order + 1):
-            re[i] += c * back_re[i] - d * back_im[i]
-            im[i] += c * back_im[i] + d * back_re[i]
-        score += (c * c + d * d) * error - penalty
+            solution.re[i] += gain.real * backward.re[i] - gain.imag * backward.im[i]
+            solution.im[i] += gain.real * backward.im[i] + gain.imag * backward.re[i]
+        score += (gain.real**2 + gain.imag**2) * error - penalty
         if score >= best_score:
             length, best_score = order + 1, score
             for i in range(length):
-                best[i] = complex(re[i], im[i])
-    return best[:length]
+                best[i] = complex(solution.re[i], solution.im[i])
+    return best[: min(length, storage.shape[1])]  # naming `storage` keeps it alive until here

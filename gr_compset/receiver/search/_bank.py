@@ -10,15 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._model import Layout, Pattern
-from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+from ...dsp import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+from ...waveforms import Layout
+from ._pattern import Pattern
 
 MEMORY_LIMIT = 2**31
-_SMALLEST_BLOCK = 4096
-_BAND_BINS = 2048
+GROUP = 16  # windows that the compiled scan tests at once: two SIMD rows
+_SMALLEST_BLOCK = 4096  # in shorter ones, the work for each block outweighs the FFT
+_LARGEST_CACHED_BLOCK = 2**15  # with its filters and outputs, it fills a second-level cache
+_BAND_BINS = 2048  # enough to weigh a block's spectrum to 1/√2048, or 2%
 _MOST_CYCLES = 4.5  # in one range; with more, the weighted sums cost more than filters do
-_STEPS_PER_CYCLE = 3.5
-_LEAST_KEPT = 0.76  # of the preamble's energy, at the worst CFO
+_STEPS_PER_CYCLE = 3.5  # halfway between two steps, a match loses sinc²(1/7), or 0.3 dB
+# Of the preamble's energy, at the worst CFO. It is the most that two filters keep over the default
+# range of a pair, and the scan's threshold lies lower than the final test's by more.
+_LEAST_KEPT = 0.76
+_NEGLIGIBLE = 1e-6  # an eigenvalue this small is a direction that the preamble does not have
 
 
 class Bank(NamedTuple):
@@ -27,14 +33,16 @@ class Bank(NamedTuple):
     filters: np.ndarray  # (hypotheses, rank, row floats): orthonormal, in the compiled FFT's order
     band: np.ndarray  # each one's power spectrum, mean 1, at the first bins: an even comb
     steering: np.ndarray  # (hypotheses, CFOs, rank) complex64, each row of unit length
-    turns: np.ndarray
-    block: int
-    hop: int
+    turns: np.ndarray  # the FFT's twiddle factors
+    block: int  # samples in one FFT
+    hop: int  # windows that start in one block
     window: int
     reach: int
 
 
 class Ranges(NamedTuple):
+    """The CFOs to search, cut into `number` equal ranges. In cycles a sample."""
+
     number: int
     apart: float
     width: float  # less than `apart` where the slots' spacing makes the rest look the same
@@ -44,6 +52,7 @@ class Ranges(NamedTuple):
 
 
 def cfo_ranges(layout: Layout, max_cfo: float) -> Ranges:
+    """Short bursts far apart repeat in CFO, so one set of filters serves half a cycle a burst."""
     if layout.slot_len > 2 * layout.body and layout.slots <= _MOST_CYCLES:
         count = max(math.ceil(4 * max_cfo * layout.body - 1e-9), 1)
         return Ranges(count, 2 * max_cfo / count, min(2 * max_cfo / count, 1 / layout.slot_len))
@@ -52,8 +61,9 @@ def cfo_ranges(layout: Layout, max_cfo: float) -> Ranges:
 
 
 def _block_size(layout: Layout) -> int:
+    """Overlap-save wastes one window a block: a sixth at most where the cache allows."""
     block = max(fft_size(3 * layout.window), _SMALLEST_BLOCK)
-    if block < 6 * layout.window and block < 2**15:
+    if block < 6 * layout.window and block < _LARGEST_CACHED_BLOCK:
         block *= 2
     return block if block <= 2**20 else fft_size(1.5 * layout.window)
 
@@ -61,6 +71,7 @@ def _block_size(layout: Layout) -> int:
 def check_memory(layout: Layout, antennas: int, max_cfo: float) -> None:
     block, ranges = _block_size(layout), cfo_ranges(layout, max_cfo)
     rank = math.ceil(ranges.width * layout.window) + 1
+    # Bytes: complex64 filters for each range, and once the work arrays, in complex128 at set-up.
     each = antennas * block * (8 * rank + 4)
     fixed = block * (24 * rank + 120) + 100 * (layout.length + 2 * layout.margin)
     if fixed + ranges.number * each > MEMORY_LIMIT:
@@ -91,7 +102,7 @@ def _design(pattern: Pattern, width: float, steps: np.ndarray) -> tuple[np.ndarr
     nodes = width / 2 * np.cos(np.linspace(0, np.pi, len(steps) + 3))
     probes = np.linspace(-width / 2, width / 2, 8 * len(steps) + 1)
     values, vectors = np.linalg.eigh(_gram(pattern, nodes, nodes))
-    usable = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
+    usable = np.flatnonzero(values > _NEGLIGIBLE * values[-1])[::-1]
     mixtures = vectors[:, usable] / np.sqrt(values[usable])
     at_steps, at_probes = (mixtures.conj().T @ _gram(pattern, nodes, f) for f in (steps, probes))
     for rank in range(1, len(usable) + 1):
@@ -101,34 +112,51 @@ def _design(pattern: Pattern, width: float, steps: np.ndarray) -> tuple[np.ndarr
     return nodes, mixtures[:, :rank]
 
 
+def _orthonormal(filters: np.ndarray) -> np.ndarray:
+    """Rows that span the same space; any that add nothing become zero."""
+    values, vectors = np.linalg.eigh(np.einsum("at,bt->ab", filters, filters.conj()))
+    scales = (values > _NEGLIGIBLE) / np.sqrt(np.abs(values) + 1e-30)
+    return np.einsum("ab,bt->at", vectors.conj().T * scales[:, None], filters)
+
+
+def _steering(basis: np.ndarray, wave: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """For each CFO step, the weights that make the filters' outputs its matched filter's."""
+    time = np.arange(len(wave))
+    turned = (wave * np.exp(2j * np.pi * step * time) for step in steps)
+    weights = [np.einsum("at,t->a", basis, each.conj()) for each in turned]
+    return np.array([each / (np.linalg.norm(each) + 1e-30) for each in weights])
+
+
 def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
     block, ranges = _block_size(layout), cfo_ranges(layout, max_cfo)
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
     steps = (np.arange(count) + (1 - count) / 2) * ranges.width / count
     nodes, mixtures = _design(patterns[0], ranges.width, steps)
     time, order, rank = np.arange(layout.window), bin_order(block), mixtures.shape[1]
-    shapes = np.zeros((rank, layout.window), np.complex128)
+    envelopes = np.zeros((rank, layout.window), np.complex128)
     for node, mixture in zip(nodes, mixtures, strict=True):
-        shapes += np.outer(mixture, np.exp(2j * np.pi * node * time))
+        envelopes += np.outer(mixture, np.exp(2j * np.pi * node * time))
 
     filters = aligned_zeros(len(patterns) * ranges.number, rank, 2 * block)
     band = aligned_zeros(len(filters), _BAND_BINS)
     steering = np.zeros((len(filters), count, rank), np.complex64)
-    for index in range(len(filters)):
-        antenna, which = divmod(index, ranges.number)
+    for hypothesis in range(len(filters)):
+        antenna, which = divmod(hypothesis, ranges.number)
         wave = patterns[antenna].window * np.exp(2j * np.pi * ranges.centre(which) * time)
-        basis = shapes * wave
-        basis -= basis.mean(axis=1, keepdims=True)  # blind to DC
-        values, vectors = np.linalg.eigh(np.einsum("at,bt->ab", basis, basis.conj()))
-        whitening = vectors.conj().T * ((values > 1e-6) / np.sqrt(np.abs(values) + 1e-30))[:, None]
-        basis = np.einsum("ab,bt->at", whitening, basis)
-        for row, step in enumerate(steps):
-            weights = np.einsum("at,t->a", basis, (wave * np.exp(2j * np.pi * step * time)).conj())
-            steering[index, row] = weights / (np.linalg.norm(weights) + 1e-30)
+        basis = envelopes * wave
+        basis = _orthonormal(basis - basis.mean(axis=1, keepdims=True))  # blind to DC
+        steering[hypothesis] = _steering(basis, wave, steps)
         for row, each in enumerate(basis):
             spectrum = np.fft.fft(each, block)[order]
-            filters[index, row] = as_rows(spectrum.conj() / block)
-            band[index] += np.abs(spectrum[:_BAND_BINS]) ** 2 / rank
-    hop = (block - layout.window + 1) // 16 * 16
-    turns = dft_plan(block).turns
-    return Bank(filters, band, steering, turns, block, hop, layout.window, max(layout.reach, 2))
+            filters[hypothesis, row] = as_rows(spectrum.conj() / block)
+            band[hypothesis] += np.abs(spectrum[:_BAND_BINS]) ** 2 / rank
+    return Bank(
+        filters=filters,
+        band=band,
+        steering=steering,
+        turns=dft_plan(block).turns,
+        block=block,
+        hop=(block - layout.window + 1) // GROUP * GROUP,
+        window=layout.window,
+        reach=max(layout.reach, 2),
+    )

@@ -3,10 +3,9 @@
 import numpy as np
 from gnuradio import blocks, channels, gr
 
-from ..receiver._detection import Detection
-from ..waveforms._preamble import Preamble
-from ._correlator_sink import correlator_sink
-from ._preamble_source import preamble_source
+from ...receiver import Detection
+from ...waveforms import Preamble
+from .. import correlator_sink, preamble_source
 
 
 def channel_model_delay() -> int:

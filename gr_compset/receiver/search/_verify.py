@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from . import _vectors as v
-from ._model import Layout, Pattern
-from ._vectors import shared
+from ...dsp import shared
+from ...dsp import vectors as v
+from ...waveforms import Layout
+from ._pattern import Pattern
 
 # With the energy spread over many paths, the strongest need only reach this share of the threshold.
 RICH_CHANNEL_SHARE = 0.6

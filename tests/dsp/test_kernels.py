@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-import gr_compset.receiver.kernels  # noqa: F401
-from gr_compset.receiver import _vectors as v
-from gr_compset.receiver._transforms import dft_plan
+import gr_compset.dsp.kernels  # noqa: F401
+from gr_compset.dsp import dft_plan
+from gr_compset.dsp import vectors as v
 from tests import simulate as sim
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .._transforms import SMALLEST_FFT
+from .. import SMALLEST_FFT
 from ._jit import fast, linked
 from ._simd import LANES, ROW, Memory, Row, instruction, transposed
 

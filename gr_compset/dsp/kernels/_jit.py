@@ -1,16 +1,10 @@
-"""Compiling, and a cache that notices any change to the source and needs no writable home."""
+"""Compiles `@shared` functions, with the loops that stand in for their vector operations."""
 
-import hashlib
-import os
-import shutil
-import stat
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -18,13 +12,13 @@ from llvmlite import binding
 from numba.core import event
 from numba.extending import overload
 
-from .._vectors import SHARED
+from .. import SHARED
+from ._cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Not "nnan" or "ninf": the kernels must still see a NaN.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-_PACKAGE = Path(__file__).parents[2]
 _LINKED: list[Any] = []  # their code lives as long as they do
 _LOCK = threading.RLock()
 _registered: set[Callable[..., Any]] = set()
@@ -47,7 +41,7 @@ def fast(function: Function) -> Function:
     return replaces(function)(function)
 
 
-def compiled(function: Function, *example: Any) -> Function:
+def compile_for(function: Function, *example: Any) -> Function:
     """`function` for arguments like `example`, ready to run without the GIL.
 
     The result does not check its arguments' types, which would take longer than some kernels do.
@@ -107,42 +101,3 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
         for shared in set(SHARED) - _registered:
             fast(shared)
         return numba.njit(nogil=True, cache=cached, **_OPTIONS)(function)
-
-
-@cache
-def cache_folder() -> Path | None:
-    """Named after the source, since numba itself watches only an entry point's own file."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for part in ("receiver", "link"):
-        for path in sorted((_PACKAGE / part).rglob("*.py")):
-            digest.update(path.read_bytes())
-    for parent in _cache_parents():
-        folder = parent / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            fresh = not folder.exists()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        if fresh and _PACKAGE in parent.parents:
-            for stale in set(parent.glob("kernels-*")) - {folder}:
-                shutil.rmtree(stale, ignore_errors=True)
-        return folder
-    return None
-
-
-def _cache_parents() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "gr-compset")
-    yield _PACKAGE / "__pycache__"
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gr-compset")
-    if hasattr(os, "getuid"):
-        try:
-            private = Path(tempfile.gettempdir(), f"gr-compset-{os.getuid()}")
-            private.mkdir(mode=0o700, exist_ok=True)
-            found = private.lstat()
-        except OSError:
-            return
-        # The cache holds machine code, so nobody else may have written to it.
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o22:
-            yield private

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-SMALLEST_FFT = 64
+SMALLEST_FFT = 64  # a leaf of the compiled FFT: 8 rows of 8 lanes
 
 
 class DftPlan(NamedTuple):
     size: int
-    turns: np.ndarray
+    turns: np.ndarray  # twiddle factors
     places: np.ndarray  # where the compiled transform leaves the real part of each bin
     chirp: np.ndarray  # Bluestein's, for sizes that are no power of two; else empty
     chirp_spectrum: np.ndarray
 
 
 def fft_size(at_least: float) -> int:
+    """The first power of two that holds this many points."""
     return max(SMALLEST_FFT, 1 << (int(at_least) - 1).bit_length())
 
 
@@ -33,6 +34,12 @@ def as_rows(values: np.ndarray) -> np.ndarray:
     rows = aligned_zeros(values.size // 8, 2, 8)
     rows[:, 0], rows[:, 1] = values.real.reshape(-1, 8), values.imag.reshape(-1, 8)
     return rows.reshape(*values.shape[:-1], -1)
+
+
+def from_rows(rows: np.ndarray) -> np.ndarray:
+    """The inverse of `as_rows`."""
+    parts = rows.reshape(*rows.shape[:-1], -1, 2, 8)
+    return (parts[..., 0, :] + 1j * parts[..., 1, :]).reshape(*rows.shape[:-1], -1)
 
 
 def bin_order(size: int) -> np.ndarray:

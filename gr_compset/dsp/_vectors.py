@@ -1,4 +1,4 @@
-"""The vector operations that the receiver is written in, in plain NumPy.
+"""The vector operations that the signal processing is written in, in plain NumPy.
 
 Functions marked `@shared` are built from these and scalar arithmetic alone. Run as they are, they
 are the reference; compiled, they call the loops in kernels/_loops.py instead. Vectors are
@@ -179,3 +179,25 @@ def vertex(left: float, middle: float, right: float) -> float:
     """Where the parabola through three evenly spaced values peaks, in steps from the middle."""
     curve = 2 * middle - left - right
     return min(max(0.5 * (right - left) / curve, -1.0), 1.0) if curve > 0 else 0.0
+
+
+@shared
+def centred(spectrum: np.ndarray) -> np.ndarray:
+    """With DC in the middle."""
+    return wrapped(spectrum, -(len(spectrum) // 2), len(spectrum))
+
+
+@shared
+def copied(values: np.ndarray) -> np.ndarray:
+    return affine(values, 1 + 0j, 0j)
+
+
+@shared
+def add(target: np.ndarray, values: np.ndarray) -> None:
+    """Onto the start of `target`, as far as both reach."""
+    add_scaled(target, values, 1 + 0j)
+
+
+@shared
+def subtract(target: np.ndarray, values: np.ndarray) -> None:
+    add_scaled(target, values, -1 + 0j)

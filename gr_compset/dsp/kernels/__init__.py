@@ -1,0 +1,24 @@
+"""The compiled path. Importing this loads numba, so nothing does until a kernel is needed."""
+
+from . import _loops  # noqa: F401  (registers the compiled vector operations)
+from ._cache import cache_folder
+from ._fft import forward, inverse_of_product
+from ._jit import compile_for, fast
+from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
+
+__all__ = [
+    "LANES",
+    "ROW",
+    "Memory",
+    "Reals",
+    "Row",
+    "broadcast",
+    "cache_folder",
+    "compile_for",
+    "fast",
+    "forward",
+    "instruction",
+    "inverse_of_product",
+    "repeat_sum",
+    "totals",
+]

@@ -1,0 +1,7 @@
+"""A preamble's timing, CFO and channel, once the search has said about where it is."""
+
+from ._estimator import Estimator
+from ._fit import Estimate
+from ._tables import response_len
+
+__all__ = ["Estimate", "Estimator", "response_len"]

@@ -1,0 +1,48 @@
+"""Binds a preamble to its kind's estimator, compiled or as the NumPy reference."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ... import dsp
+from ...waveforms import Layout, OfdmPreamble, Preamble
+from ._chips import estimate_chips
+from ._fit import Estimate
+from ._ofdm import estimate_ofdm
+from ._tables import ChipTables, OfdmTables, chip_tables, ofdm_tables
+
+_EDGE_ROOM = 1.05  # a CFO at the end of the range is estimated a little beyond it half the time
+
+
+class Estimator:
+    """Measures the channel from each antenna in `sent`."""
+
+    def __init__(
+        self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
+    ) -> None:
+        self._layout, self._max_cfo = layout, max_cfo
+        self._tables: ChipTables | OfdmTables
+        self._fit: Callable[..., Estimate]
+        if isinstance(sent[0], OfdmPreamble):
+            self._tables, self._fit = ofdm_tables(sent[0], layout), estimate_ofdm
+        else:
+            self._tables, self._fit = chip_tables(sent, layout), estimate_chips
+        if compiled:
+            nothing = np.zeros(0, np.complex64)
+            self._fit = dsp.compiled(self._fit, nothing, layout, self._tables, 0.0, 0j, 0.0, 0.0)
+
+    def estimate(self, segment: np.ndarray, cfo: float, mean: complex, level: float) -> Estimate:
+        """From `segment` = (received - mean) / level, and a first guess of the CFO."""
+        layout = self._layout
+        # With no DC, |mean|²·window is the power of one bin of the spectrum over the mean bin's.
+        # A preamble's own is at most its size, or twice that through paths; noise adds a few.
+        is_dc = abs(mean / level) ** 2 * layout.window > 2 * layout.slots + 4
+        dc = 0j if is_dc else -mean / level
+        best = self._fit(segment, layout, self._tables, cfo, dc, self._max_cfo, level)
+        if layout.slot_len > 2 * layout.body:
+            # Between short bursts a whole extra turn hardly shows, except in the full fit.
+            for alias in best.cfo + np.array([-2, -1, 1, 2]) / layout.slot_len:
+                if abs(alias) < _EDGE_ROOM * self._max_cfo:
+                    fit = self._fit(segment, layout, self._tables, alias, dc, self._max_cfo, level)
+                    best = max(best, fit, key=lambda estimate: estimate.snr)
+        return best

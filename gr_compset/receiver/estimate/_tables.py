@@ -1,0 +1,100 @@
+"""What the estimators can work out about a preamble before the stream starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp import DftPlan, dft_plan, fft_size
+from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble, delay_period, lay_out
+from ._first_path import PathShape, path_shape
+
+# A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
+_SHAPED_PAD_CHIPS = 3
+
+
+class ChipTables(NamedTuple):
+    spectra: np.ndarray  # of each antenna's whole preamble
+    autocorrelation: np.ndarray  # one lag for each tap
+    peak_power: float
+    pad: int  # taps on either side of the guard; only shaped chips need any
+    plan: DftPlan
+    response_plan: DftPlan
+    paths: PathShape
+
+
+class OfdmTables(NamedTuple):
+    spectra: np.ndarray  # of each symbol
+    band: np.ndarray  # the root of their summed power
+    used: np.ndarray  # 1 on each carrier
+    inverse_power: np.ndarray  # zero on unused carriers
+    slope: np.ndarray  # j times each carrier's frequency
+    autocorrelation: np.ndarray
+    carriers: int
+    period: int  # after which delays alias
+    free_band: float  # the share of the band outside the outermost carriers
+    plan: DftPlan
+    sent: np.ndarray  # the samples, with `fft_len` zeros on either side
+    paths: PathShape
+
+
+def _chip_len(preamble: Preamble) -> int:
+    assert isinstance(preamble, ChipPreamble)
+    return preamble.samples_per_chip
+
+
+def _pad(preamble: Preamble) -> int:
+    return _SHAPED_PAD_CHIPS * _chip_len(preamble) if _chip_len(preamble) > 1 else 0
+
+
+def response_len(preamble: Preamble) -> int:
+    """Points in a detection's response: the FFT's, or enough for twice the taps."""
+    if isinstance(preamble, OfdmPreamble):
+        return preamble.fft_len
+    return fft_size(2 * (lay_out(preamble).reach + 1 + 2 * _pad(preamble)))
+
+
+def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
+    first, pad = sent[0], _pad(sent[0])
+    size = fft_size(layout.length + 2 * layout.margin)
+    spectra = np.array([np.fft.fft(each.samples.astype(np.complex128), size) for each in sent])
+    autocorrelation = np.fft.ifft(np.abs(spectra[0]) ** 2)
+    # Matches between slots, which lie beyond the guard, are not part of a path's shape.
+    lone_path = autocorrelation.copy()
+    extent = max(layout.reach, 2 * pad)
+    lone_path[extent + 1 : size - extent] = 0
+    lone_path = np.fft.ifftshift(np.pad(np.fft.fftshift(lone_path), size))
+    return ChipTables(
+        spectra=spectra.astype(np.complex64),
+        autocorrelation=autocorrelation[: layout.reach + 1 + 2 * pad].copy(),
+        peak_power=first.peak**2,
+        pad=pad,
+        plan=dft_plan(size),
+        response_plan=dft_plan(response_len(first)),
+        paths=path_shape(lone_path, layout.reach, float(_chip_len(first))),
+    )
+
+
+def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
+    size = preamble.fft_len
+    samples = preamble.samples.astype(np.complex128)
+    used = np.zeros(size, bool)
+    used[np.array(preamble.carriers)] = True
+    spectra = np.fft.fft(samples.reshape(layout.slots, -1)[:, layout.prefix :]) * used
+    power = np.sum(np.abs(spectra) ** 2, axis=0)
+    inverse_power = np.divide(1, power, np.zeros(size), where=power > 1e-9 * power.max())
+    autocorrelation = np.fft.ifft(power)
+    span = (preamble.carriers[-1] - preamble.carriers[0] + 1) / size
+    return OfdmTables(
+        spectra=spectra.astype(np.complex64),
+        band=np.sqrt(power).astype(np.complex64),
+        used=used.astype(np.complex64),
+        inverse_power=inverse_power.astype(np.complex64),
+        slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
+        autocorrelation=autocorrelation,
+        carriers=len(preamble.carriers),
+        period=delay_period(preamble),
+        free_band=1 - span,
+        plan=dft_plan(size),
+        sent=np.pad(preamble.samples, size),
+        paths=path_shape(autocorrelation, layout.reach, 1 / span),
+    )

@@ -1,0 +1,65 @@
+"""What tells one antenna's preamble from noise, worked out before the stream starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp import DftPlan, dft_plan, fft_size
+from ...waveforms import Layout, OfdmPreamble, Preamble
+
+# A CFO is refined from one sum a piece. Half a cycle over a slot, the most that is left after the
+# scan, then costs 1 - sinc²(1/16), or 0.06 dB.
+_PIECES_PER_SLOT = 8
+
+
+class Pattern(NamedTuple):
+    window: np.ndarray  # the samples searched for, with unit energy
+    edges: np.ndarray  # of pieces with equal energy
+    centres: np.ndarray  # each piece's centre of energy
+    spectra: np.ndarray  # of each slot
+    band: np.ndarray  # the root of the slots' summed power spectrum
+    plan: DftPlan
+    time_dof: float  # how many samples the energy is spread over: 1 / Σ|window|⁴
+    band_dof: float  # likewise, how many frequency bins
+    lags: int  # over which noise spreads
+
+
+def make_pattern(preamble: Preamble, layout: Layout) -> Pattern:
+    window = preamble.samples[layout.window_start :][: layout.window].astype(np.complex128)
+    window /= np.linalg.norm(window)
+    power = np.abs(window) ** 2
+    edges, centres = _equal_pieces(power, _PIECES_PER_SLOT * layout.slots)
+
+    cyclic = isinstance(preamble, OfdmPreamble)
+    size = layout.body if cyclic else fft_size(layout.slot_len + layout.reach)
+    starts = np.arange(layout.slots) * layout.slot_len
+    spectra = np.array(
+        [np.fft.fft(window[at:][: min(size, layout.slot_len)], size) for at in starts]
+    )
+    band = np.sqrt(np.sum(np.abs(spectra) ** 2, axis=0))
+    in_band = 0.0
+    for at, spectrum in zip(starts, spectra, strict=True):
+        prefix = window[max(at - layout.prefix, 0) : at]
+        received = spectrum + np.fft.fft(np.pad(prefix, (size - len(prefix), 0)))
+        in_band += float(np.sum(np.abs(received * band) ** 2))
+    lags = layout.slots * size if cyclic else layout.window
+    return Pattern(
+        window=window.astype(np.complex64),
+        edges=edges,
+        centres=centres,
+        spectra=spectra.astype(np.complex64),
+        band=band.astype(np.complex64),
+        plan=dft_plan(size),
+        time_dof=float(1 / np.sum(power**2)),
+        band_dof=size * lags / in_band,
+        lags=lags,
+    )
+
+
+def _equal_pieces(power: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and centres of `count` pieces with equal shares of `power`, which sums to 1."""
+    energy_before = np.cumsum(power) - power / 2
+    piece = np.minimum(energy_before * count + 1e-6, count - 1).astype(int)
+    moments = np.bincount(piece, power * np.arange(len(power)), count)
+    centres = moments / np.maximum(np.bincount(piece, power, count), 1e-30)
+    return np.searchsorted(piece, np.arange(count + 1)), centres

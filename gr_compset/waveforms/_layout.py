@@ -1,0 +1,60 @@
+"""Where a preamble's parts lie, in the one form that serves every kind of preamble."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._chip import ChipPreamble
+from ._ofdm import OfdmPreamble
+from ._preamble import Preamble
+from ._pulse import HALF_SPAN
+
+# Timing can move this far from where the search put it, and the power of earlier traffic is
+# measured over as many.
+SPARE_CHIPS = 8
+
+
+class Layout(NamedTuple):
+    """Lengths in samples.
+
+        | margin | prefix  body  guard | prefix  body  guard | margin |
+                 |<---- slot_len ----->|
+                         |<-------- window ---------->|
+
+    OFDM has no guard, and chips have no prefix. All of the drawing is called a segment.
+    """
+
+    slots: int
+    slot_len: int
+    body: int  # one sequence
+    prefix: int
+    length: int  # of the whole preamble
+    window_start: int  # the window is what is searched for: earlier traffic cannot reach it
+    window: int
+    reach: int  # the longest channel that can be measured
+    margin: int
+
+
+def delay_period(preamble: OfdmPreamble) -> int:
+    """After how many samples delays repeat: fft_len / k, on a comb of every k-th carrier."""
+    steps = np.diff(preamble.carriers)
+    return preamble.fft_len // int(np.gcd.reduce([preamble.fft_len, *steps]))
+
+
+def lay_out(preamble: Preamble) -> Layout:
+    slots, slot_len = preamble.size, preamble.slot_len
+    if isinstance(preamble, OfdmPreamble):
+        body, prefix, start = preamble.fft_len, preamble.cp_len, preamble.cp_len
+        reach = max(min(prefix, delay_period(preamble) // 2 - 1), 0)
+        margin = prefix + SPARE_CHIPS
+    else:
+        assert isinstance(preamble, ChipPreamble)
+        step = preamble.samples_per_chip
+        body, prefix, reach = preamble.length * step, 0, preamble.guard * step
+        start = HALF_SPAN * step - step // 2 if step > 1 else 0
+        # The first path can lie a guard before the strongest, and the taps start a guard earlier.
+        margin = 2 * reach + SPARE_CHIPS * step
+    window = (slots - 1) * slot_len + body
+    return Layout(
+        slots, slot_len, body, prefix, len(preamble.samples), start, window, reach, margin
+    )

@@ -1,0 +1,54 @@
+"""install-grc, doctor and the grc command, each in a home of its own."""
+
+import shutil
+import sys
+
+from gr_compset.cli._installation import find_tool
+from tests.simulate import ROOT
+
+
+def test_install_grc_serves_the_plain_tools_and_can_be_undone(shell, tmp_path):
+    def command(*words, ok=True):
+        return shell(sys.executable, "-m", "gr_compset.cli", *words, ok=ok)
+
+    plain = find_tool("grcc"), "-r", "-o", tmp_path, ROOT / "examples" / "file_transfer.grc"
+    (tmp_path / "sent.bin").write_bytes(b"through the plain grcc")
+    shell(*plain, ok=False)
+    command("install-grc")
+    command("install-grc")
+    shell(*plain)
+    assert (tmp_path / "received.bin").read_bytes() == b"through the plain grcc"
+    assert "the plain GRC has the blocks" in command("doctor")
+    next(tmp_path.rglob("compset_synchronizer.block.yml")).unlink()
+    assert "to mend: gr-compset install-grc" in command("doctor", ok=False)
+    command("install-grc", "--undo")
+    assert not list(tmp_path.rglob("*compset*"))
+
+
+def test_doctor_knows_the_wrong_pmt(shell, tmp_path):
+    (tmp_path / "pmt.py").write_text("")
+    said = shell(
+        sys.executable, "-m", "gr_compset.cli", "doctor", ok=False, PYTHONPATH=str(tmp_path)
+    )
+    assert "pip uninstall pmt" in said
+
+
+def test_a_home_where_gnu_radio_cannot_write_is_explained(shell, tmp_path):
+    (tmp_path / "file").touch()
+    command, home = (sys.executable, "-m", "gr_compset.cli"), str(tmp_path / "file" / "home")
+    assert "Traceback" not in shell(*command, "demo", ok=False, HOME=home)
+    assert "set HOME" in shell(*command, "doctor", ok=False, HOME=home)
+
+
+def test_grc_command_starts_the_companion_in_this_python(shell, tmp_path):
+    stand_in = tmp_path / "bin" / "gnuradio-companion"
+    stand_in.parent.mkdir()
+    stand_in.write_text(
+        "import os, sys; print(sys.prefix, os.environ['GRC_BLOCKS_PATH'], sys.argv[1])"
+    )
+    shutil.copymode(sys.executable, stand_in)
+    said = shell(
+        sys.executable, "-m", "gr_compset.cli", "grc", "two_antennas", PATH=str(stand_in.parent)
+    )
+    assert said.split() == [sys.prefix, str(ROOT / "grc"), str(tmp_path / "two_antennas.grc")]
+    assert (tmp_path / "two_antennas.grc").is_file()
