@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blocks as stock
 from gnuradio import digital, gr
+from gnuradio import filter as filters
 
 import gr_compset as cs
 from gr_compset import blocks
@@ -147,6 +148,29 @@ def inserters(buffer: int) -> tuple[float, float]:
     return mine, drained(graph, mux, 3 * 10**7, buffer)
 
 
+def correlators(p: Any, filters_for_peer: int, buffer: int) -> tuple[float, float]:
+    """The peer sums a filter for each sequence, or has one filter for the whole preamble."""
+    count, noise = 3 * 10**7, sim.noise(np.random.default_rng(0), 10**5)
+
+    def feed() -> tuple[gr.top_block, Any]:
+        source, head = sized(buffer, fg.source(noise, repeat=True), stock.head(8, count))
+        return fg.graph_of(source, head), head
+
+    graph, head = feed()
+    graph.connect(head, blocks.correlator(p), stock.null_sink(8))
+    mine = timed(graph, count)
+    (graph, head), (last,) = feed(), sized(buffer, stock.add_cc())
+    for port, part in enumerate(np.split(p.samples, filters_for_peer)):
+        (peer,) = sized(buffer, filters.fft_filter_ccc(1, part[::-1].conj().tolist()))
+        if filters_for_peer == 1:
+            graph.connect(head, last := peer)
+        else:
+            (delay,) = sized(buffer, stock.delay(8, (filters_for_peer - 1 - port) * len(part)))
+            graph.connect(head, peer, delay, (last, port))
+    graph.connect(last, stock.null_sink(8))
+    return mine, timed(graph, count)
+
+
 def main() -> None:
     gr.logging().set_default_level(gr.log_levels.warn)
     print("Ours over the peer, and in brackets each one's MS/s for a CPU second.")
@@ -158,11 +182,15 @@ def main() -> None:
                 f"`{case.peer}`",
                 *receivers(case, Path(folder, "iq")),
             )
+    lte = preset("lte-20")
     for name, peer, pair in [
-        ("preamble_source", "vector_source_c", sources),
-        ("preamble_inserter", "tagged_stream_mux", inserters),
+        ("`preamble_source`", "`vector_source_c`", sources),
+        ("`preamble_inserter`", "`tagged_stream_mux`", inserters),
+        ("`correlator`, `802.11a`", "2 `fft_filter_ccc`, added", partial(correlators, WIFI, 2)),
+        ("`correlator`, `lte-20`", "2 `fft_filter_ccc`, added", partial(correlators, lte, 2)),
+        ("`correlator`, `lte-20`", "1 `fft_filter_ccc`", partial(correlators, lte, 1)),
     ]:
-        row(f"`{name}`", f"`{peer}`", "", "", *(cell(partial(pair, b)) for b in (0, LARGE)))
+        row(name, peer, "", "", *(cell(partial(pair, buffer)) for buffer in (0, LARGE)))
 
 
 if __name__ == "__main__":

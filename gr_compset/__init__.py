@@ -4,7 +4,7 @@ Importing this needs NumPy alone. The GNU Radio blocks are in `gr_compset.blocks
 """
 
 from .files import load_detections, read_preamble, read_set
-from .receiver import Detection, Receiver
+from .receiver import Detection, Receiver, correlations
 from .sequences import (
     ComplementarySet,
     complementary_set,
@@ -14,8 +14,16 @@ from .sequences import (
     join_pairs,
     stack,
 )
-from .sounding import ChannelStatistics, Sounder
-from .waveforms import PRESETS, ChipPreamble, OfdmPreamble, comb_pilots, papr_db, stock_ofdm
+from .sounding import ChannelStatistics, Sounder, impulse_response
+from .waveforms import (
+    PRESETS,
+    ChipPreamble,
+    OfdmPreamble,
+    TemplatePreamble,
+    comb_pilots,
+    papr_db,
+    stock_ofdm,
+)
 
 __version__ = "0.1.0"
 
@@ -28,10 +36,13 @@ __all__ = [
     "OfdmPreamble",
     "Receiver",
     "Sounder",
+    "TemplatePreamble",
     "comb_pilots",
     "complementary_set",
+    "correlations",
     "golay_pair",
     "ieee80211ad_pair",
+    "impulse_response",
     "join_pair_and_quad",
     "join_pairs",
     "load_detections",

@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+
 
 def whole(name: str, value: Any, low: int | None = None, high: int | None = None) -> int:
     """`value` as an int. Whole floats pass, since GRC users write 1e3."""
@@ -42,3 +44,14 @@ def positive(name: str, value: Any, high: float = math.inf) -> float:
 
 def optional_rate(value: Any) -> float | None:
     return None if value is None else positive("sample_rate", value)
+
+
+def sample_array(samples: Any) -> np.ndarray:
+    """`samples` as a one-dimensional array, without a copy where they already are one."""
+    values = np.asarray(samples)
+    if values.ndim > 1 or values.dtype.kind not in "iufc":
+        raise ValueError(
+            f"samples must be a one-dimensional array of numbers, got shape {values.shape} "
+            f"and type {values.dtype}"
+        )
+    return values.reshape(-1)

@@ -39,7 +39,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble)) }
+- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ report_every >= 1 }
 
@@ -47,6 +47,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.channel_sounder(
         preamble=${preamble},
@@ -54,10 +55,12 @@ templates:
         report_every=${report_every},
         calibration=${calibration},
     )
+  callbacks:
+  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
 
 documentation: |-
   In: a Correlator Sink's detections. Any message on the reset port starts the average again.
-  Out: PDUs with the mean power delay profile and the Doppler spectrum, in dB, for a QT GUI Time Sink of type Float Message. Their metadata hold path_gain_db, noise_floor_db, mean_delay, rms_delay_spread, coherence_bandwidth, doppler_shift and doppler_spread, and the axis as x_start and x_step.
+  Out: PDUs with the mean power delay profile and the Doppler spectrum, in dB, for a Curve block. Their metadata hold path_gain_db, noise_floor_db, mean_delay, rms_delay_spread, coherence_bandwidth, doppler_shift and doppler_spread, and the axis as x_start and x_step.
 
   Preamble: the same as the Correlator Sink's.
   Sample rate: gives seconds and Hz in place of samples.

@@ -35,6 +35,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: log
+  label: Log each detection
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -51,9 +58,15 @@ outputs:
   id: mate
   optional: true
   hide: ${ not mate }
+- domain: message
+  id: impulse
+  optional: true
+- domain: message
+  id: correlation
+  optional: true
 
 asserts:
-- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble)) }
+- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ 1e-30 <= false_alarm <= 1e-2 }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ max_cfo is None or 0 <= max_cfo <= 0.5 }
@@ -65,6 +78,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.correlator_sink(
         preamble=${preamble},
@@ -73,21 +87,23 @@ templates:
         max_cfo=${max_cfo},
         false_alarm=${false_alarm},
         mate=${mate},
+        log=${log},
     )
   callbacks:
-  - set_preamble(${preamble})
-  - set_sample_rate(${sample_rate})
-  - set_false_alarm(${false_alarm})
-  - ${ 'set_max_cfo(%s)' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz(%s)' % max_cfo_hz }
+  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
 
 documentation: |-
   In: samples.
-  Out: a PDU for each preamble. Its metadata hold offset, fraction, cfo, snr_db, taps_start, response and dc_offset, and where known cfo_hz and rx_time. Its vector is the impulse response on the detections port, the frequency response on the response port, and the second antenna's impulse response on the mate port. A QT GUI Time Sink of type Complex Message plots any of them.
+  Out: a PDU for each preamble. Its metadata hold offset, fraction, cfo, snr_db, taps_start, response and dc_offset, and where known cfo_hz and rx_time. Its vector is the taps on the detections port, the frequency response on response, the second antenna's taps on mate, the band-limited impulse response on impulse, and the summed correlation without the CFO on correlation. A Curve block plots the last four, and a Readout block shows the numbers. If there is a signal but no preamble is found, the log says why.
 
-  Preamble: the ID of the transmitter's OFDM Preamble or Chip Preamble block.
+  Preamble: the ID of the transmitter's preamble variable.
   Sample rate: adds Hz and seconds to the results. An rx_rate tag does the same.
   Max CFO: the largest frequency offset to search, in either unit. None is a quarter of a cycle over one sequence. A wider search takes more time.
   False alarms a sample: sets the threshold, whatever the gain or the noise.
   Second antenna: also measure a transmitter that sends the Chip Preamble's mate at the same time.
+  Log each detection: prints its timing, SNR and CFO on one line.
 
 file_format: 1

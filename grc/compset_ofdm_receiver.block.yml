@@ -125,6 +125,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.ofdm_receiver(
         % if context.get('preset')():
@@ -149,9 +150,9 @@ templates:
         false_alarm=${false_alarm},
     )
   callbacks:
-  - set_sample_rate(${sample_rate})
-  - set_false_alarm(${false_alarm})
-  - ${ 'set_max_cfo(%s)' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz(%s)' % max_cfo_hz }
+  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
 
 documentation: |-
   Takes the place of the stock OFDM Receiver. Its settings must match the OFDM Packet Transmitter's.

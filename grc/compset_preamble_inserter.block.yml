@@ -34,7 +34,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble)) }
+- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ length_tag_key != '' }
 - ${ padding >= 0 }
 
@@ -42,6 +42,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.preamble_inserter(
         preamble=${preamble},
@@ -50,13 +51,13 @@ templates:
         padding=${padding},
     )
   callbacks:
-  - set_preamble(${preamble})
+  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
 
 documentation: |-
   In: packets of samples, as a tagged stream.
   Out: each packet with the preamble before it, and the length tag updated. Other tags stay on their samples, but tx_time moves to the front.
 
-  Preamble: the ID of an OFDM Preamble or Chip Preamble block.
+  Preamble: the ID of a preamble variable.
   Padding: zeros before the preamble and after the packet.
 
 file_format: 1

@@ -68,7 +68,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble)) }
+- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ gap >= 0 }
 - ${ padding >= 0 }
 - ${ count is None or count >= 0 }
@@ -80,6 +80,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.preamble_source(
         preamble=${preamble},
@@ -93,13 +94,13 @@ templates:
         period=${period},
     )
   callbacks:
-  - set_preamble(${preamble})
-  - set_gap(${gap})
+  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - gr_compset.companion.apply(self.${id}.set_gap, ${gap})
 
 documentation: |-
   Out: the preamble and then Gap zeros, Count times. A Count of None repeats for ever.
 
-  Preamble: the ID of an OFDM Preamble or Chip Preamble block.
+  Preamble: the ID of a preamble variable.
   Wait for a trigger: each message on the trigger port sends one repeat, at the message's tx_time if it has one.
 
   On the Bursts tab, each repeat becomes a burst for a radio.

@@ -44,7 +44,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble)) }
+- ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ 1e-30 <= false_alarm <= 1e-2 }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ max_cfo is None or 0 <= max_cfo <= 0.5 }
@@ -55,6 +55,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.synchronizer(
         preamble=${preamble},
@@ -65,17 +66,17 @@ templates:
         false_alarm=${false_alarm},
     )
   callbacks:
-  - set_preamble(${preamble})
-  - set_correct_cfo(${correct_cfo})
-  - set_sample_rate(${sample_rate})
-  - set_false_alarm(${false_alarm})
-  - ${ 'set_max_cfo(%s)' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz(%s)' % max_cfo_hz }
+  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - gr_compset.companion.apply(self.${id}.set_correct_cfo, ${correct_cfo})
+  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
 
 documentation: |-
   In: samples.
   Out: the same samples at the same indices, with their tags. Each preamble's first sample gains corr_start, time_est, phase_est, amp_est, snr_db, cfo, taps and taps_start, and for OFDM ofdm_sync_chan_taps. A Header/Payload Demux can trigger on corr_start.
 
-  Preamble: the ID of the transmitter's OFDM Preamble or Chip Preamble block.
+  Preamble: the ID of the transmitter's preamble variable.
   Correct the CFO: remove each preamble's frequency offset, from there to the next preamble.
   Sample rate: adds Hz and seconds to the results. An rx_rate tag does the same.
   Max CFO: the largest frequency offset to search, in either unit. None is a quarter of a cycle over one sequence. A wider search takes more time.

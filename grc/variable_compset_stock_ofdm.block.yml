@@ -26,12 +26,14 @@ parameters:
 value: ${ gr_compset.stock_ofdm(fft_len, carriers, pilot_carriers, q=q) }
 
 templates:
-  imports: import gr_compset
+  imports: |-
+    import gr_compset
+    import gr_compset.companion
   var_make: |-
     self.${id} = ${id} = gr_compset.stock_ofdm(${fft_len}, ${carriers}, ${pilot_carriers}, q=${q})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.stock_ofdm(${fft_len}, ${carriers}, ${pilot_carriers}, q=${q}))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.stock_ofdm, ${fft_len}, ${carriers}, ${pilot_carriers}, ${q}))
 
 documentation: |-
   Low-PAPR sync words and complementary pilots for the stock OFDM Transmitter, OFDM Receiver and OFDM Carrier Allocator.

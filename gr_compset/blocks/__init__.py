@@ -9,7 +9,9 @@ except ImportError as error:
     ) from error
 
 from ._channel_sounder import channel_sounder
+from ._correlator import correlator
 from ._correlator_sink import correlator_sink
+from ._displays import curve, readout
 from ._ofdm_receiver import ofdm_receiver
 from ._ofdm_transmitter import ofdm_transmitter
 from ._pdu import from_pdu
@@ -20,12 +22,15 @@ from ._synchronizer import synchronizer
 
 __all__ = [
     "channel_sounder",
+    "correlator",
     "correlator_sink",
+    "curve",
     "from_pdu",
     "ofdm_receiver",
     "ofdm_transmitter",
     "pilot_source",
     "preamble_inserter",
     "preamble_source",
+    "readout",
     "synchronizer",
 ]

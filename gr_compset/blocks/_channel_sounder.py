@@ -13,7 +13,7 @@ from .._checks import whole
 from ..files import load_detections
 from ..receiver import Detection
 from ..sounding import ChannelStatistics, Sounder
-from ..waveforms import Preamble
+from ..waveforms import Preamble, require_preamble
 from ._pdu import from_pdu, key
 from ._runtime import KeptAlive, guarded
 
@@ -34,11 +34,12 @@ class channel_sounder(KeptAlive, gr.basic_block):
         report_every: int = 100,
         calibration: Iterable[Detection] | str | os.PathLike[str] | None = None,
     ) -> None:
-        if isinstance(calibration, str | os.PathLike):
-            calibration = load_detections(calibration, preamble) if calibration else None
-        self._sounder = Sounder(preamble, sample_rate=sample_rate, calibration=calibration)
+        self._calibration = (
+            calibration if isinstance(calibration, str | os.PathLike | None) else list(calibration)
+        )
+        self._sounder = self._new_sounder(preamble, sample_rate)
         self._report_every = whole("report_every", report_every, 1)
-        self._lock = threading.RLock()
+        self._lock, self._strays = threading.RLock(), 0
         gr.basic_block.__init__(self, "channel_sounder", None, None)
         for port in ("profile", "doppler"):
             self.message_port_register_out(key(port))
@@ -51,6 +52,23 @@ class channel_sounder(KeptAlive, gr.basic_block):
         with self._lock:
             return self._sounder.statistics() if self._sounder.count else None
 
+    def set_preamble(self, preamble: Preamble) -> None:
+        """Start the average again. A calibration holds only for the preamble that measured it."""
+        require_preamble(preamble)
+        if preamble.checksum == self._sounder.preamble.checksum:
+            return
+        if isinstance(self._calibration, list):
+            raise ValueError(f"the calibration was measured with {self._sounder.preamble!r}")
+        sounder = self._new_sounder(preamble, self._sounder.sample_rate)
+        with self._lock:
+            self._sounder, self._strays = sounder, 0
+
+    def _new_sounder(self, preamble: Preamble, sample_rate: float | None) -> Sounder:
+        cable = self._calibration
+        if isinstance(cable, str | os.PathLike):
+            cable = load_detections(cable, preamble) if cable else None
+        return Sounder(preamble, sample_rate=sample_rate, calibration=cable)
+
     def reset(self, _: Any = None) -> None:
         with self._lock:
             self._sounder.reset()
@@ -62,7 +80,9 @@ class channel_sounder(KeptAlive, gr.basic_block):
                 detection = from_pdu(message)
                 self._sounder.add(detection)
             except ValueError as error:
-                self.logger.error(f"ignored: {error}")
+                self._strays += 1
+                if self._strays.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+                    self.logger.error(f"ignored {self._strays} so far: {error}")
                 return
             if self._sounder.count % self._report_every:
                 return

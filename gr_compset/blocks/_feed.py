@@ -5,7 +5,9 @@ So receiving blocks are hierarchies: this sink takes the samples, and an `Outlet
 which outlives it, delivers the results.
 """
 
+import math
 import threading
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from ._pdu import time_from_pmt
 from ._runtime import BATCH, DONE, LargeBuffers, guarded
 
 _STALL_SECONDS = 0.1
+_HINT_SECONDS, _HINT_AGAIN_SECONDS = 2.0, 60.0  # between looks for a cause, and between log lines
 _RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")  # in the order that they are obeyed
 
 
@@ -54,6 +57,7 @@ class Feed(LargeBuffers, gr.sync_block):
         self.receiver, self.consumer, self.lock = receiver, consumer, threading.RLock()
         self._drains = drains
         self._frequency: float | None = None
+        self._hinted_at = -math.inf
         self._stopping = threading.Event()
         self._watch: threading.Thread | None = None
         self.ask_for_buffers()
@@ -64,10 +68,9 @@ class Feed(LargeBuffers, gr.sync_block):
                 self.receiver.reset()
                 self._frequency = None
                 self.consumer.restart()
-        if self._drains:
-            self._stopping.clear()
-            self._watch = threading.Thread(target=self._watch_for_stalls, daemon=True)
-            self._watch.start()
+        self._stopping.clear()
+        self._watch = threading.Thread(target=self._keep_watch, daemon=True)
+        self._watch.start()
         return super().start()
 
     def stop(self) -> bool:
@@ -77,6 +80,7 @@ class Feed(LargeBuffers, gr.sync_block):
         ended = self.detail().done()
         self._report_rest(ended)
         if ended:
+            self._log_hint()
             self.consumer.close()
         return super().stop()
 
@@ -136,12 +140,27 @@ class Feed(LargeBuffers, gr.sync_block):
             elif self._drains:
                 self.consumer.report(self.receiver.drain(), stalled=True)
 
-    def _watch_for_stalls(self) -> None:
-        """A lone burst is followed by no samples that would push its detection out."""
-        seen = drained = 0
+    def hint(self) -> str | None:
+        with self.lock:
+            explain = self.receiver.prepare_hint()
+        return explain()
+
+    @guarded
+    def _log_hint(self) -> None:
+        if time.monotonic() > self._hinted_at + _HINT_AGAIN_SECONDS and (hint := self.hint()):
+            self._hinted_at = time.monotonic()
+            self.logger.warn(f"no preamble is found: {hint}")
+
+    def _keep_watch(self) -> None:
+        """Say why nothing is found, and report a lone burst, which no later samples push out."""
+        seen = drained = examined = 0
+        next_look = time.monotonic() + _HINT_SECONDS
         while not self._stopping.wait(_STALL_SECONDS):
             position = self.receiver.position
             if position == seen != drained:
                 self._report_rest(False)
                 drained = position
             seen = position
+            if time.monotonic() > next_look and position != examined:
+                self._log_hint()
+                examined, next_look = position, time.monotonic() + _HINT_SECONDS

@@ -45,17 +45,18 @@ class Relay(gr.basic_block):
 class Outlet(LargeBuffers, gr.sync_block):
     """A source of whatever is queued, which ends once it is closed and empty."""
 
-    def __init__(self, name: str, item_type: type) -> None:
-        gr.sync_block.__init__(self, name, None, [item_type])
+    def __init__(self, name: str, item_type: type, outputs: int = 1) -> None:
+        gr.sync_block.__init__(self, name, None, [item_type] * outputs)
         self._changed = threading.Condition()
         self._chunks: deque[tuple[np.ndarray, list[Tag]]] = deque()
         self._queued, self._closed, self._abandoned = 0, False, False
         self.ask_for_buffers()
 
     def put(self, items: np.ndarray, tags: list[Tag]) -> None:
+        """`items` has a row for each output, if there are several. Tags go on the first."""
         with self._changed:
-            self._chunks.append((items, tags))
-            self._queued += len(items)
+            self._chunks.append((np.atleast_2d(items), tags))
+            self._queued += items.shape[-1]
             self._changed.notify_all()
 
     def close(self) -> None:
@@ -83,21 +84,22 @@ class Outlet(LargeBuffers, gr.sync_block):
 
     @guarded
     def work(self, _: Any, output_items: list[np.ndarray]) -> int:
-        out, count = output_items[0], 0
+        room, count = len(output_items[0]), 0
         with self._changed:
             self._changed.wait_for(lambda: self._chunks or self._closed, _WAIT_SECONDS)
             if self._closed and not self._chunks:
                 return DONE
             written = self.nitems_written(0)
-            while self._chunks and count < len(out):
+            while self._chunks and count < room:
                 items, tags = self._chunks.popleft()
                 for tag in tags:
                     self.add_item_tag(0, written + count + tag.at, tag.key, tag.value, tag.source)
-                taken = min(len(items), len(out) - count)
-                out[count : count + taken] = items[:taken]
+                taken = min(items.shape[1], room - count)
+                for out, row in zip(output_items, items, strict=True):
+                    out[count : count + taken] = row[:taken]
                 count += taken
-                if taken < len(items):
-                    self._chunks.appendleft((items[taken:], []))
+                if taken < items.shape[1]:
+                    self._chunks.appendleft((items[:, taken:], []))
             self._queued -= count
             self._changed.notify_all()
         return count

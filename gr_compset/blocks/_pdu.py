@@ -2,7 +2,7 @@
 
 import struct
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -18,6 +18,13 @@ _INT, _DOUBLE, _COMPLEX, _UNIFORM_VECTOR, _C32, _LONG = 0x03, 0x04, 0x05, 0x0A, 
 _pack_int, _pack_long, _pack_double, _pack_complex = (
     struct.Struct(f">B{fields}").pack for fields in ("i", "q", "d", "dd")
 )
+
+
+class Axis(NamedTuple):
+    """Of a PDU's vector: in seconds or Hz where the sample rate is known."""
+
+    start: float
+    step: float
 
 
 @cache
@@ -52,7 +59,7 @@ def time_from_pmt(value: Any) -> Time:
     return int(parts[0]), float(parts[1])
 
 
-def to_pdu(found: Detection, payload: np.ndarray) -> Any:
+def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> Any:
     """(metadata . payload); the metadata are keyed by `Detection`'s names."""
     parts = [
         _PAIR,
@@ -79,8 +86,21 @@ def to_pdu(found: Detection, payload: np.ndarray) -> Any:
         parts += _entry("cfo_hz"), _pack_double(_DOUBLE, found.cfo_hz)
     if found.time is not None:
         parts += _entry("rx_time"), pmt.serialize_str(time_to_pmt(found.time))
+    if axis is not None:
+        parts += _entry("x_start"), _pack_double(_DOUBLE, axis.start)
+        parts += _entry("x_step"), _pack_double(_DOUBLE, axis.step)
     parts += _NIL, _vector(payload)
     return pmt.deserialize_str(b"".join(parts))
+
+
+def number_in(message: Any, *names: str) -> Any:
+    """The first of `names` in a PDU's metadata, without converting the rest."""
+    if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
+        for name in names if pmt.is_dict(pmt.car(message)) else ():
+            value = pmt.dict_ref(pmt.car(message), key(name), pmt.PMT_NIL)
+            if pmt.is_number(value):
+                return pmt.to_python(value)
+    raise ValueError(f"this message is no PDU with {names[-1]} in its metadata")
 
 
 def from_pdu(message: Any) -> Detection:

@@ -35,6 +35,10 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         """The most samples that pass between a preamble's first and its detection."""
         return self._receiver.latency
 
+    def hint(self) -> str | None:
+        """Why nothing is found, as `Receiver.hint` says it. The block also logs this."""
+        return self._feed.hint()
+
     def set_false_alarm(self, false_alarm: float) -> None:
         self._set("false_alarm", false_alarm)
 
@@ -47,6 +51,8 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         self._max_cfo_hz = max_cfo_hz
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
+        if sample_rate and self._max_cfo_hz is not None:
+            cfo_range(None, self._max_cfo_hz, sample_rate)  # refuse before anything changes
         self._set("sample_rate", sample_rate)
         if sample_rate and self._max_cfo_hz is not None:
             self.set_max_cfo_hz(self._max_cfo_hz)

@@ -92,8 +92,10 @@ class _Tagger(Consumer):
         tags += [*measurement_tags(found), ("taps", complex_vector(found.taps))]
         tags.append(("taps_start", pmt.from_long(found.taps_start)))
         if isinstance(preamble, OfdmPreamble):
-            body = preamble.samples[preamble.cp_len : preamble.slot_len]
-            scale = np.linalg.norm(body) / np.linalg.norm(preamble.symbols[0]) * len(body) ** 0.5
+            bodies = preamble.samples.reshape(preamble.size, -1)[:, preamble.cp_len :]
+            scale = (
+                np.linalg.norm(bodies) / np.linalg.norm(preamble.symbols) * preamble.fft_len**0.5
+            )
             response = found.response * preamble.symbols.any(axis=0) * scale
             tags.append(("ofdm_sync_chan_taps", complex_vector(response)))
             tags.append(("ofdm_sync_carr_offset", pmt.from_long(0)))
@@ -130,4 +132,4 @@ class synchronizer(ReceivingBlock):
 
     def set_preamble(self, preamble: Preamble) -> None:
         with self._feed.lock:
-            self._tagger.report(self._receiver.switch(preamble))
+            self._receiver.switch(preamble, self._tagger.report)

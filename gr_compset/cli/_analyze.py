@@ -79,9 +79,10 @@ def _advice(recording: Recording, receiver: Receiver) -> str:
     if recording.count < len(receiver.preamble.samples):
         return f"it has {recording.count} samples, fewer than the preamble; record for longer"
     rate, wider = receiver.sample_rate, min(8 * receiver.max_cfo or 1e-3, 0.5)
+    cause = f"{hint}.\nOther " if (hint := receiver.hint()) else ""
     flag = f"--max-cfo-hz {wider * rate:.0f}" if rate else f"--max-cfo {wider:.2g}"
     return (
-        f"things to try:\n  a wider CFO search: {flag}\n"
+        f"{cause}things to try:\n  a wider CFO search: {flag}\n"
         f"  the sender's very preamble; this is {receiver.preamble!r}\n"
         "  the sender's sample rate, since nothing is resampled here\n"
         f"  another --format, if the samples are not {recording.sample_type.name} with I first\n"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..files import Outputs
-from ..receiver import Detection
+from ..receiver import Detection, correlations
 from ..waveforms import ChipPreamble
 from ._picture import check_picture_name
 
@@ -60,19 +60,13 @@ def _draw(
 
     lags = np.arange(-9, preamble.guard + 1)
     turned = received * np.exp(-2j * np.pi * found.cfo * np.arange(len(received)))
-    starts = found.offset + lags[0] + preamble.slot_len * np.arange(preamble.size)
-    each = np.array(
-        [
-            np.correlate(turned[start:][: len(lags) + len(row) - 1], row) / len(row) / preamble.peak
-            for start, row in zip(starts, preamble.set.sequences, strict=True)
-        ]
-    )
+    each = correlations(preamble, turned)[:, found.offset + lags]
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     alone, summed, compared = figure.subplots(1, 3)
     for row in each:
-        alone.plot(lags, 20 * np.log10(np.abs(row)), linewidth=1)
+        alone.plot(lags, 20 * np.log10(np.abs(row) * len(each)), linewidth=1)
     alone.set(title="Each sequence's correlation", ylabel="dB", ylim=(-60, 3))
-    summed.plot(lags, 20 * np.log10(np.abs(each.mean(axis=0))), color="black", linewidth=1.2)
+    summed.plot(lags, 20 * np.log10(np.abs(each.sum(axis=0))), color="black", linewidth=1.2)
     summed.set(title="Their sum: the sidelobes cancel", ylabel="dB", ylim=(-60, 3))
     compared.stem(np.abs(taps), linefmt="C0-", markerfmt="C0o", basefmt=" ", label="true")
     compared.plot(np.abs(found.taps), "C1x", label="estimated")

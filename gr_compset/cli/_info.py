@@ -48,7 +48,9 @@ def run(options: argparse.Namespace) -> None:
         "processing gain": f"{10 * math.log10(gain):.1f} dB",
     }
     if isinstance(preamble, OfdmPreamble):
-        lines["worst PAPR"] = f"{np.max(papr_db(preamble.symbols)):.2f} dB"
+        filled = preamble.symbols[preamble.symbols.any(axis=1)]
+        lines["carriers"] = f"{preamble.carriers[0]} to {preamble.carriers[-1]}"
+        lines["worst PAPR"] = f"{np.max(papr_db(filled)):.2f} dB"
     lines["checksum"] = preamble.checksum[:16]
     print(preamble)
     for name, value in lines.items():

@@ -2,22 +2,37 @@
 
 import argparse
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
-from ..files import DATA, META, read_preamble, read_set
-from ..waveforms import MAX_FFT_LEN, PRESETS, ChipPreamble, OfdmPreamble, Preamble, find_preset
+from ..files import DATA, META, read_preamble, read_set, read_symbols, read_template
+from ..waveforms import (
+    MAX_FFT_LEN,
+    PRESETS,
+    ChipPreamble,
+    OfdmPreamble,
+    Preamble,
+    TemplatePreamble,
+    find_preset,
+)
 
 DEFAULT_GUARD = 32
-HOW_TO_NAME = "give --preset, --length, --carriers, --sequences or --preamble"
+HOW_TO_NAME = (
+    "give --preset, --ofdm-length, --carriers, --length, --sequences, --symbols, --template or "
+    "--preamble"
+)
 _PLAN = ("fft_len", "cp_len", "carriers")
 _SHAPE = ("guard", "samples_per_chip", "rolloff")
-_ALL = ("preamble", "preset", "length", "sequences", *_PLAN, *_SHAPE, "q", "size", "peak")
+_KINDS = ("preamble", "template", "symbols", "ofdm_length", "preset", "length", "sequences")
+_ALL = (*_KINDS, *_PLAN, *_SHAPE, "q", "size", "peak", "use_dc")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the preamble").add_argument
     add("--preset", help=f"an OFDM carrier plan: {', '.join(PRESETS)}")
+    add("--ofdm-length", type=int, metavar="N", help="OFDM on N carriers around an empty DC")
+    add("--use-dc", action="store_const", const=True, help="the same, with no hole at DC")
     add("--fft-len", type=int, help="your own OFDM plan: the FFT's length")
     add("--cp-len", type=int, help="its cyclic prefix")
     add("--carriers", help="its carriers, such as -26..-1,1..26 or a comb, -20..20:4")
@@ -29,6 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--size", type=int, help="sequences in the set (default: the fewest)")
     add("--peak", type=float, help="the largest magnitude (default 0.7)")
     add("--sequences", type=Path, metavar="FILE", help="your own set, as text or .mat")
+    add("--symbols", type=Path, metavar="FILE", help="any known OFDM symbols, as text or .npy")
+    add(
+        "--template", type=Path, metavar="FILE", help="any known samples: text, .npy or a recording"
+    )
     add("--preamble", type=Path, metavar="FILE", help="a .json or SigMF file from generate")
 
 
@@ -46,7 +65,8 @@ def parse_carriers(text: str) -> list[int]:
 
 
 def input_files(options: argparse.Namespace) -> list[Path]:
-    files = [path for path in (options.sequences, options.preamble) if path]
+    named = options.sequences, options.preamble, options.symbols, options.template
+    files = [path for path in named if path]
     pairs = [path for path in files if path.suffix in (META, DATA)]
     return files + [path.with_suffix(suffix) for path in pairs for suffix in (META, DATA)]
 
@@ -55,38 +75,67 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+class _Flags(dict[str, Any]):
+    """The flags that were given and that nothing has used yet."""
+
+    def take(self, *names: str) -> dict[str, Any]:
+        return {name: self.pop(name) for name in names if name in self}
+
+
+def _ofdm_on_a_plan(given: _Flags) -> Preamble:
+    count = re.fullmatch(r"\s*([1-9]\d*)\s*", given.get("carriers", ""))
+    slip = count and (
+        f"--carriers {count[1]} names the one carrier at index {count[1]}; "
+        f"for {count[1]} carriers, give --ofdm-length {count[1]}"
+    )
+    if "preset" in given:
+        plan = find_preset(given.pop("preset"))._asdict()
+    elif len(plan := given.take(*_PLAN)) < len(_PLAN):
+        raise ValueError(slip or "an OFDM plan needs all of --fft-len, --cp-len and --carriers")
+    else:
+        plan["carriers"] = parse_carriers(plan["carriers"])
+        if slip and 2 * plan["carriers"][0] >= plan["fft_len"]:
+            raise ValueError(slip)
+        if slip:
+            warnings.warn(slip, stacklevel=2)
+    if "sequences" in given:
+        chips = read_set(given.pop("sequences"), **given.take("q"))
+        return OfdmPreamble.from_set(chips, **plan, **given.take("peak"))
+    return OfdmPreamble(**plan, **given.take("q", "size", "peak"))
+
+
+def _build(leader: str, given: _Flags) -> Preamble:
+    if leader == "preamble":
+        return read_preamble(given.pop(leader))
+    if leader == "template":
+        return TemplatePreamble(read_template(given.pop(leader)), **given.take("guard", "peak"))
+    if leader == "symbols":
+        if "cp_len" not in given:
+            raise ValueError("--symbols needs --cp-len")
+        symbols = read_symbols(given.pop(leader))
+        return OfdmPreamble.from_symbols(symbols, **given.take("cp_len", "peak"))
+    if leader == "ofdm_length":
+        options = given.take("q", "size", "fft_len", "cp_len", "peak")
+        null_dc = not given.pop("use_dc", False)
+        return OfdmPreamble.of_length(given.pop(leader), null_dc=null_dc, **options)
+    if leader == "preset" or leader != "length" and given.keys() & set(_PLAN):
+        return _ofdm_on_a_plan(given)
+    if leader not in ("length", "sequences"):
+        raise ValueError(f"{_flag(leader)} alone names no preamble; {HOW_TO_NAME}")
+    shape = {"guard": DEFAULT_GUARD, **given.take(*_SHAPE, "peak")}
+    if leader == "length":
+        return ChipPreamble(**given.take("length", "q", "size"), **shape)
+    return ChipPreamble.from_set(read_set(given.pop(leader), **given.take("q")), **shape)
+
+
 def preamble_from(options: argparse.Namespace) -> Preamble | None:
-    given = {name: getattr(options, name) for name in _ALL if getattr(options, name) is not None}
+    given = _Flags({name: vars(options)[name] for name in _ALL if vars(options)[name] is not None})
     if not given:
         return None
-
-    def take(*names: str) -> dict[str, Any]:
-        return {name: given.pop(name) for name in names if name in given}
-
     leader = next(iter(given))
-    preamble: Preamble
-    if "preamble" in given:
-        preamble = read_preamble(given.pop("preamble"))
-    elif "preset" in given or "length" not in given and given.keys() & set(_PLAN):
-        if "preset" in given:
-            plan = find_preset(given.pop("preset"))._asdict()
-        elif len(plan := take(*_PLAN)) < len(_PLAN):
-            raise ValueError("an OFDM plan needs all of --fft-len, --cp-len and --carriers")
-        else:
-            plan["carriers"] = parse_carriers(plan["carriers"])
-        if "sequences" in given:
-            chips = read_set(given.pop("sequences"), **take("q"))
-            preamble = OfdmPreamble.from_set(chips, **plan, **take("peak"))
-        else:
-            preamble = OfdmPreamble(**plan, **take("q", "size", "peak"))
-    elif leader in ("length", "sequences"):
-        shape = {"guard": DEFAULT_GUARD, **take(*_SHAPE, "peak")}
-        if leader == "length":
-            preamble = ChipPreamble(**take("length", "q", "size"), **shape)
-        else:
-            preamble = ChipPreamble.from_set(read_set(given.pop("sequences"), **take("q")), **shape)
-    else:
-        raise ValueError(f"{_flag(leader)} alone names no preamble; {HOW_TO_NAME}")
+    preamble = _build(leader, given)
     if given:
-        raise ValueError(f"{_flag(next(iter(given)))} does not go with {_flag(leader)}")
+        stray = next(iter(given))
+        advice = "; --ofdm-length asks for OFDM" * (leader == "length" and stray in _PLAN)
+        raise ValueError(f"{_flag(stray)} does not go with {_flag(leader)}{advice}")
     return preamble

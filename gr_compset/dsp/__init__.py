@@ -7,6 +7,7 @@ are, they are the reference; `compiled` turns the same functions into machine co
 from typing import Any
 
 from . import _vectors as vectors
+from ._correlator import Correlator
 from ._transforms import (
     SMALLEST_FFT,
     DftPlan,
@@ -22,6 +23,7 @@ from ._vectors import SHARED, Function, shared
 __all__ = [
     "SHARED",
     "SMALLEST_FFT",
+    "Correlator",
     "DftPlan",
     "aligned_zeros",
     "as_rows",

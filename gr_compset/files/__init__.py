@@ -1,6 +1,7 @@
 """Recordings, sequence files and saved measurements."""
 
 from ._annotations import annotated_metadata, write_annotations
+from ._known import read_symbols, read_template
 from ._measurement import Spool, load_detections, save_detections
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
 from ._outputs import Outputs
@@ -29,6 +30,8 @@ __all__ = [
     "open_recording",
     "read_preamble",
     "read_set",
+    "read_symbols",
+    "read_template",
     "save_detections",
     "write_annotations",
     "write_csv",

@@ -81,7 +81,7 @@ def _rows(text: str) -> list[_Row]:
     return rows
 
 
-def _values(rows: list[_Row]) -> np.ndarray:
+def _values(rows: list[_Row], split_digits: bool = True) -> np.ndarray:
     # Among + and -, j stands for -i. Among numbers, or beside a -j, it is the engineer's j.
     cells = {cell for row in rows for cell in row.cells}
     spaced = all(len(row.cells) > 1 for row in rows) and bool(cells & {"-j", "-i", "+j", "+i"})
@@ -92,7 +92,7 @@ def _values(rows: list[_Row]) -> np.ndarray:
         if symbolic or len(row) == 1 and _is_symbols(joined):
             row, values = list(joined), [SYMBOLS.get(symbol) for symbol in joined]
         else:
-            row = list(joined) if len(row) == 1 and joined.isdigit() else row
+            row = list(joined) if split_digits and len(row) == 1 and joined.isdigit() else row
             values = [_number(cell) for cell in row]
         if None in values:
             raise ValueError(
@@ -147,6 +147,11 @@ def _interpret(values: np.ndarray, lines: list[int], q: int | None) -> Complemen
     if np.any(values.real % 1):
         return _from_values(np.exp(1j * values.real), lines, q)  # radians
     return _from_phases(values.real % 360, lines, q)
+
+
+def read_numbers(path: Path) -> np.ndarray:
+    """Rows of any complex numbers, from text in the forms that a set can have."""
+    return _values(_rows(decode(path.read_bytes())), split_digits=False)
 
 
 def _check_version(version: int) -> None:

@@ -1,5 +1,6 @@
 """Samples to detections. `search` finds a preamble, and `estimate` measures it."""
 
+from ._correlations import correlation_templates, correlations
 from ._detection import Detection, Time
 from ._receiver import LiveReceiver, Receiver
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
@@ -12,6 +13,8 @@ __all__ = [
     "Receiver",
     "Time",
     "cfo_range",
+    "correlation_templates",
+    "correlations",
     "default_max_cfo",
     "response_len",
 ]

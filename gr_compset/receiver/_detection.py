@@ -34,3 +34,9 @@ class Detection:
     """Only when the sample rate is known."""
     time: Time | None = None
     """Whole and fractional seconds at sample `offset`; only when the stream's time is known."""
+
+    def __str__(self) -> str:
+        """One line for a log."""
+        cfo = f"{self.cfo:.3g} cycles a sample" if self.cfo_hz is None else f"{self.cfo_hz:.1f} Hz"
+        arrival = f"{self.offset} {self.fraction:+.2f}"
+        return f"preamble at sample {arrival}, SNR {self.snr_db:.1f} dB, CFO {cfo}"

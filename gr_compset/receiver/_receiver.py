@@ -1,14 +1,17 @@
 """The streaming receiver."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import optional_rate, real, whole
+from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Preamble
 from ._detection import Detection, Time
 from ._engine import Engine
+from ._hint import PATIENCE, Watch, explain
 from ._settings import DEFAULT_FALSE_ALARM, check_false_alarm
 from ._tracker import Tracker
 
@@ -58,6 +61,7 @@ class Receiver:
         self._tracker = Tracker(self._engine, 0)
         self._clock: _Clock | None = None
         self._resumed_at = self._reported_until = -math.inf
+        self._watch = Watch(self._engine.layout)
 
     @property
     def position(self) -> int:
@@ -100,16 +104,18 @@ class Receiver:
 
     def push(self, samples: Any) -> list[Detection]:
         """Take the next samples, however many, and return the detections now complete."""
-        values = np.asarray(samples)
-        if values.ndim > 1 or values.dtype.kind not in "iufc":
-            raise ValueError(
-                f"samples must be a one-dimensional array of numbers, got shape {values.shape} "
-                f"and type {values.dtype}"
-            )
+        values = sample_array(samples)
         if self._compiled and values.dtype == np.complex64:
-            return self._report(self._tracker.push(values.reshape(-1)))
+            return self._take(values)
         with np.errstate(all="ignore"):  # what overflows or is no number counts as missing
-            return self._report(self._tracker.push(values.reshape(-1)))
+            return self._take(values)
+
+    def hint(self) -> str | None:
+        """A sentence on why nothing is found; None while preambles are, or in plain noise.
+
+        It searches a stretch of the stream at every CFO, so ask now and then, not at each push.
+        """
+        return self._prepare_hint()()
 
     def flush(self) -> list[Detection]:
         """End the stream and return what was pending. Later samples keep counting upwards."""
@@ -141,6 +147,16 @@ class Receiver:
         self._clock = _Clock(self.position, now)
         return found
 
+    def _take(self, values: np.ndarray) -> list[Detection]:
+        found = self._report(self._tracker.push(values))
+        if not found and self.position > self._reported_until + PATIENCE:
+            self._watch.add(values)
+        return found
+
+    def _prepare_hint(self) -> Callable[[], str | None]:
+        stream = self._watch.stretches(), self.preamble, self._engine.layout
+        return partial(explain, *stream, self.max_cfo, self._sample_rate)
+
     def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Engine:
         engine = Engine(preamble, max_cfo, self._mate, self._compiled)
         engine.searcher.set_false_alarm(self._false_alarm)
@@ -163,24 +179,32 @@ class Receiver:
                     detection.cfo_hz = detection.cfo * self._sample_rate
                     detection.time = self._time_at(detection.offset)
                 fresh.append(detection)
+        if fresh:
+            self._watch.forget()
         return fresh
 
 
 class LiveReceiver(Receiver):
-    """With the two more steps that a running flowgraph needs. It is not promised to users."""
+    """With the further steps that a running flowgraph needs. It is not promised to users."""
 
     def drain(self) -> list[Detection]:
         """Report the whole preambles that a stalled stream holds back, and never again."""
         last_start = self.position - self._engine.layout.length
         return self._report([each for each in self._tracker.preview() if each.offset <= last_start])
 
-    def switch(self, preamble: Preamble) -> list[Detection]:
-        """Look for another preamble from here on; the count of samples and the clock run on."""
+    def switch(self, preamble: Preamble, report: Callable[[list[Detection]], None]) -> None:
+        """Look for another preamble from here on; the count of samples and the clock run on.
+
+        What was pending goes to `report` first, while `self.preamble` is still the old one.
+        """
         engine = self._new_engine(preamble, self._asked_cfo)
-        found = self.flush()
+        report(self.flush())
         self.preamble, self._engine = preamble, engine
-        self._tracker = Tracker(engine, self.position)
-        return found
+        self._tracker, self._watch = Tracker(engine, self.position), Watch(engine.layout)
+
+    def prepare_hint(self) -> Callable[[], str | None]:
+        """`hint` as a call on a copy of the stream, which another thread can make."""
+        return self._prepare_hint()
 
 
 def _normalised(seconds: int, fraction: float) -> Time:

@@ -76,3 +76,9 @@ def join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     size = max(len(left), len(right))
     left, right = repeat_rows(left, size), repeat_rows(right, size)
     return np.block([[left, right], [left, -right]])
+
+
+def two_runs(rows: np.ndarray) -> np.ndarray:
+    """Twice the length, with any hole in the middle: rows (a, b) become (a|b, a|-b)."""
+    a, b = rows[0::2], rows[1::2]
+    return np.hstack([a, b, a, -b]).reshape(len(rows), -1)

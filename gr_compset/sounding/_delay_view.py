@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..receiver import Detection, response_len
-from ..waveforms import ChipPreamble, OfdmPreamble, Preamble, lay_out
+from ..waveforms import Preamble, lay_out, occupied_band
 
 STEPS = 4  # delays a sample
 _SPARE_WIDTHS = 6  # on either side of the channel; a Hann taper's sidelobes are 55 dB down there
@@ -16,11 +16,8 @@ _WEAKEST_CALIBRATED = 1e-3  # of the cable's mean power; dividing by less would 
 def measured_band(preamble: Preamble) -> tuple[np.ndarray, np.ndarray]:
     """The frequency of each entry of a response, and whether it lies in the preamble's band."""
     frequencies = np.fft.fftshift(np.fft.fftfreq(response_len(preamble), 1))
-    if isinstance(preamble, OfdmPreamble):
-        index = np.rint(frequencies * preamble.fft_len)
-        return frequencies, (preamble.carriers[0] <= index) & (index <= preamble.carriers[-1])
-    assert isinstance(preamble, ChipPreamble)
-    return frequencies, np.abs(frequencies) <= 0.5 / preamble.samples_per_chip
+    low, high = occupied_band(preamble)
+    return frequencies, (low <= frequencies) & (frequencies <= high)
 
 
 class DelayView:
@@ -41,14 +38,19 @@ class DelayView:
         spare = min(math.ceil(_SPARE_WIDTHS / self.band), (points - self.reach) // 2)
         self._steps = np.arange(-spare * STEPS, (self.reach + spare) * STEPS)
         self.delays = self._steps / STEPS
+        self._from_lowest_frequency = np.exp(2j * np.pi * self.frequencies[0] * self.delays)
         self.correction = np.ones(points, complex)
         if calibration is not None:
             self.correction = self._inverse_of(calibration)
 
+    def against_delay(self, weighted: np.ndarray) -> np.ndarray:
+        """Σ weighted(f)·exp(2πj·f·τ) at each of `delays`."""
+        size = STEPS * len(weighted)
+        return np.fft.ifft(weighted, size)[self._steps] * size * self._from_lowest_frequency
+
     def profile(self, response: np.ndarray) -> np.ndarray:
         """|h(τ)|² at each of `delays`."""
-        size = STEPS * len(response)
-        return np.abs(np.fft.ifft(response * self.taper, size)[self._steps] * size) ** 2
+        return np.abs(self.against_delay(response * self.taper)) ** 2
 
     def calibrated(self, detection: Detection) -> np.ndarray:
         """The response with the first path at delay zero, and the radios' own divided out."""

@@ -1,18 +1,29 @@
 """Sets to samples and grids: preambles, pilots and presets."""
 
+from ._by_length import centred_carriers, fitting_sizes
 from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
 from ._chip import ChipPreamble
 from ._definition import from_definition, to_definition
-from ._layout import SPARE_CHIPS, Layout, delay_period, lay_out
+from ._layout import (
+    SPARE_CHIPS,
+    Layout,
+    delay_period,
+    lay_out,
+    occupied_band,
+    resolution,
+    sequence_waves,
+)
 from ._ofdm import OfdmPreamble, modulate
 from ._papr import papr_db
 from ._pilots import DEFAULT_PILOT_CARRIERS, comb_pilots, stock_ofdm
-from ._preamble import Preamble, require_preamble
+from ._preamble import MAX_SAMPLES, Preamble, require_preamble
 from ._presets import PRESETS, Preset, find_preset
+from ._template import TemplatePreamble
 
 __all__ = [
     "DEFAULT_PILOT_CARRIERS",
     "MAX_FFT_LEN",
+    "MAX_SAMPLES",
     "PRESETS",
     "SPARE_CHIPS",
     "ChipPreamble",
@@ -20,16 +31,22 @@ __all__ = [
     "OfdmPreamble",
     "Preamble",
     "Preset",
+    "TemplatePreamble",
+    "centred_carriers",
     "check_carriers",
     "check_fft_len",
     "comb_pilots",
     "delay_period",
     "find_preset",
+    "fitting_sizes",
     "from_definition",
     "lay_out",
     "modulate",
+    "occupied_band",
     "papr_db",
     "require_preamble",
+    "resolution",
+    "sequence_waves",
     "stock_ofdm",
     "to_definition",
 ]

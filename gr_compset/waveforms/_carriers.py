@@ -28,7 +28,8 @@ def check_fft_len(fft_len: Any) -> int:
 def check_carriers(carriers: Any, fft_len: int, name: str = "carriers") -> list[int]:
     """Signed carrier indices, in the order given."""
     if isinstance(carriers, str) or not isinstance(carriers, Iterable):
-        raise ValueError(f"{name} must be a list of signed indices, got {carriers!r}")
+        advice = "; OfdmPreamble.of_length takes a number of carriers" * (name == "carriers")
+        raise ValueError(f"{name} must be a list of signed indices, got {carriers!r}{advice}")
     indices = [whole(f"each of {name}", carrier) for carrier in carriers]
     if not indices:
         raise ValueError(f"{name} is empty; give at least one index")

@@ -84,12 +84,15 @@ class ChipPreamble(Preamble):
         self.rolloff = positive("rolloff", rolloff, 1)
         self.slot_len = (self.length + self.guard) * self.samples_per_chip
         check_extent(self.size, self.slot_len)
-        wave = np.pad(chips.sequences, ((0, 0), (0, self.guard))).ravel()
-        if self.samples_per_chip > 1:
-            impulses = np.zeros(self.size * self.slot_len, np.complex128)
-            impulses[:: self.samples_per_chip] = wave
-            wave = np.convolve(impulses, root_raised_cosine(self.samples_per_chip, self.rolloff))
-        self._set_samples(wave, peak)
+        self._set_samples(self._shaped(chips.sequences), peak)
+
+    def _shaped(self, rows: np.ndarray) -> np.ndarray:
+        wave = np.pad(rows, ((0, 0), (0, self.guard))).ravel()
+        if self.samples_per_chip == 1:
+            return wave
+        impulses = np.zeros(self.size * self.slot_len, np.complex128)
+        impulses[:: self.samples_per_chip] = wave
+        return np.convolve(impulses, root_raised_cosine(self.samples_per_chip, self.rolloff))
 
     def __repr__(self) -> str:
         return f"ChipPreamble({self.length}, guard={self.guard}, q={self.q}, size={self.size})"

@@ -9,6 +9,7 @@ from ._carriers import check_carriers, check_fft_len, place
 from ._chip import ChipPreamble
 from ._ofdm import OfdmPreamble
 from ._preamble import Preamble
+from ._template import TemplatePreamble
 
 VERSION = 1
 
@@ -19,6 +20,9 @@ def to_definition(preamble: Preamble) -> dict[str, Any]:
     if isinstance(preamble, ChipPreamble):
         chips = {"q": preamble.q, "phases": preamble.set.phases.tolist()}
         return {"kind": "chip", **common, **preamble._shape(), **chips}
+    if isinstance(preamble, TemplatePreamble):
+        parts = {"real": preamble._template.real.tolist(), "imag": preamble._template.imag.tolist()}
+        return {"kind": "template", **common, "guard": preamble.guard, **parts}
     assert isinstance(preamble, OfdmPreamble)
     values = preamble.symbols[:, np.array(preamble.carriers) + preamble.fft_len // 2]
     return {
@@ -41,7 +45,9 @@ def from_definition(definition: Any) -> Preamble:
             f"reads version {VERSION}; upgrade gr-compset"
         )
     try:
-        preamble = {"chip": _chip, "ofdm": _ofdm}[definition["kind"]](definition)
+        preamble = {"chip": _chip, "ofdm": _ofdm, "template": _template}[definition["kind"]](
+            definition
+        )
     except (KeyError, TypeError, IndexError) as error:
         raise ValueError(f"the preamble definition is damaged, at {error}") from None
     if definition.get("checksum", preamble.checksum) != preamble.checksum:
@@ -64,3 +70,8 @@ def _ofdm(stored: dict[str, Any]) -> Preamble:
     fft_len = check_fft_len(stored["fft_len"])
     symbols = place(values, check_carriers(stored["carriers"], fft_len), fft_len)
     return OfdmPreamble.from_symbols(symbols, stored["cp_len"], peak=stored["peak"])
+
+
+def _template(stored: dict[str, Any]) -> Preamble:
+    samples = np.array(stored["real"]) + 1j * np.array(stored["imag"])
+    return TemplatePreamble(samples, stored["guard"], peak=stored["peak"])

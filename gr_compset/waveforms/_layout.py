@@ -1,5 +1,6 @@
 """Where a preamble's parts lie, in the one form that serves every kind of preamble."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ._chip import ChipPreamble
 from ._ofdm import OfdmPreamble
 from ._preamble import Preamble
 from ._pulse import HALF_SPAN
+from ._template import TemplatePreamble, template_band
 
 # Timing can move this far from where the search put it, and the power of earlier traffic is
 # measured over as many.
@@ -41,12 +43,40 @@ def delay_period(preamble: OfdmPreamble) -> int:
     return preamble.fft_len // int(np.gcd.reduce([preamble.fft_len, *steps]))
 
 
+def occupied_band(preamble: Preamble) -> tuple[float, float]:
+    """The band's edges, in cycles a sample."""
+    if isinstance(preamble, OfdmPreamble):
+        first, last = preamble.carriers[0], preamble.carriers[-1]
+        return (first - 0.5) / preamble.fft_len, (last + 0.5) / preamble.fft_len
+    if isinstance(preamble, ChipPreamble):
+        return -0.5 / preamble.samples_per_chip, 0.5 / preamble.samples_per_chip
+    return template_band(preamble.samples)
+
+
+def resolution(preamble: Preamble) -> float:
+    """The delay in samples that the band resolves: one over its width."""
+    low, high = occupied_band(preamble)
+    return round(1 / (high - low), 9)
+
+
+def sequence_waves(preamble: Preamble) -> np.ndarray:
+    """(size, samples): what each sequence adds to the samples. Shaped chips overlap their slots."""
+    alone = np.eye(preamble.size)
+    if not isinstance(preamble, ChipPreamble):
+        return np.repeat(alone, preamble.slot_len, axis=1) * preamble.samples
+    waves = np.array([preamble._shaped(preamble.set.sequences * row[:, None]) for row in alone])
+    return waves * (preamble.peak / np.abs(waves.sum(axis=0)).max())
+
+
 def lay_out(preamble: Preamble) -> Layout:
     slots, slot_len = preamble.size, preamble.slot_len
     if isinstance(preamble, OfdmPreamble):
         body, prefix, start = preamble.fft_len, preamble.cp_len, preamble.cp_len
         reach = max(min(prefix, delay_period(preamble) // 2 - 1), 0)
         margin = prefix + SPARE_CHIPS
+    elif isinstance(preamble, TemplatePreamble):
+        body, prefix, start, reach = slot_len, 0, 0, preamble.guard
+        margin = 2 * reach + SPARE_CHIPS * math.ceil(resolution(preamble))
     else:
         assert isinstance(preamble, ChipPreamble)
         step = preamble.samples_per_chip

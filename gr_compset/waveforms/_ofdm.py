@@ -16,8 +16,10 @@ from ..sequences import (
     repeat_rows,
     require_set,
     sidelobes,
+    two_runs,
 )
 from ._arrange import arrange
+from ._by_length import fill, fitting_sizes
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
 from ._preamble import DEFAULT_PEAK, Preamble, check_extent, frozen
 from ._presets import find_preset
@@ -72,18 +74,48 @@ class OfdmPreamble(Preamble):
         return cls(*find_preset(name), q, size, peak=peak)
 
     @classmethod
+    def of_length(
+        cls,
+        length: int,
+        q: int = 4,
+        size: int | None = None,
+        fft_len: int | None = None,
+        cp_len: int | None = None,
+        null_dc: bool = True,
+        *,
+        peak: float = DEFAULT_PEAK,
+    ) -> "OfdmPreamble":
+        """A preamble on exactly `length` carriers, with an FFT and a prefix to suit.
+
+        With `null_dc=False` the symbols are `complementary_set(length, q, size)`, on consecutive
+        carriers. Otherwise DC is left empty, at the seam between two parts of the set. That takes
+        the smallest size which the FFT can hold, and the most central seam for that size.
+
+        >>> p = OfdmPreamble.of_length(29)
+        >>> p.size, p.fft_len, p.carriers[0], p.carriers[-1]
+        (4, 64, -15, 14)
+        """
+        rows, carriers, recipe = fill(length, q, size, fft_len, bool(null_dc))
+        fft_len, cp_len = fitting_sizes(carriers, fft_len, cp_len)
+        check_extent(len(rows), fft_len)
+        preamble = cls.__new__(cls)
+        symbols = place(rows, check_carriers(carriers, fft_len), fft_len)
+        preamble._modulate(symbols, cp_len, peak, recipe)
+        return preamble
+
+    @classmethod
     def from_symbols(
         cls, symbols: Any, cp_len: int, *, peak: float = DEFAULT_PEAK
     ) -> "OfdmPreamble":
-        """Any known symbols, complementary or not: (count, fft_len), DC in the middle."""
+        """Any known symbols, empty ones among them: (count, fft_len), DC in the middle."""
         try:
             values = np.atleast_2d(np.asarray(symbols, np.complex64))
         except (TypeError, ValueError) as error:
             raise ValueError(f"symbols must be rows of numbers of one length: {error}") from None
         if values.ndim != 2 or not values.size:
             raise ValueError(f"symbols must have the shape (count, fft_len), got {values.shape}")
-        if not np.all(np.isfinite(values)) or not np.all(values.any(axis=1)):
-            raise ValueError("symbols must be finite, and none may be all zero")
+        if not np.all(np.isfinite(values)) or not values.any():
+            raise ValueError("symbols must be finite, and not all zero")
         preamble = cls.__new__(cls)
         preamble._modulate(values, cp_len, peak, f"{len(values)} supplied symbols")
         return preamble
@@ -108,8 +140,7 @@ class OfdmPreamble(Preamble):
         indices = sorted(check_carriers(carriers, fft_len))
         rows = sequences.sequences
         if len(indices) == 2 * sequences.length and sequences.size % 2 == 0:
-            a, b = rows[0::2], rows[1::2]
-            rows = np.hstack([a, b, a, -b]).reshape(sequences.size, -1)
+            rows = two_runs(rows)
         if len(indices) != rows.shape[1]:
             raise ValueError(
                 f"a set of length {sequences.length} needs that many carriers, or two runs of "

@@ -1,4 +1,4 @@
-"""What the two kinds of preamble share."""
+"""What the kinds of preamble share."""
 
 import hashlib
 
@@ -53,4 +53,7 @@ def check_extent(size: int, slot_len: int) -> None:
 
 def require_preamble(value: object) -> None:
     if not isinstance(value, Preamble):
-        raise ValueError(f"preamble must be an OfdmPreamble or a ChipPreamble, got {value!r}")
+        raise ValueError(
+            f"preamble must be an OfdmPreamble or a ChipPreamble, or a TemplatePreamble for "
+            f"plain samples; got {value!r}"
+        )

@@ -48,6 +48,43 @@ def test_gui_examples_run(grcc, shell, name, strongest):
     assert f"strongest {strongest}" in said and "error" not in said.lower()
 
 
+PROBE = """
+import os, sys, time, numpy as np
+from gnuradio import blocks
+from PyQt5 import Qt
+app, (name, block, length) = Qt.QApplication([]), sys.argv[1:]
+graph, sink = getattr(__import__(name), name)(), blocks.vector_sink_c()
+graph.connect(getattr(graph, block), sink)
+graph.start()
+while len(sink.data()) < int(length):
+    app.processEvents()
+    time.sleep(0.01)
+np.save("probe.npy", sink.data()[: int(length)])
+os._exit(0)
+"""
+
+
+def test_the_papers_example_sums_to_one_spike(grcc, shell, tmp_path):
+    grcc(ROOT / "examples" / "paper_examples.grc")
+    shell(sys.executable, "-c", PROBE, "paper_examples", "near_2_0", "32")
+    assert np.allclose(np.load(tmp_path / "probe.npy"), np.arange(32) == 16, atol=1e-5)
+
+
+def test_the_stock_equaliser_gives_the_data_back(grcc, shell, tmp_path):
+    grcc(ROOT / "examples" / "stock_equaliser.grc")
+    shell(sys.executable, "-c", PROBE, "stock_equaliser", "serializer", "10400")
+    values = np.load(tmp_path / "probe.npy")
+    decided = (np.sign(values.real) + 1j * np.sign(values.imag)) / np.sqrt(2)
+    assert np.array_equal(decided[:5200], decided[5200:])  # the source repeats after 5200
+    assert np.mean(np.abs(values - decided) ** 2) < 0.03
+
+
+def test_file_transfer_needs_no_file(grcc, shell, tmp_path):
+    grcc(ROOT / "examples" / "file_transfer.grc")
+    shell(sys.executable, "file_transfer.py")
+    assert (tmp_path / "received.bin").read_bytes() == b"Hello from gr-compset. " * 100
+
+
 def test_stock_ofdm_example(grcc, shell):
     grcc(ROOT / "examples" / "stock_ofdm.grc")
     assert shell(sys.executable, "stock_ofdm.py").count("Key: packet_num") >= 15
@@ -66,6 +103,8 @@ def test_no_example_is_left_out():
         "chip_sounding",
         "file_transfer",
         "ofdm_channel_estimation",
+        "paper_examples",
+        "stock_equaliser",
         "stock_ofdm",
         "two_antennas",
     ]

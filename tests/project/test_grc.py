@@ -13,10 +13,14 @@ DEFINITIONS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text())
     for path in sorted(ROOT.glob("grc/*.yml"))
 }
+ofdm, chips = cs.OfdmPreamble, cs.ChipPreamble
+# What each variable can call. Its other parameters only choose among those, or name their inputs.
 VARIABLES = {
-    "variable_compset_chip_preamble": cs.ChipPreamble,
-    "variable_compset_ofdm_preamble": cs.OfdmPreamble,
-    "variable_compset_stock_ofdm": cs.stock_ofdm,
+    "variable_compset_chip_preamble": [chips],
+    "variable_compset_ofdm_preamble": [ofdm, ofdm.of_length],
+    "variable_compset_set": [cs.complementary_set],
+    "variable_compset_stock_ofdm": [cs.stock_ofdm],
+    "variable_compset_template_preamble": [cs.TemplatePreamble],
 }
 
 
@@ -42,10 +46,13 @@ def flowgraph(folder, named_blocks, connections=()):
 
 @pytest.mark.parametrize("name", DEFINITIONS)
 def test_yaml_has_pythons_parameters_and_defaults(name):
-    target = VARIABLES.get(name) or getattr(blocks, name.removeprefix("compset_"))
-    signature = inspect.signature(target.__init__ if inspect.isclass(target) else target).parameters
     shown = {each["id"]: each for each in DEFINITIONS[name]["parameters"]}
-    assert set(shown) - {"plan"} == set(signature) - {"self", "sync_word1", "sync_word2"}
+    signature = {}
+    for target in VARIABLES.get(name) or [getattr(blocks, name.removeprefix("compset_"))]:
+        own = inspect.signature(target.__init__ if inspect.isclass(target) else target).parameters
+        signature = {**own, **signature}
+    wanted = set(signature) - {"self", "sync_word1", "sync_word2"}
+    assert set(shown) >= wanted if name in VARIABLES else set(shown) == wanted
     for key in set(shown) & set(signature):
         expected, text = signature[key].default, str(shown[key]["default"])
         value = (
@@ -66,6 +73,7 @@ def test_every_block_has_yaml():
 def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tmp_path):
     text = 'it\'s "${len}" \\n'
     graph = {name.split("compset_")[1]: (name, {}) for name in DEFINITIONS}
+    graph["a_set"] = graph.pop("set")  # GRC refuses the names of built-ins
     graph["preamble_source"] = "compset_preamble_source", {"count": "2", "length_tag_key": text}
     graph["preamble_inserter"] = "compset_preamble_inserter", {"length_tag_key": text}
     graph["pilot_source"] = "compset_pilot_source", {"count": "2"}
@@ -73,6 +81,10 @@ def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tm
     graph["tail"] = "blocks_null_sink", {}
     chain = ["preamble_source", "preamble_inserter", "synchronizer", "correlator_sink"]
     links = [*zip(chain, chain[1:], strict=False), ("pilot_source", "vectors")]
+    graph |= {f"number_{n}": ("blocks_null_sink", {"type": "float"}) for n in range(4)}
+    graph["plot"] = "blocks_null_sink", {"type": "float", "vlen": "512"}
+    graph["summed"] = "blocks_null_sink", {}
+    links += [("preamble_source", "correlator"), ("correlator", "summed"), ("curve", "plot")]
     links += [
         ("synchronizer", "ofdm_receiver"),
         ("ofdm_receiver", "ofdm_transmitter"),
@@ -81,6 +93,9 @@ def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tm
     ports = [[a, "0", b, "0"] for a, b in links] + [
         ["correlator_sink", "detections", "channel_sounder", "detections"]
     ]
+    ports += [["readout", str(n), f"number_{n}", "0"] for n in range(4)]
+    ports += [["correlator_sink", "detections", "readout", "detections"]]
+    ports += [["correlator_sink", "impulse", "curve", "in"]]
     grcc(flowgraph(tmp_path, graph, ports))
     code = "import graph; g = graph.graph(); g.run()\n"
     code += "print(g.channel_sounder.statistics().count, g.preamble_inserter._length_name)"
@@ -100,16 +115,47 @@ def test_variables_reach_the_running_blocks(grcc, shell, tmp_path):
     }
     grcc(flowgraph(tmp_path, graph, [["source", "0", "sink", "0"]]))
     code = (
-        "import graph; g = graph.graph(); g.set_length(87); g.set_hertz(2000); g.run();"
+        "import graph; g = graph.graph(); g.set_length(87); g.set_hertz(2000);"
+        "g.set_length(0); g.set_hertz(-5); g.run();"
         "rx = g.sink._receiver; print(len(g.sink.detections()), rx.preamble.length, rx.max_cfo)"
     )
-    assert "1 87 0.002\n" in shell(sys.executable, "-c", code)
+    said = shell(sys.executable, "-c", code)
+    assert "1 87 0.002\n" in said
+    assert "length must be at least 1, got 0; keeping" in said and "got -5; keeping" in said
+
+
+def test_every_way_to_a_set_or_a_preamble(grcc, shell, tmp_path):
+    shell(sys.executable, "-m", "gr_compset.cli", "generate", "p.json", "--preset", "lte-3")
+    (tmp_path / "rows.txt").write_text("++-\n+i+\n")
+    (tmp_path / "symbols.txt").write_text("1 2 3 4\n0 0 0 0\n")
+    sets, on_carriers, in_time = (
+        f"variable_compset_{x}" for x in ("set", "ofdm_preamble", "chip_preamble")
+    )
+    cases = {
+        "a": (sets, {"method": "file", "file": "rows.txt"}, "size=2, length=3"),
+        "b": (sets, {"method": "theorem_1", "pair_b": "a", "y": "(1j, -1j)"}, "size=4, length=13"),
+        "c": (sets, {"method": "theorem_2", "q": "2"}, "size=8, length=13"),
+        "d": (sets, {"method": "rows", "rows": "'++ +-'"}, "size=2, length=2"),
+        "e": (on_carriers, {"plan": "set", "set": "b"}, "13 carriers, size=4"),
+        "f": (on_carriers, {"plan": "length", "chosen_fft_len": "32"}, "32, cp_len=8, 29 carriers"),
+        "g": (on_carriers, {"plan": "file", "file": "p.json"}, "180 carriers"),
+        "h": (on_carriers, {"plan": "symbols", "file": "symbols.txt", "cp_len": "1"}, "4 carriers"),
+        "i": (in_time, {"source": "set", "set": "c"}, "13, guard=32, q=2, size=8"),
+        "j": (in_time, {"source": "file", "file": "p.json"}, "180 carriers"),
+    }
+    graph = {name: (kind, parameters) for name, (kind, parameters, _) in cases.items()}
+    graph |= {"source": ("compset_preamble_source", {}), "sink": ("blocks_null_sink", {})}
+    grcc(flowgraph(tmp_path, graph, [["source", "0", "sink", "0"]]))
+    code = f"import graph; g = graph.graph(); [print(vars(g)[name]) for name in {list(cases)}]"
+    lines = shell(sys.executable, "-c", code).splitlines()
+    assert all(text in line for (_, _, text), line in zip(cases.values(), lines, strict=True))
 
 
 def test_grc_shows_clear_errors(grcc, tmp_path):
     graph = {
         "a": ("variable_compset_chip_preamble", {"length": "27", "q": "2", "size": "2"}),
         "b": ("variable_compset_ofdm_preamble", {"plan": "custom", "carriers": "[1, 1]"}),
+        "c": ("variable_compset_set", {"method": "theorem_1", "y": "(1, 1)"}),
         "source": ("compset_preamble_source", {"preamble": "5", "gap": "-1"}),
         "sink": ("compset_correlator_sink", {"max_cfo": "3000"}),
     }
@@ -117,6 +163,7 @@ def test_grc_shows_clear_errors(grcc, tmp_path):
     for text in (
         "are 26 and 32",
         "carrier 1 is repeated",
+        "break the condition of Theorem 1",
         "gap >= 0",
         "isinstance(preamble",
         "max_cfo <= 0.5",

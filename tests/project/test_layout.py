@@ -9,7 +9,18 @@ import pytest
 from tests.simulate import ROOT
 
 PACKAGE = ROOT / "gr_compset"
-ORDER = ["sequences", "waveforms", "dsp", "receiver", "link", "sounding", "files", "blocks", "cli"]
+ORDER = [
+    "sequences",
+    "waveforms",
+    "dsp",
+    "receiver",
+    "link",
+    "sounding",
+    "files",
+    "companion",
+    "blocks",
+    "cli",
+]
 FOLDERS = sorted({path.parent for path in PACKAGE.glob("**/*.py")})
 
 

@@ -35,7 +35,9 @@ GROUPS = {
     ),
     "stacked": lambda: (cs.ChipPreamble(26, 0, size=size).samples for size in (4, 6, 8, 12, 24)),
     "shaped": lambda: (cs.ChipPreamble(87, 5, samples_per_chip=n).samples for n in (2, 3, 8)),
-    "presets": lambda: (cs.OfdmPreamble.preset(n, q=q).samples for n in FIRST_PRESETS for q in (2, 4)),
+    "presets": lambda: (
+        cs.OfdmPreamble.preset(n, q=q).samples for n in FIRST_PRESETS for q in (2, 4)
+    ),
     "ragged": ragged,
     "stock": lambda: (cs.stock_ofdm().sync_words, cs.stock_ofdm().pilot_symbols),
 }

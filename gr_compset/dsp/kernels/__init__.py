@@ -4,6 +4,7 @@ from . import _loops  # noqa: F401  (registers the compiled vector operations)
 from ._cache import cache_folder
 from ._fft import forward, inverse_of_product
 from ._jit import compile_for, fast
+from ._overlap_save import correlate_blocks
 from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "broadcast",
     "cache_folder",
     "compile_for",
+    "correlate_blocks",
     "fast",
     "forward",
     "instruction",

@@ -1,4 +1,4 @@
-"""Timing, CFO, DC and taps from a ChipPreamble: a joint least-squares fit.
+"""Timing, CFO, DC and taps from chips or a template: a joint least-squares fit.
 
 With s the preamble and w white noise of power σ², the model is
 
@@ -8,6 +8,9 @@ Given the CFO and the DC, the taps solve (R + ridge)·h = c, where R is the prea
 autocorrelation and c its correlation with y. For unshaped chips R is the energy E at lag 0 and
 nothing else, so h = c / E. Given the taps, the CFO and the DC each take a Gauss-Newton step. The
 two alternate until a step explains no more than noise does.
+
+A template has no guard, so other traffic can reach its first and last samples. Those are left out,
+and R is then the exact matrix of the samples that remain.
 """
 
 import math
@@ -52,9 +55,22 @@ def _unknowns(tables: ChipTables) -> float:
 
 
 @shared
-def _residual_dof(layout: Layout, tables: ChipTables) -> float:
+def _usable(tables: ChipTables) -> int:
+    return tables.last_usable - tables.first_usable
+
+
+@shared
+def _masked(samples: np.ndarray, tables: ChipTables) -> np.ndarray:
+    """The same array, with zeros where a template's samples are not usable."""
+    v.subtract(samples, samples[: tables.first_usable])
+    v.subtract(samples[tables.last_usable :], samples[tables.last_usable :])
+    return samples
+
+
+@shared
+def _residual_dof(tables: ChipTables) -> float:
     """The DC is one more complex unknown, and the CFO half of one."""
-    return max(layout.length - _unknowns(tables) - 1.5, 1.0)
+    return max(_usable(tables) - _unknowns(tables) - 1.5, 1.0)
 
 
 @shared
@@ -65,7 +81,11 @@ def _solve_taps(samples: np.ndarray, tables: ChipTables, ridge: float) -> np.nda
     taps = v.zeros(len(tables.spectra) * count).reshape(-1, count)
     for antenna in range(len(taps)):
         lags = v.wrapped(correlate(spectrum, tables, antenna), -tables.pad, count)
-        if tables.pad:
+        if len(tables.modes):
+            for mode in range(count):
+                gain = v.inner(tables.modes[mode], lags) / (tables.mode_powers[mode] + ridge)
+                v.add_scaled(taps[antenna], tables.modes[mode], gain)
+        elif tables.pad:
             v.add(taps[antenna], v.solve_nested(tables.autocorrelation, ridge, lags, 0.0))
         else:
             v.add_scaled(taps[antenna], lags, 1 / tables.autocorrelation[0])
@@ -77,7 +97,7 @@ def _synthesise(taps: np.ndarray, tables: ChipTables, length: int) -> np.ndarray
     spectrum = v.zeros(tables.plan.size)
     for antenna in range(len(taps)):
         v.add(spectrum, v.times(v.dft(taps[antenna], tables.plan), tables.spectra[antenna]))
-    return v.inverse_dft(spectrum, tables.plan)[tables.pad :][:length]
+    return _masked(v.inverse_dft(spectrum, tables.plan)[tables.pad :][:length], tables)
 
 
 @shared
@@ -110,10 +130,10 @@ def _fit_taps(
     fitted = _synthesise(taps, tables, layout.length)
     residual = v.copied(samples)
     v.subtract(residual, fitted)
-    spoilt = _spoilt_head(residual, layout.reach, power_before)
+    spoilt = 0 if tables.first_usable else _spoilt_head(residual, layout.reach, power_before)
     v.subtract(residual, residual[:spoilt])
     v.subtract(mended[:spoilt], fitted)
-    noise = max(v.energy(residual) / max(_residual_dof(layout, tables) - spoilt, 1.0), LEAST_NOISE)
+    noise = max(v.energy(residual) / max(_residual_dof(tables) - spoilt, 1.0), LEAST_NOISE)
     signal = max(v.energy(fitted) - _unknowns(tables) * noise, 1e-3 * noise)
     head_settled = spoilt >= len(head) and v.energy(mended[:spoilt]) < noise
     return _Fit(taps, fitted, residual, fitted[:spoilt], head_settled, noise, signal)
@@ -122,9 +142,9 @@ def _fit_taps(
 @shared
 def _dc_gain(constant: np.ndarray, tables: ChipTables, ridge: float) -> float:
     """1 / ‖what the taps leave of a constant‖², since they soak up part of a DC error."""
-    length = len(constant)
-    soaked = v.inner(constant, _synthesise(_solve_taps(constant, tables, ridge), tables, length))
-    return 1 / max(length - soaked.real, _LEAST_DC_SHARE * length)
+    fitted = _synthesise(_solve_taps(constant, tables, ridge), tables, len(constant))
+    left = _usable(tables) - v.inner(constant, fitted).real
+    return 1 / max(left, _LEAST_DC_SHARE * _usable(tables))
 
 
 @shared
@@ -165,19 +185,18 @@ def _report(
     cfo: float,
     dc: complex,
     gain: complex,
-    layout: Layout,
     tables: ChipTables,
 ) -> Estimate:
     noise = fit.noise
     if not tables.pad:
-        noise = _low_band_noise(fit.residual, noise, _residual_dof(layout, tables))
+        noise = _low_band_noise(fit.residual, noise, _residual_dof(tables))
     taps = v.scaled(fit.taps[0], gain)
     early, plan = timing.lead + tables.pad, tables.response_plan
     return Estimate(
         offset=timing.offset,
         fraction=timing.arrival - timing.offset,
         cfo=cfo,
-        snr=fit.signal / (layout.length * max(noise, LEAST_NOISE)),
+        snr=fit.signal / (_usable(tables) * max(noise, LEAST_NOISE)),
         dc=dc,
         taps_start=timing.offset - early,
         taps=taps,
@@ -201,7 +220,8 @@ def estimate_chips(
     energy, head, step = tables.autocorrelation[0].real, v.zeros(0), CfoStep(0.0, 0.0, 0.0)
     ridge, dc_gain, explained, retimings = _FIRST_RIDGE * energy, 0.0, 0.0, _MOST_RETIMINGS
     for attempt in range(_MOST_STEPS):
-        start, turn = timing.offset - timing.lead, v.phasor(length, -cfo, float(-timing.lead))
+        start = timing.offset - timing.lead
+        turn = _masked(v.phasor(length, -cfo, float(-timing.lead)), tables)
         samples = v.affine(segment[start - SPARE_CHIPS : start + length], 1 + 0j, -dc)
         power_before = v.energy(samples[:SPARE_CHIPS]) / SPARE_CHIPS
         turned = v.times(samples[SPARE_CHIPS:], turn)
@@ -231,4 +251,4 @@ def estimate_chips(
         if settled:
             break
     gain = level * pivoted(step.change, step.pivot - timing.lead)
-    return _report(fit, timing, cfo, dc, gain, layout, tables)
+    return _report(fit, timing, cfo, dc, gain, tables)

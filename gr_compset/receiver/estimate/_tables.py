@@ -1,11 +1,20 @@
 """What the estimators can work out about a preamble before the stream starts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...dsp import DftPlan, dft_plan, fft_size
-from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble, delay_period, lay_out
+from ...waveforms import (
+    ChipPreamble,
+    Layout,
+    OfdmPreamble,
+    Preamble,
+    delay_period,
+    lay_out,
+    resolution,
+)
 from ._first_path import PathShape, path_shape
 
 # A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
@@ -16,7 +25,11 @@ class ChipTables(NamedTuple):
     spectra: np.ndarray  # of each antenna's whole preamble
     autocorrelation: np.ndarray  # one lag for each tap
     peak_power: float
-    pad: int  # taps on either side of the guard; only shaped chips need any
+    pad: int  # taps on either side of the guard; unshaped chips need none
+    first_usable: int
+    last_usable: int  # exclusive
+    mode_powers: np.ndarray
+    modes: np.ndarray
     plan: DftPlan
     response_plan: DftPlan
     paths: PathShape
@@ -37,13 +50,35 @@ class OfdmTables(NamedTuple):
     paths: PathShape
 
 
-def _chip_len(preamble: Preamble) -> int:
-    assert isinstance(preamble, ChipPreamble)
-    return preamble.samples_per_chip
-
-
 def _pad(preamble: Preamble) -> int:
-    return _SHAPED_PAD_CHIPS * _chip_len(preamble) if _chip_len(preamble) > 1 else 0
+    if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
+        return 0
+    pad = _SHAPED_PAD_CHIPS * math.ceil(resolution(preamble))
+    if isinstance(preamble, ChipPreamble):
+        return pad
+    return max(min(pad, len(preamble.samples) // 16), 1)  # a template must keep most samples
+
+
+def _usable(preamble: Preamble, layout: Layout) -> tuple[int, int]:
+    """The samples that depend on the preamble alone. A template has no zeros around it."""
+    if isinstance(preamble, ChipPreamble):
+        return 0, layout.length
+    return layout.reach + _pad(preamble), layout.length - _pad(preamble)
+
+
+def _modes(preamble: Preamble, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues and eigenvectors (as rows) of a template's normal equations; none for chips."""
+    if isinstance(preamble, ChipPreamble):
+        return np.zeros(0), np.zeros((0, 0), np.complex64)
+    from scipy.signal import correlate
+
+    samples, taps = preamble.samples.astype(np.complex128), layout.reach + 1 + 2 * _pad(preamble)
+    # Row k is what tap k meets over the usable samples, correlated with each delayed template.
+    rows = [
+        correlate(samples, samples[taps - 1 - k : len(samples) - k], "valid") for k in range(taps)
+    ]
+    values, vectors = np.linalg.eigh(np.array(rows)[:, ::-1])
+    return np.maximum(values, 0), np.ascontiguousarray(vectors.T, np.complex64)
 
 
 def response_len(preamble: Preamble) -> int:
@@ -61,16 +96,25 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
     # Matches between slots, which lie beyond the guard, are not part of a path's shape.
     lone_path = autocorrelation.copy()
     extent = max(layout.reach, 2 * pad)
-    lone_path[extent + 1 : size - extent] = 0
+    if isinstance(first, ChipPreamble):
+        lone_path[extent + 1 : size - extent] = 0
     lone_path = np.fft.ifftshift(np.pad(np.fft.fftshift(lone_path), size))
+    (first_usable, last_usable), (mode_powers, modes) = (
+        _usable(first, layout),
+        _modes(first, layout),
+    )
     return ChipTables(
         spectra=spectra.astype(np.complex64),
         autocorrelation=autocorrelation[: layout.reach + 1 + 2 * pad].copy(),
         peak_power=first.peak**2,
         pad=pad,
+        first_usable=first_usable,
+        last_usable=last_usable,
+        mode_powers=mode_powers,
+        modes=modes,
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
-        paths=path_shape(lone_path, layout.reach, float(_chip_len(first))),
+        paths=path_shape(lone_path, layout.reach, resolution(first)),
     )
 
 

@@ -3,5 +3,6 @@
 from ._scan import Hit
 from ._screen import Screened
 from ._searcher import Searcher
+from ._wide import best_explanation
 
-__all__ = ["Hit", "Screened", "Searcher"]
+__all__ = ["Hit", "Screened", "Searcher", "best_explanation"]

@@ -1,0 +1,98 @@
+"""Messages to the streams that the stock QT GUI Number and Vector Sinks show."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .._checks import positive, real, whole
+from ._pdu import key, number_in
+from ._runtime import KeptAlive, guarded
+
+_POLL_SECONDS = 0.01  # messages are handled only between calls to work
+_FLOOR_DB = -200.0
+_COPIES = 2  # given a lone vector, the Vector Sink of GNU Radio 3.10.5 draws an old one
+
+
+class Display(KeptAlive, gr.sync_block):
+    """A source with one item on each output for each message. A slow reader gets the latest."""
+
+    def __init__(self, name: str, ports: tuple[str, ...], outputs: list[Any]) -> None:
+        gr.sync_block.__init__(self, name, None, outputs)
+        self._pending: deque[tuple[Any, ...]] = deque(maxlen=1024)
+        for port in ports:
+            self.message_port_register_in(key(port))
+            self.set_msg_handler(key(port), getattr(self, f"handle_{port}"))
+
+    @guarded
+    def work(self, _: Any, output_items: list[np.ndarray]) -> int:
+        count = min(len(self._pending), len(output_items[0]))
+        for index in range(count):
+            for out, value in zip(output_items, self._pending.popleft(), strict=False):
+                out[index] = value
+        if not count:
+            time.sleep(_POLL_SECONDS)
+        return count
+
+
+class readout(Display):
+    """For each PDU on port "detections": the SNR in dB, the CFO, the timing and the count.
+
+    The CFO is in Hz where the rate is known. The timing is the first path's arrival in samples.
+    A float32 loses its fraction in a long run, so give the transmitter's `period` to see it as a
+    place within that period.
+    """
+
+    def __init__(self, period: float | None = None) -> None:
+        self.set_period(period)
+        self._count = 0
+        super().__init__("readout", ("detections",), [np.float32] * 4)
+
+    def set_period(self, period: float | None) -> None:
+        self._period = math.inf if period is None else positive("period", period)
+
+    @guarded
+    def handle_detections(self, message: Any) -> None:
+        try:
+            arrival = number_in(message, "offset") + number_in(message, "fraction")
+            cfo = number_in(message, "cfo_hz", "cfo")
+            snr_db = number_in(message, "snr_db")
+        except ValueError as error:
+            self.logger.error(f"ignored: {error}")
+            return
+        self._count += 1
+        self._pending.append((snr_db, cfo, math.fmod(arrival, self._period), self._count))
+
+
+class curve(Display):
+    """Each PDU on port "in" as a vector of `points` floats, from x = `start` in steps of `step`.
+
+    The PDU's own axis is in its x_start and x_step, so the plot stays true when the preamble or
+    the rate changes. A complex vector becomes its magnitude, in dB if `db` is set. Beyond the
+    PDU's axis the curve is at its lowest value. Each vector is output twice.
+    """
+
+    def __init__(self, start: float, step: float, points: int = 512, db: bool = False) -> None:
+        steps = np.arange(whole("points", points, 2, 2**16))
+        self._axis, self._db = real("start", start) + positive("step", step) * steps, bool(db)
+        super().__init__("curve", ("in",), [(np.float32, len(steps))])
+        self.set_output_multiple(_COPIES)
+
+    @guarded
+    def handle_in(self, message: Any) -> None:
+        try:
+            start, step = number_in(message, "x_start"), number_in(message, "x_step")
+        except ValueError as error:
+            self.logger.error(f"ignored: {error}")
+            return
+        values = np.atleast_1d(pmt.to_python(pmt.cdr(message)))
+        if np.iscomplexobj(values):
+            values = np.abs(values)
+            if self._db:
+                values = 20 * np.log10(np.maximum(values, 10 ** (_FLOOR_DB / 20)))
+        own, lowest = start + step * np.arange(len(values)), values.min()
+        self._pending.extend([(np.interp(self._axis, own, values, lowest, lowest),)] * _COPIES)

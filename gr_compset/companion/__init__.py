@@ -1,0 +1,23 @@
+"""What the code that GRC generates calls. It needs no GNU Radio, as GRC evaluates it on each edit.
+
+Arguments go by position, because GRC would rewrite a keyword that is also a variable's name.
+"""
+
+from ._changes import apply, rebuilt
+from ._variables import (
+    chip_preamble,
+    complementary_set,
+    ofdm_preamble,
+    stock_ofdm,
+    template_preamble,
+)
+
+__all__ = [
+    "apply",
+    "chip_preamble",
+    "complementary_set",
+    "ofdm_preamble",
+    "rebuilt",
+    "stock_ofdm",
+    "template_preamble",
+]

@@ -1,0 +1,121 @@
+"""The values of GRC's variable blocks. The first argument of each says which others count."""
+
+from typing import Any
+
+from ..files import read_preamble, read_set, read_symbols, read_template
+from ..sequences import ComplementarySet, join_pair_and_quad, join_pairs, require_set
+from ..sequences import complementary_set as planned_set
+from ..waveforms import (
+    ChipPreamble,
+    OfdmPreamble,
+    Preamble,
+    TemplatePreamble,
+    centred_carriers,
+    fitting_sizes,
+)
+from ..waveforms import stock_ofdm as planned_stock_ofdm
+
+
+def _named(path: str) -> str:
+    if not path:
+        raise ValueError("no file is chosen")
+    return path
+
+
+def _as_set(name: str, rows: Any, q: int) -> ComplementarySet:
+    """Another set variable as it is, or typed rows such as '++-+ +++-' or [[1, 1], [1, -1]]."""
+    if isinstance(rows, ComplementarySet):
+        return rows
+    try:
+        typed = rows.replace(",", " ").replace(";", " ").split() if isinstance(rows, str) else rows
+        return ComplementarySet.from_sequences(typed, q)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def complementary_set(
+    method: str,
+    length: int,
+    q: int,
+    size: int | None,
+    rows: Any,
+    theorem_1: tuple[Any, Any, Any, Any],
+    theorem_2: tuple[Any, Any, Any, Any],
+    path: str,
+) -> ComplementarySet:
+    """Each theorem's arguments are its two sets, x and y."""
+    if method == "length":
+        return planned_set(length, q, size)
+    if method == "rows":
+        return _as_set("Rows", rows, q)
+    if method == "file":
+        return read_set(_named(path))
+    join, (first, second, x, y) = (
+        (join_pairs, theorem_1) if method == "theorem_1" else (join_pair_and_quad, theorem_2)
+    )
+    # Binary pairs may be joined with coefficients from the larger alphabet.
+    first = _as_set("A", _as_set("A", first, q).sequences, q)
+    return join(first, _as_set("B", second, q), x, y)
+
+
+def ofdm_preamble(
+    plan: str,
+    fft_len: int,
+    cp_len: int,
+    carriers: Any,
+    q: int,
+    size: int | None,
+    peak: float,
+    length: int,
+    null_dc: bool,
+    chosen: tuple[int | None, int | None, Any],
+    chips: Any,
+    symbols: Any,
+    path: str,
+) -> Preamble:
+    """`chosen` is the FFT, prefix and carriers for a length or a set; each may be None."""
+    chosen_fft_len, chosen_cp_len, chosen_carriers = chosen
+    if plan == "custom":
+        return OfdmPreamble(fft_len, cp_len, carriers, q, size, peak=peak)
+    if plan == "length":
+        return OfdmPreamble.of_length(
+            length, q, size, chosen_fft_len, chosen_cp_len, null_dc, peak=peak
+        )
+    if plan == "set":
+        require_set("Set", chips)
+        places = centred_carriers(chips.length) if chosen_carriers is None else chosen_carriers
+        sizes = fitting_sizes(places, chosen_fft_len, chosen_cp_len)
+        return OfdmPreamble.from_set(chips, *sizes, places, peak=peak)
+    if plan == "symbols":
+        return OfdmPreamble.from_symbols(read_symbols(path) if path else symbols, cp_len, peak=peak)
+    if plan == "file":
+        return read_preamble(_named(path))
+    return OfdmPreamble.preset(plan, q=q, size=size, peak=peak)
+
+
+def chip_preamble(
+    source: str,
+    length: int,
+    guard: int,
+    q: int,
+    size: int | None,
+    peak: float,
+    samples_per_chip: int,
+    rolloff: float,
+    chips: Any,
+    path: str,
+) -> Preamble:
+    if source == "file":
+        return read_preamble(_named(path))
+    shape: dict[str, Any] = {"peak": peak, "samples_per_chip": samples_per_chip, "rolloff": rolloff}
+    if source == "set":
+        return ChipPreamble.from_set(chips, guard, **shape)
+    return ChipPreamble(length, guard, q, size, **shape)
+
+
+def template_preamble(path: str, samples: Any, guard: int | None, peak: float) -> Preamble:
+    return TemplatePreamble(read_template(path) if path else samples, guard, peak=peak)
+
+
+def stock_ofdm(fft_len: int, carriers: Any, pilot_carriers: Any, q: int) -> Any:
+    return planned_stock_ofdm(fft_len, carriers, pilot_carriers, q=q)

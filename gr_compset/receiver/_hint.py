@@ -1,0 +1,115 @@
+"""Why nothing is found: keeps the loudest stretch of a fruitless stream, and examines it."""
+
+import math
+
+import numpy as np
+
+from ..dsp import vectors as v
+from ..waveforms import Layout, Preamble
+from .search import best_explanation
+
+PATIENCE = 2**18  # samples after a detection before the stream counts as fruitless
+_FADE = 0.98  # a kept stretch's claim to be the loudest, so that a newer one takes over in time
+_SURE = 30.0  # log odds against noise; the widest search has about e^22 chances
+_SPECTRUM_POINTS = 64
+
+
+class Watch:
+    """Stretches overlap by a preamble, so that each preamble lies whole in one of them."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._overlap = layout.length
+        self._piece = max(layout.window // 2, 32)
+        self._stretch = np.zeros(max(6 * layout.length, 2**14), np.complex64)
+        self.forget()
+
+    def forget(self) -> None:
+        self._filled, self._loudness = 0, 0.0
+        self._loudest = self._stretch[:0]
+
+    def add(self, samples: np.ndarray) -> None:
+        while len(samples):
+            count = min(len(samples), len(self._stretch) - self._filled)
+            self._stretch[self._filled : self._filled + count] = samples[:count]
+            samples, self._filled = samples[count:], self._filled + count
+            if self._filled == len(self._stretch):
+                self._loudness *= _FADE
+                if (loudness := self._loudness_of(self._stretch)) > self._loudness:
+                    self._loudest, self._loudness = self._stretch.copy(), loudness
+                self._stretch[: self._overlap] = self._stretch[-self._overlap :]
+                self._filled = self._overlap
+
+    def stretches(self) -> list[np.ndarray]:
+        """Copies of the loudest and the latest, where they could hold a preamble."""
+        both = self._loudest, self._stretch[: self._filled]
+        return [each.copy() for each in both if len(each) >= self._overlap]
+
+    def _loudness_of(self, stretch: np.ndarray) -> float:
+        """The most energy in a piece, leaving out the ends, where a preamble would be cut."""
+        inner = stretch[self._overlap // 2 : -(self._overlap // 2) - 1]
+        pieces = inner[: len(inner) // self._piece * self._piece].view(np.float32)
+        pieces = pieces.reshape(-1, 2 * self._piece)
+        return float(np.fmax.reduce(np.einsum("ij,ij->i", pieces, pieces)))
+
+
+def _holds_signal(samples: np.ndarray, piece: int) -> bool:
+    """Whether the samples differ from steady Gaussian noise in envelope, statistics or spectrum."""
+    samples = samples - samples.mean()
+    power = np.abs(samples.astype(np.complex128)) ** 2
+    if not power.mean() > 0:
+        return False
+    pieces = power[: len(power) // piece * piece].reshape(-1, piece).mean(axis=1)
+    # Each limit is eight deviations of noise's own figure, and more for a radio's filters.
+    is_bursty = pieces.max() > np.median(pieces) * (1.1 + 8 / math.sqrt(piece))
+    kurtosis = np.mean(power**2) / power.mean() ** 2
+    is_not_gaussian = abs(kurtosis - 2) > 0.1 + 16 / math.sqrt(len(power))
+    rows = samples[: len(samples) // _SPECTRUM_POINTS * _SPECTRUM_POINTS].reshape(
+        -1, _SPECTRUM_POINTS
+    )
+    if not len(rows):
+        return bool(is_bursty or is_not_gaussian)
+    spectrum = np.mean(np.abs(np.fft.fft(rows * np.hanning(_SPECTRUM_POINTS))) ** 2, axis=0)
+    passband = spectrum[np.abs(np.fft.fftfreq(_SPECTRUM_POINTS, 1)) <= 0.45]
+    is_coloured = passband.max() > passband.min() * (3 + 30 / math.sqrt(len(rows)))
+    return bool(is_bursty or is_not_gaussian or is_coloured)
+
+
+def _frequency(cycles: float, rate: float | None) -> str:
+    return f"{cycles * rate:.0f} Hz" if rate else f"{cycles:.3g} cycles a sample"
+
+
+def explain(
+    stretches: list[np.ndarray],
+    preamble: Preamble,
+    layout: Layout,
+    max_cfo: float,
+    rate: float | None,
+) -> str | None:
+    """A sentence on why the stretches gave no detection, or None if they are only noise."""
+    window = preamble.samples[layout.window_start :][: layout.window]
+    window = window / np.float32(math.sqrt(v.energy(window)))
+    with np.errstate(all="ignore"):
+        for stretch in stretches:
+            v.blank_above(stretch, v.LARGEST_POWER)
+    stretches = [each for each in stretches if each.any()]
+    if not stretches:
+        return None
+    best = max((best_explanation(each, window) for each in stretches), key=lambda e: e.share)
+    # A tone, or half of another preamble, matches a little too; so a match must be a good one.
+    if best.share > max(1 - math.exp(-_SURE / len(window)), 0.1):
+        if best.swapped:
+            return "the preamble is there with I and Q swapped: swap them back"
+        if abs(best.cfo) > max_cfo:
+            wider = min(1.25 * abs(best.cfo), 0.5)
+            setting = f"max_cfo_hz={wider * rate:.0f} or " if rate else ""
+            return (
+                f"the preamble is there with a CFO of {_frequency(best.cfo, rate)}, beyond the "
+                f"{_frequency(max_cfo, rate)} searched: set {setting}max_cfo={wider:.3g}"
+            )
+        return None  # it is in range, and its detection is on its way
+    if any(_holds_signal(each, max(layout.window // 2, 32)) for each in stretches):
+        return (
+            f"there is a signal, but it does not match {preamble!r} at any CFO: check that both "
+            "ends use the same preamble and sample rate"
+        )
+    return None
