@@ -10,3 +10,4 @@ dependencies:
   - scipy
   - matplotlib-base
   - tqdm
+  - joblib

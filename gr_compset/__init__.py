@@ -3,7 +3,9 @@
 Importing this needs NumPy alone. The GNU Radio blocks are in `gr_compset.blocks`.
 """
 
+from .channels import FadingChannel
 from .files import load_detections, read_preamble, read_set
+from .pilots import PilotEstimator
 from .receiver import Detection, Receiver, correlations
 from .sequences import (
     ComplementarySet,
@@ -14,11 +16,13 @@ from .sequences import (
     join_pairs,
     stack,
 )
+from .simulation import simulate
 from .sounding import ChannelStatistics, Sounder, impulse_response
 from .waveforms import (
     PRESETS,
     ChipPreamble,
     OfdmPreamble,
+    PilotGrid,
     TemplatePreamble,
     comb_pilots,
     papr_db,
@@ -33,7 +37,10 @@ __all__ = [
     "ChipPreamble",
     "ComplementarySet",
     "Detection",
+    "FadingChannel",
     "OfdmPreamble",
+    "PilotEstimator",
+    "PilotGrid",
     "Receiver",
     "Sounder",
     "TemplatePreamble",
@@ -49,6 +56,7 @@ __all__ = [
     "papr_db",
     "read_preamble",
     "read_set",
+    "simulate",
     "stack",
     "stock_ofdm",
 ]

@@ -12,9 +12,12 @@ from ._channel_sounder import channel_sounder
 from ._correlator import correlator
 from ._correlator_sink import correlator_sink
 from ._displays import curve, readout
+from ._error_meter import error_meter
+from ._fading_channel import fading_channel
 from ._ofdm_receiver import ofdm_receiver
 from ._ofdm_transmitter import ofdm_transmitter
 from ._pdu import from_pdu
+from ._pilot_blocks import pilot_estimator, pilot_inserter
 from ._pilot_source import pilot_source
 from ._preamble_inserter import preamble_inserter
 from ._preamble_source import preamble_source
@@ -25,9 +28,13 @@ __all__ = [
     "correlator",
     "correlator_sink",
     "curve",
+    "error_meter",
+    "fading_channel",
     "from_pdu",
     "ofdm_receiver",
     "ofdm_transmitter",
+    "pilot_estimator",
+    "pilot_inserter",
     "pilot_source",
     "preamble_inserter",
     "preamble_source",

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gnuradio import gr
 
 from .._checks import positive, real, whole
 from ._pdu import key, number_in
-from ._runtime import KeptAlive, guarded
+from ._runtime import KeptAlive, guarded, tag_key
 
 _POLL_SECONDS = 0.01  # messages are handled only between calls to work
 _FLOOR_DB = -200.0
@@ -44,13 +45,14 @@ class readout(Display):
 
     The CFO is in Hz where the rate is known. The timing is the first path's arrival in samples.
     A float32 loses its fraction in a long run, so give the transmitter's `period` to see it as a
-    place within that period.
+    place within that period. With `keys`, the outputs are those numbers of any PDU's metadata.
     """
 
-    def __init__(self, period: float | None = None) -> None:
+    def __init__(self, period: float | None = None, keys: Sequence[str] | None = None) -> None:
         self.set_period(period)
-        self._count = 0
-        super().__init__("readout", ("detections",), [np.float32] * 4)
+        names = [keys] if isinstance(keys, str) else keys or ()
+        self._keys, self._count = [tag_key("each of keys", name) for name in names], 0
+        super().__init__("readout", ("detections",), [np.float32] * (len(self._keys) or 4))
 
     def set_period(self, period: float | None) -> None:
         self._period = math.inf if period is None else positive("period", period)
@@ -58,6 +60,9 @@ class readout(Display):
     @guarded
     def handle_detections(self, message: Any) -> None:
         try:
+            if self._keys:
+                self._pending.append(tuple(number_in(message, name) for name in self._keys))
+                return
             arrival = number_in(message, "offset") + number_in(message, "fraction")
             cfo = number_in(message, "cfo_hz", "cfo")
             snr_db = number_in(message, "snr_db")

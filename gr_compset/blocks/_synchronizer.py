@@ -90,6 +90,7 @@ class _Tagger(Consumer):
         }
         tags = [(name, pmt.from_double(number)) for name, number in numbers.items()]
         tags += [*measurement_tags(found), ("taps", complex_vector(found.taps))]
+        tags.append(("offset", pmt.from_long(found.offset)))
         tags.append(("taps_start", pmt.from_long(found.taps_start)))
         if isinstance(preamble, OfdmPreamble):
             bodies = preamble.samples.reshape(preamble.size, -1)[:, preamble.cp_len :]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from . import _analyze, _demo, _doctor, _generate, _grc, _info, _install_grc
+from . import _analyze, _demo, _doctor, _generate, _grc, _info, _install_grc, _simulate
 
 __all__ = ["main"]
 
@@ -19,6 +19,7 @@ _COMMANDS = {
     "info": _info,
     "generate": _generate,
     "analyze": _analyze,
+    "simulate": _simulate,
     "grc": _grc,
     "install-grc": _install_grc,
     "doctor": _doctor,
@@ -39,11 +40,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _keep_negative_carriers(arguments: Sequence[str]) -> list[str]:
+def _keep_negative_values(arguments: Sequence[str]) -> list[str]:
     """argparse would take the -26..-1 after --carriers for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and joined[-1] == "--carriers" and re.match(r"-\d", argument):
+        if (
+            joined
+            and joined[-1] in ("--carriers", "--snr", "--cfo-hz")
+            and re.match(r"-\d", argument)
+        ):
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
@@ -56,7 +61,7 @@ def _show_warning(message: Any, *_: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     given = sys.argv[1:] if arguments is None else arguments
-    options = _parser().parse_args(_keep_negative_carriers(given))
+    options = _parser().parse_args(_keep_negative_values(given))
     if arguments is None:  # unwinding removes half-written outputs
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -69,7 +69,7 @@ def _gnu_radio() -> Iterator[Finding]:
 
 
 def _libraries() -> Iterator[Finding]:
-    for name in ("numpy", "numba", "scipy", "matplotlib", "sigmf", "tqdm"):
+    for name in ("numpy", "numba", "scipy", "matplotlib", "sigmf", "tqdm", "joblib"):
         works, said = _try(f"import {name}; print({name}.__version__)")
         mend = "" if works else f"{sys.executable} -m pip install {name}, keeping NumPy's version"
         yield "ok" if works else "PROBLEM", f"{name} {said}", mend

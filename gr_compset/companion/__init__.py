@@ -7,7 +7,9 @@ from ._changes import apply, rebuilt
 from ._variables import (
     chip_preamble,
     complementary_set,
+    fading_channel,
     ofdm_preamble,
+    pilot_grid,
     stock_ofdm,
     template_preamble,
 )
@@ -16,7 +18,9 @@ __all__ = [
     "apply",
     "chip_preamble",
     "complementary_set",
+    "fading_channel",
     "ofdm_preamble",
+    "pilot_grid",
     "rebuilt",
     "stock_ofdm",
     "template_preamble",

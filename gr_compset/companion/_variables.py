@@ -1,13 +1,16 @@
 """The values of GRC's variable blocks. The first argument of each says which others count."""
 
+import re
 from typing import Any
 
+from ..channels import FadingChannel
 from ..files import read_preamble, read_set, read_symbols, read_template
 from ..sequences import ComplementarySet, join_pair_and_quad, join_pairs, require_set
 from ..sequences import complementary_set as planned_set
 from ..waveforms import (
     ChipPreamble,
     OfdmPreamble,
+    PilotGrid,
     Preamble,
     TemplatePreamble,
     centred_carriers,
@@ -119,3 +122,26 @@ def template_preamble(path: str, samples: Any, guard: int | None, peak: float) -
 
 def stock_ofdm(fft_len: int, carriers: Any, pilot_carriers: Any, q: int) -> Any:
     return planned_stock_ofdm(fft_len, carriers, pilot_carriers, q=q)
+
+
+def pilot_grid(
+    fft_len: int,
+    carriers: Any,
+    steps: tuple[int, int],
+    symbols: int,
+    q: int,
+    stagger: int,
+    values: Any,
+) -> PilotGrid:
+    if values is not None:
+        return PilotGrid.from_values(values, carriers)
+    return PilotGrid(fft_len, carriers, *steps, symbols, q, stagger=stagger)
+
+
+def fading_channel(
+    profile: str, paths: Any, delay_spread: float | None, k_factor_db: float | None, *others: Any
+) -> FadingChannel:
+    """`others` are `FadingChannel`'s arguments from the sample rate on."""
+    spread = delay_spread if re.fullmatch("TDL-.", profile) else None
+    chosen = paths if profile == "custom" else profile
+    return FadingChannel(chosen, *others, delay_spread=spread, k_factor_db=k_factor_db)

@@ -4,6 +4,7 @@ from ._by_length import centred_carriers, fitting_sizes
 from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
 from ._chip import ChipPreamble
 from ._definition import from_definition, to_definition
+from ._grid import PilotGrid, require_grid
 from ._layout import (
     SPARE_CHIPS,
     Layout,
@@ -12,6 +13,7 @@ from ._layout import (
     occupied_band,
     resolution,
     sequence_waves,
+    with_chips,
 )
 from ._ofdm import OfdmPreamble, modulate
 from ._papr import papr_db
@@ -29,6 +31,7 @@ __all__ = [
     "ChipPreamble",
     "Layout",
     "OfdmPreamble",
+    "PilotGrid",
     "Preamble",
     "Preset",
     "TemplatePreamble",
@@ -44,9 +47,11 @@ __all__ = [
     "modulate",
     "occupied_band",
     "papr_db",
+    "require_grid",
     "require_preamble",
     "resolution",
     "sequence_waves",
     "stock_ofdm",
     "to_definition",
+    "with_chips",
 ]

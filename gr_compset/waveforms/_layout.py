@@ -88,3 +88,9 @@ def lay_out(preamble: Preamble) -> Layout:
     return Layout(
         slots, slot_len, body, prefix, len(preamble.samples), start, window, reach, margin
     )
+
+
+def with_chips(preamble: ChipPreamble, rows: np.ndarray) -> TemplatePreamble:
+    """The same slots, guard and pulse, with other sequences in them."""
+    wave = np.pad(preamble._shaped(rows), (lay_out(preamble).reach + SPARE_CHIPS, 0))
+    return TemplatePreamble(wave, min(lay_out(preamble).reach, len(wave) // 4))

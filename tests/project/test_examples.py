@@ -60,6 +60,8 @@ while len(sink.data()) < int(length):
     app.processEvents()
     time.sleep(0.01)
 np.save("probe.npy", sink.data()[: int(length)])
+if hasattr(graph, "meter"):
+    np.save("nmse.npy", [each["nmse_db"] for each in graph.meter.errors()])
 os._exit(0)
 """
 
@@ -77,6 +79,13 @@ def test_the_stock_equaliser_gives_the_data_back(grcc, shell, tmp_path):
     decided = (np.sign(values.real) + 1j * np.sign(values.imag)) / np.sqrt(2)
     assert np.array_equal(decided[:5200], decided[5200:])  # the source repeats after 5200
     assert np.mean(np.abs(values - decided) ** 2) < 0.03
+
+
+def test_the_whole_chain_with_pilots(grcc, shell, tmp_path):
+    grcc(ROOT / "examples" / "pilot_estimation.grc")
+    shell(sys.executable, "-c", PROBE, "pilot_estimation", "estimator", "20000")
+    assert np.median(np.abs(np.load(tmp_path / "probe.npy") ** 4 + 1)) < 0.4
+    assert np.median(np.load(tmp_path / "nmse.npy")) < -25
 
 
 def test_file_transfer_needs_no_file(grcc, shell, tmp_path):
@@ -104,6 +113,7 @@ def test_no_example_is_left_out():
         "file_transfer",
         "ofdm_channel_estimation",
         "paper_examples",
+        "pilot_estimation",
         "stock_equaliser",
         "stock_ofdm",
         "two_antennas",

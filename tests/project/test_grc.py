@@ -18,6 +18,8 @@ ofdm, chips = cs.OfdmPreamble, cs.ChipPreamble
 VARIABLES = {
     "variable_compset_chip_preamble": [chips],
     "variable_compset_ofdm_preamble": [ofdm, ofdm.of_length],
+    "variable_compset_channel": [cs.FadingChannel],
+    "variable_compset_pilot_grid": [cs.PilotGrid],
     "variable_compset_set": [cs.complementary_set],
     "variable_compset_stock_ofdm": [cs.stock_ofdm],
     "variable_compset_template_preamble": [cs.TemplatePreamble],
@@ -51,7 +53,8 @@ def test_yaml_has_pythons_parameters_and_defaults(name):
     for target in VARIABLES.get(name) or [getattr(blocks, name.removeprefix("compset_"))]:
         own = inspect.signature(target.__init__ if inspect.isclass(target) else target).parameters
         signature = {**own, **signature}
-    wanted = set(signature) - {"self", "sync_word1", "sync_word2"}
+    wanted = set(signature) - {"self", "sync_word1", "sync_word2", "arguments", "keywords"}
+    wanted -= {"delay_spread"}  # GRC shows it only where it applies, with a default of its own
     assert set(shown) >= wanted if name in VARIABLES else set(shown) == wanted
     for key in set(shown) & set(signature):
         expected, text = signature[key].default, str(shown[key]["default"])
@@ -96,6 +99,11 @@ def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tm
     ports += [["readout", str(n), f"number_{n}", "0"] for n in range(4)]
     ports += [["correlator_sink", "detections", "readout", "detections"]]
     ports += [["correlator_sink", "impulse", "curve", "in"]]
+    graph["error_meter"] = "compset_error_meter", {"preamble": "ofdm_preamble"}
+    graph["data"] = "blocks_null_sink", {}
+    chain = ["preamble_source", "fading_channel", "pilot_inserter", "pilot_estimator", "data"]
+    ports += [[a, "0", b, "0"] for a, b in zip(chain, chain[1:], strict=False)]
+    ports += [["correlator_sink", "detections", "error_meter", "in"]]
     grcc(flowgraph(tmp_path, graph, ports))
     code = "import graph; g = graph.graph(); g.run()\n"
     code += "print(g.channel_sounder.statistics().count, g.preamble_inserter._length_name)"

@@ -1,0 +1,97 @@
+"""The pilot estimator's error and speed, and the fading channel beside the stock one."""
+
+import time
+
+import numpy as np
+from gnuradio import blocks as stock
+from gnuradio import channels, gr
+
+import gr_compset as cs
+from gr_compset import blocks
+from tests import flowgraphs as fg
+from tests import simulate as sim
+from tests.pilot_frames import Scenario
+
+from .report import header, row
+from .speed import timed
+
+CHANNELS = [
+    ("TDL-A30", 5),
+    ("TDL-C300", 70),
+    ("ETU", 300),
+    ("two clusters", 150),
+    ("exponential", 100),
+]
+SNRS = (0, 10, 20, 30)
+
+
+def errors(symbols: int, frames: int, carried: bool) -> None:
+    grid = cs.PilotGrid(512, 300, symbols=symbols)
+    ours, linear = cs.PilotEstimator(grid), cs.PilotEstimator(grid, method="linear")
+    header(
+        f"frames of {symbols} symbols, {'in a stream' if carried else 'each alone'}",
+        *(f"{snr} dB" for snr in SNRS),
+    )
+    for profile, doppler_hz in CHANNELS:
+        cells = []
+        for snr_db in SNRS:
+            scenario = Scenario(grid, profile, doppler_hz, snr_db)
+            ours.reset()
+            mine, plain = (
+                scenario.error_db(ours, frames, carried),
+                scenario.error_db(linear, frames, True),
+            )
+            cells.append(f"{plain - mine:.1f} / {mine - scenario.lmmse_db():.1f}")
+        row(f"{profile}, {doppler_hz} Hz", *cells)
+
+
+def estimator_speed() -> None:
+    grid, rng = cs.PilotGrid(2048, 1200), np.random.default_rng(0)
+    scenario = Scenario(grid, "ETU", 300, 20)
+    frames = np.array([scenario.frame(rng)[2] for _ in range(50)], "c8")
+    header("`lte-20` grid on ETU", "symbols for a CPU second")
+    for count in (500, 5000):
+        estimator, start = cs.PilotEstimator(grid), time.process_time()
+        for index in range(count):
+            estimator.estimate(frames[index % len(frames)])
+        row(
+            f"`estimate`, the first {count} frames",
+            f"{count * 14 / (time.process_time() - start):.0f}",
+        )
+    source = stock.vector_source_c(frames.ravel().tolist(), True, 2048)
+    graph = fg.graph_of(
+        source, stock.head(8 * 2048, 70_000), blocks.pilot_estimator(grid), stock.null_sink(8)
+    )
+    row("the block, 5000 frames", f"{timed(graph, 70_000) * 1e6:.0f}")
+
+
+def channel_speed() -> None:
+    delays, levels = map(np.array, sim.PROFILES["ETU"])
+    noise = sim.noise(np.random.default_rng(0), 10**5)
+
+    def speed(block: gr.basic_block, count: int) -> float:
+        return timed(
+            fg.graph_of(
+                fg.source(noise, repeat=True), stock.head(8, count), block, stock.null_sink(8)
+            ),
+            count,
+        )
+
+    header("ETU at 7.68 MS/s", "ours, MS/s", "`selective_fading_model`", "ratio")
+    for hertz in (70, 300):
+        rounds = []
+        for _ in range(3):
+            paths = (delays * 7.68e-3 + 4).tolist(), (10 ** (levels / 20)).tolist()
+            peer = speed(
+                channels.selective_fading_model(8, hertz / 7.68e6, False, 4, 0, *paths, 48), 10**5
+            )
+            mine = speed(blocks.fading_channel("ETU", 7.68e6, hertz), 10**7)
+            rounds.append((mine, peer, mine / peer))
+        row(f"{hertz} Hz", *(f"{value:.3g}" for value in np.median(rounds, axis=0)))
+
+
+if __name__ == "__main__":
+    errors(140, 12, carried=False)
+    errors(14, 150, carried=True)
+    estimator_speed()
+    channel_speed()

@@ -1,0 +1,47 @@
+"""Each path's gain against time: Clarke's model as a sum of sinusoids.
+
+    g(t) = √(P/N) · Σ exp(j·(2π·f_d·cos(α_n)·t + φ_n))
+
+The phases φ are random. The N angles of arrival α are evenly spaced, so the autocorrelation is
+P·J0(2π·f_d·τ) for every seed, and not only on average.
+"""
+
+import numpy as np
+
+from ._profiles import Paths
+
+_RAYS = 64  # the sum over angles equals J0 for lags up to about N/8 Doppler cycles
+_LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
+_BATCH = 64  # knots from one exponential a ray
+
+
+class Fading:
+    """`doppler` is in cycles a sample. Knots are `hop` samples apart."""
+
+    def __init__(self, paths: Paths, doppler: float, hop: int, rng: np.random.Generator) -> None:
+        count = len(paths.delays)
+        # Near a quarter step, no two rays have the same Doppler shift.
+        angles = 2 * np.pi * (np.arange(_RAYS) + rng.uniform(0.125, 0.375, (count, 1))) / _RAYS
+        shifts = np.hstack([np.cos(angles), np.full((count, 1), _LINE_OF_SIGHT_DOPPLER)])
+        powers = np.repeat(paths.scattered[:, None] / _RAYS, _RAYS + 1, axis=1)
+        powers[:, -1] = paths.powers() - paths.scattered
+        self._radians, self._hop = 2 * np.pi * doppler * shifts, hop
+        self._rays = np.sqrt(powers) * np.exp(2j * np.pi * rng.random(shifts.shape))
+        turns = np.exp(1j * self._radians * hop)[..., None].repeat(_BATCH, axis=-1)
+        turns[..., 0] = 1
+        self._turns = np.cumprod(turns, axis=-1).astype(np.complex64)
+
+    def at(self, index: float) -> np.ndarray:
+        """Each path's gain at that sample."""
+        return self._rays_at(index).sum(axis=1)
+
+    def at_knots(self, first: int, count: int) -> np.ndarray:
+        """(count, paths). Batches lie on a fixed grid, so a knot always gets the same bits."""
+        batches = [
+            (self._rays_at(knot * self._hop).astype(np.complex64)[:, None] @ self._turns)[:, 0].T
+            for knot in range(first - first % _BATCH, first + count, _BATCH)
+        ]
+        return np.ascontiguousarray(np.vstack(batches)[first % _BATCH :][:count])
+
+    def _rays_at(self, index: float) -> np.ndarray:
+        return self._rays * np.exp(1j * self._radians * index)

@@ -1,0 +1,6 @@
+"""Error curves: a waveform through a simulated channel and its estimator, beside yardsticks."""
+
+from ._simulate import ErrorCurve, simulate
+from ._truth import Comparison, arrival, compare_detection, compare_frame
+
+__all__ = ["Comparison", "ErrorCurve", "arrival", "compare_detection", "compare_frame", "simulate"]

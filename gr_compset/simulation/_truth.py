@@ -1,0 +1,69 @@
+"""Estimates against what a `FadingChannel` really did."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels import FadingChannel, paths_of
+from ..receiver import Detection
+from ..sounding import measured_band
+from ..waveforms import OfdmPreamble, PilotGrid, Preamble
+
+
+class Comparison(NamedTuple):
+    """Responses with DC in the middle, in the estimate's own frame of delay and phase."""
+
+    estimate: np.ndarray
+    truth: np.ndarray
+    used: np.ndarray  # the frequencies that count
+
+    def energies(self) -> tuple[float, float]:
+        """Of the error and of the truth. Their ratio is the normalised mean-square error."""
+        error, truth = (self.estimate - self.truth)[..., self.used], self.truth[..., self.used]
+        return float(np.mean(np.abs(error) ** 2)), float(np.mean(np.abs(truth) ** 2))
+
+
+def arrival(channel: FadingChannel, sent_at: float) -> float:
+    """When the first path brings what was sent at that sample."""
+    first_path = paths_of(channel).delays.min() * channel.sample_rate
+    return sent_at * (1 + channel.clock_ppm * 1e-6) + first_path
+
+
+def _seen(channel: FadingChannel, index: float, late: float, points: int) -> np.ndarray:
+    """The response at `index`, through a window that starts `late` samples after it was sent."""
+    frequencies = (np.arange(points) - points // 2) / points
+    return channel.response(index, points) * np.exp(2j * np.pi * frequencies * late)
+
+
+def compare_detection(
+    channel: FadingChannel, preamble: Preamble, found: Detection, sent_at: int
+) -> Comparison:
+    """At the middle of the preamble, where the errors of the phase and the CFO are independent."""
+    half, cfo = len(preamble.samples) / 2, channel.cfo_hz / channel.sample_rate
+    middle, is_ofdm = found.offset + half, isinstance(preamble, OfdmPreamble)
+    truth = _seen(channel, middle, found.offset - sent_at, len(found.response))
+    truth *= np.exp(2j * np.pi * (cfo * middle - found.cfo * half))
+    frequencies, used = measured_band(preamble)
+    if isinstance(preamble, OfdmPreamble):
+        used = preamble.symbols.any(axis=0)
+    # A channel states its response only across 80% of the band, where its interpolator is exact.
+    return Comparison(found.response, truth, used & (is_ofdm | (np.abs(frequencies) <= 0.4)))
+
+
+def compare_frame(
+    channel: FadingChannel,
+    grid: PilotGrid,
+    response: np.ndarray,
+    cp_len: int,
+    sent_at: int,
+    taken_at: int,
+    removed_cfo: float = 0.0,
+    removed_from: int = 0,
+) -> Comparison:
+    """For a frame sent from `sent_at` and cut out from `taken_at`, after some CFO was removed."""
+    slot_len = grid.fft_len + cp_len
+    middles = taken_at + cp_len + (grid.fft_len - 1) / 2 + slot_len * np.arange(grid.symbols)
+    truth = np.array([_seen(channel, each, taken_at - sent_at, grid.fft_len) for each in middles])
+    cycles = channel.cfo_hz / channel.sample_rate * middles - removed_cfo * (middles - removed_from)
+    used = np.isin(np.arange(grid.fft_len) - grid.fft_len // 2, grid.carriers)
+    return Comparison(response, truth * np.exp(2j * np.pi * cycles)[:, None], used)

@@ -1,0 +1,57 @@
+id: compset_pilot_estimator
+label: Pilot Estimator
+category: '[Complementary Sets]/Receive'
+flags: [python]
+
+parameters:
+- id: grid
+  label: Grid
+  dtype: raw
+  default: gr_compset.PilotGrid(512, 300)
+- id: method
+  label: Method
+  dtype: string
+  default: wiener
+  options: [wiener, linear]
+  option_labels: [Wiener filter, Linear interpolation]
+- id: length_tag_key
+  label: Length tag key
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ getattr(grid, 'fft_len', 1) }
+
+outputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: response
+  optional: true
+
+asserts:
+- ${ isinstance(grid, gr_compset.PilotGrid) }
+
+templates:
+  imports: |-
+    import gr_compset
+    import gr_compset.blocks
+  make: |-
+    gr_compset.blocks.pilot_estimator(
+        grid=${grid},
+        method=${method},
+        length_tag_key=${length_tag_key},
+    )
+
+documentation: |-
+  In: whole frames of OFDM symbols, from a forward FFT that has Shift on.
+  Out: the equalised data values. The response port has a PDU for each frame, with the channel at every carrier of every symbol, and the noise power.
+
+  Grid: the ID of the transmitter's Pilot Grid block.
+  Method: the Wiener filter learns the delay profile, the Doppler spread and the noise by itself. Linear interpolation is there for comparison.
+  Length tag key: if set, each frame is tagged with its number of data values.
+
+file_format: 1

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy.special import j0
+
+import gr_compset as cs
+from gr_compset.channels import paths_of
+from tests import simulate as sim
+
+RATE = 7.68e6
+
+
+def through(channel, samples, chunk=None):
+    pieces = np.array_split(samples, -(-len(samples) // (chunk or len(samples))))
+    return np.concatenate([*map(channel.push, pieces), channel.flush()])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_autocorrelation_is_clarkes(seed):
+    gains = through(cs.FadingChannel([(0, 0)], 1e4, 50, seed=seed), np.ones(10**6))
+    lags = np.arange(0, 1000, 20)
+    measured = [np.mean(gains[lag:] * gains[: len(gains) - lag].conj()) for lag in lags]
+    assert np.abs(measured - j0(2 * np.pi * 50 * lags / 1e4)).max() < 0.05
+    assert np.mean(np.abs(gains) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.015)
+
+
+@pytest.mark.parametrize("doppler_hz, clock_ppm", [(0, 0), (300, 0), (5000, 40), (70, -100)])
+@pytest.mark.parametrize("tone", [-25, -3, 0, 17, 25])
+def test_the_stated_response_is_what_happens_to_a_tone(doppler_hz, clock_ppm, tone):
+    channel = cs.FadingChannel("ETU", RATE, doppler_hz, cfo_hz=900, clock_ppm=clock_ppm)
+    index = np.arange(60_000)
+    out = through(channel, np.exp(2j * np.pi * tone / 64 * index))
+    assert len(out) == pytest.approx(len(index) * (1 + clock_ppm * 1e-6), abs=1)
+    at = index[100:-100:331]
+    stated = np.array([channel.response(n, 64)[32 + tone] for n in at])
+    expected = stated * np.exp(2j * np.pi * (tone / 64 + 900 / RATE) * at)
+    assert sim.db(sim.power(out[at] - expected) / sim.power(expected)) < -50
+
+
+@pytest.mark.parametrize("chunk", [1, 97, 5000])
+@pytest.mark.parametrize("clock_ppm", [0, -300])
+def test_chunking_changes_nothing(chunk, clock_ppm):
+    samples = sim.noise(np.random.default_rng(0), 20_000)
+    make = lambda seed: cs.FadingChannel("EVA", RATE, 900, 10, 1, 50, clock_ppm, seed)  # noqa: E731
+    whole = through(make(3), samples)
+    assert np.array_equal(through(make(3), samples, chunk), whole)
+    assert not np.allclose(through(make(4), samples), whole)
+
+
+def test_a_path_of_delay_0_adds_none_and_the_noise_follows_the_snr():
+    samples = sim.noise(np.random.default_rng(1), 50_000, 4)
+    channel = cs.FadingChannel([(0, 0)], RATE, snr_db=20, signal_power=4, k_factor_db=200)
+    gain = channel.response(0, 1)[0]
+    assert abs(gain) == pytest.approx(1)
+    assert sim.power(through(channel, samples) - gain * samples) == pytest.approx(0.04, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "name, ns",
+    [("EPA", 43), ("EVA", 357), ("ETU", 991), ("TDL-A30", 30), ("TDL-B100", 100), ("TDL-C300", 300)]
+    + [(f"TDL-{letter}", 250) for letter in "ABCDE"],
+)
+def test_each_profile_has_its_delay_spread(name, ns):
+    paths = paths_of(cs.FadingChannel(name, RATE, delay_spread=250e-9 if ns == 250 else None))
+    assert paths.powers().sum() == pytest.approx(1)
+    spread = np.sqrt(np.cov(paths.delays, aweights=paths.powers(), ddof=0))
+    assert spread * 1e9 == pytest.approx(ns, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "profile, message",
+    [
+        ("EVB", "unknown profile 'EVB'; the profiles are EPA"),
+        ("TDL-A", "needs a delay_spread"),
+        ([(0, 0), (30, -1)], "delays are in seconds"),
+        ([0, 1e-6], r"list of \(delay in seconds, power in dB\)"),
+    ],
+)
+def test_bad_profiles(profile, message):
+    with pytest.raises(ValueError, match=message):
+        cs.FadingChannel(profile, RATE)
