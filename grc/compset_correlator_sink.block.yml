@@ -42,6 +42,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: swap_iq
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -86,6 +93,7 @@ templates:
         max_cfo_hz=${max_cfo_hz},
         max_cfo=${max_cfo},
         false_alarm=${false_alarm},
+        swap_iq=${swap_iq},
         mate=${mate},
         log=${log},
     )
@@ -97,12 +105,13 @@ templates:
 
 documentation: |-
   In: samples.
-  Out: a PDU for each preamble. Its metadata hold offset, fraction, cfo, snr_db, taps_start, response and dc_offset, and where known cfo_hz and rx_time. Its vector is the taps on the detections port, the frequency response on response, the second antenna's taps on mate, the band-limited impulse response on impulse, and the summed correlation without the CFO on correlation. A Curve block plots the last four, and a Readout block shows the numbers. If there is a signal but no preamble is found, the log says why.
+  Out: a PDU for each preamble. Its metadata hold offset, fraction, cfo, snr_db, doubts, taps_start, response and dc_offset, and where known cfo_hz and rx_time. Its vector is the taps on the detections port, the frequency response on response, the second antenna's taps on mate, the band-limited impulse response on impulse, and the summed correlation without the CFO on correlation. A Curve block plots the last four, and a Readout block shows the numbers. If there is a signal but no preamble is found, the log says why.
 
   Preamble: the ID of the transmitter's preamble variable.
   Sample rate: adds Hz and seconds to the results. An rx_rate tag does the same.
   Max CFO: the largest frequency offset to search, in either unit. None is a quarter of a cycle over one sequence. A wider search takes more time.
   False alarms a sample: sets the threshold, whatever the gain or the noise.
+  Swap I and Q: for samples whose I and Q are exchanged, or whose spectrum is inverted.
   Second antenna: also measure a transmitter that sends the Chip Preamble's mate at the same time.
   Log each detection: prints its timing, SNR and CFO on one line.
 

@@ -101,6 +101,13 @@ parameters:
   dtype: real
   default: 1e-9
   hide: part
+- id: swap_iq
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -148,6 +155,7 @@ templates:
         max_cfo_hz=${max_cfo_hz},
         max_cfo=${max_cfo},
         false_alarm=${false_alarm},
+        swap_iq=${swap_iq},
     )
   callbacks:
   - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
@@ -165,5 +173,6 @@ documentation: |-
   Sample rate: adds Hz and seconds to the results. An rx_rate tag does the same.
   Max CFO: the largest frequency offset to search, in either unit. None is 2.5 subcarriers. A wider search takes more time.
   False alarms a sample: sets the threshold, whatever the gain or the noise.
+  Swap I and Q: for samples whose I and Q are exchanged, or whose spectrum is inverted.
 
 file_format: 1

@@ -98,4 +98,6 @@ class channel_sounder(KeptAlive, gr.basic_block):
         plain = {k: v if isinstance(v, int) else float(v) for k, v in metadata.items()}
         levels = 10 * np.log10(np.maximum(power, 1e-12 * power.max()))
         vector = pmt.init_f32vector(len(levels), levels.tolist())
-        self.message_port_pub(key(port), pmt.cons(pmt.to_pmt(plain), vector))
+        self.message_port_pub(
+            key(port), pmt.cons(pmt.to_pmt({**plain, "doubts": found.doubts}), vector)
+        )

@@ -25,11 +25,20 @@ class correlator_sink(ReceivingBlock):
         max_cfo_hz: float | None = None,
         mate: bool = False,
         log: bool = False,
+        swap_iq: bool = False,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
         receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate, mate=mate)
         self._publisher = Publisher(receiver, bool(log))
-        super().__init__("correlator_sink", 0, receiver, self._publisher, max_cfo_hz, drains=True)
+        super().__init__(
+            "correlator_sink",
+            0,
+            receiver,
+            self._publisher,
+            max_cfo_hz,
+            drains=True,
+            swap_iq=swap_iq,
+        )
         self.connect(self._publisher.relay)
         for port in PORTS:
             self.message_port_register_hier_out(port)

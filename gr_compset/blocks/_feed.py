@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receiver import Detection, LiveReceiver
+from ..receiver import Detection, LiveReceiver, swapped_iq
 from ._pdu import time_from_pmt
 from ._runtime import BATCH, DONE, LargeBuffers, guarded
 
@@ -52,10 +52,12 @@ class Consumer:
 class Feed(LargeBuffers, gr.sync_block):
     batch = 4 * BATCH
 
-    def __init__(self, name: str, receiver: LiveReceiver, consumer: Consumer, drains: bool) -> None:
+    def __init__(
+        self, name: str, receiver: LiveReceiver, consumer: Consumer, drains: bool, swap_iq: bool
+    ) -> None:
         gr.sync_block.__init__(self, name, [np.complex64], None)
         self.receiver, self.consumer, self.lock = receiver, consumer, threading.RLock()
-        self._drains = drains
+        self._drains, self._swap_iq = drains, swap_iq
         self._frequency: float | None = None
         self._hinted_at = -math.inf
         self._stopping = threading.Event()
@@ -89,7 +91,7 @@ class Feed(LargeBuffers, gr.sync_block):
         room = self.consumer.room()
         if room <= 0:
             return DONE if room else 0
-        samples = input_items[0][:room]
+        samples = swapped_iq(input_items[0][:room]) if self._swap_iq else input_items[0][:room]
         tags = self.get_tags_in_window(0, 0, len(samples))
         origin = self.nitems_read(0) if tags else 0
         with self.lock:
@@ -149,7 +151,7 @@ class Feed(LargeBuffers, gr.sync_block):
     def _log_hint(self) -> None:
         if time.monotonic() > self._hinted_at + _HINT_AGAIN_SECONDS and (hint := self.hint()):
             self._hinted_at = time.monotonic()
-            self.logger.warn(f"no preamble is found: {hint}")
+            self.logger.warn(f"{hint}")
 
     def _keep_watch(self) -> None:
         """Say why nothing is found, and report a lone burst, which no later samples push out."""

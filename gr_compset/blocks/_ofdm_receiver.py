@@ -92,6 +92,7 @@ class ofdm_receiver(ReceivingBlock):
         false_alarm: float = DEFAULT_FALSE_ALARM,
         sample_rate: float | None = None,
         max_cfo_hz: float | None = None,
+        swap_iq: bool = False,
     ) -> None:
         plan = carrier_plan(
             fft_len, cp_len, occupied_carriers, pilot_carriers, pilot_symbols, preset
@@ -111,7 +112,13 @@ class ofdm_receiver(ReceivingBlock):
         receiver = LiveReceiver(plan.preamble, max_cfo, false_alarm, sample_rate=sample_rate)
         self._deliverer = _Deliverer(Demodulator(packets, receiver), keys, debug_log)
         super().__init__(
-            "ofdm_receiver", gr.sizeof_char, receiver, self._deliverer, max_cfo_hz, drains=True
+            "ofdm_receiver",
+            gr.sizeof_char,
+            receiver,
+            self._deliverer,
+            max_cfo_hz,
+            drains=True,
+            swap_iq=swap_iq,
         )
         self._default_cfo = default
         self.connect(self._deliverer.outlet, self)

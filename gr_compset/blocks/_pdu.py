@@ -9,7 +9,7 @@ import pmt
 
 from ..receiver import Detection, Time
 
-VERSION = 1
+VERSION = 2  # version 1 had no doubts, gaps or raw_response
 
 # PMT's wire format, which is stable since ZeroMQ blocks speak it. One call that parses a message
 # is several times as fast as building it from Python a value at a time.
@@ -35,6 +35,17 @@ def key(name: str) -> Any:
 @cache
 def _entry(name: str) -> bytes:
     return _ENTRY + pmt.serialize_str(key(name))
+
+
+@cache
+def doubts_to_pmt(doubts: tuple[str, ...]) -> Any:
+    """A tuple of symbols."""
+    return pmt.to_pmt(doubts)
+
+
+@cache
+def _doubts_entry(doubts: tuple[str, ...]) -> bytes:
+    return _entry("doubts") + pmt.serialize_str(doubts_to_pmt(doubts))
 
 
 def _vector(values: np.ndarray) -> bytes:
@@ -77,9 +88,14 @@ def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> A
         _pack_double(_DOUBLE, found.snr_db),
         _entry("dc_offset"),
         _pack_complex(_COMPLEX, found.dc_offset.real, found.dc_offset.imag),
+        _entry("gaps"),
+        _pack_int(_INT, found.gaps),
+        _doubts_entry(found.doubts),
         _entry("response"),
         _vector(found.response),
     ]
+    if found.raw_response is not None:
+        parts += _entry("raw_response"), _vector(found.raw_response)
     if found.mate_taps is not None:
         parts += _entry("mate_taps"), _vector(found.mate_taps)
     if found.cfo_hz is not None:
@@ -109,7 +125,7 @@ def from_pdu(message: Any) -> Detection:
         if not pmt.is_pair(message) or not pmt.is_c32vector(pmt.cdr(message)):
             raise TypeError("it is no PDU of complex taps")
         fields = pmt.to_python(pmt.car(message))
-        if fields["version"] != VERSION:
+        if fields["version"] not in (1, VERSION):
             raise TypeError(f"it has version {fields['version']}; upgrade gr-compset")
         return Detection(
             fields["offset"],
@@ -123,6 +139,9 @@ def from_pdu(message: Any) -> Detection:
             fields.get("mate_taps"),
             fields.get("cfo_hz"),
             fields.get("rx_time"),
+            tuple(fields.get("doubts", ())),
+            fields.get("raw_response"),
+            fields.get("gaps", 0),
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -132,6 +151,7 @@ def from_pdu(message: Any) -> Detection:
 def measurement_tags(found: Detection) -> list[tuple[str, Any]]:
     """Not `rx_time`, which would tell later blocks of a gap."""
     tags = [("snr_db", pmt.from_double(found.snr_db)), ("cfo", pmt.from_double(found.cfo))]
+    tags.append(("doubts", doubts_to_pmt(found.doubts)))
     if found.cfo_hz is not None:
         tags.append(("cfo_hz", pmt.from_double(found.cfo_hz)))
     if found.time is not None:

@@ -18,6 +18,7 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         consumer: Consumer,
         max_cfo_hz: float | None,
         drains: bool,
+        swap_iq: bool,
     ) -> None:
         outputs = 1 if item_size else 0
         gr.hier_block2.__init__(
@@ -28,7 +29,7 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         )
         self._receiver, self._max_cfo_hz = receiver, max_cfo_hz
         self._default_cfo: float | None = None
-        self._feed = Feed(name, receiver, consumer, drains)
+        self._feed = Feed(name, receiver, consumer, drains, bool(swap_iq))
         self.connect(self, self._feed)
 
     def latency(self) -> int:

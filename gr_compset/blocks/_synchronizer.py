@@ -119,12 +119,19 @@ class synchronizer(ReceivingBlock):
         sample_rate: float | None = None,
         max_cfo_hz: float | None = None,
         correct_cfo: bool = False,
+        swap_iq: bool = False,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
         receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate)
         self._tagger = _Tagger(receiver, bool(correct_cfo))
         super().__init__(
-            "synchronizer", gr.sizeof_gr_complex, receiver, self._tagger, max_cfo_hz, drains=False
+            "synchronizer",
+            gr.sizeof_gr_complex,
+            receiver,
+            self._tagger,
+            max_cfo_hz,
+            drains=False,
+            swap_iq=swap_iq,
         )
         self.connect(self._tagger.outlet, self)
 

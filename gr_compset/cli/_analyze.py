@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-cfo-hz", type=float, help="the same in Hz")
     add("--false-alarm", type=float, default=DEFAULT_FALSE_ALARM, help="a sample (default 1e-9)")
     add("--mate", action="store_true", help="also measure a second antenna, which sent the mate")
+    add("--swap-iq", action="store_true", help="I and Q are exchanged, or the spectrum is inverted")
     add("--calibration", type=Path, metavar="FILE", help="a cable's recording, or its --taps file")
     style = parser.add_mutually_exclusive_group()
     style.add_argument("--json", action="store_true", help="print one JSON object a line")
@@ -121,7 +122,12 @@ def run(options: argparse.Namespace) -> None:
         metadata = annotated_metadata(recording, preamble, rate) if options.annotations else None
         max_cfo = cfo_range(options.max_cfo, options.max_cfo_hz, rate)
         receiver = Receiver(
-            preamble, max_cfo, options.false_alarm, sample_rate=rate, mate=options.mate
+            preamble,
+            max_cfo,
+            options.false_alarm,
+            sample_rate=rate,
+            mate=options.mate,
+            swap_iq=options.swap_iq,
         )
         calibration: Iterable[Detection] | None = None
         if cable:
@@ -150,6 +156,8 @@ def run(options: argparse.Namespace) -> None:
             advice = _advice(recording, receiver)
             print(f"no preamble found in {options.recording}{unsaved}; {advice}", file=sys.stderr)
             return
+        if hint := receiver.hint():
+            print(f"gr-compset: note: {hint}", file=sys.stderr)
         if not options.json and not options.csv:
             print(f"\n{_reports.summary(sounder.statistics(), rate is not None)}")
         if spool and options.taps:

@@ -43,7 +43,9 @@ def draw(path: Path, title: str, sounder: Sounder, history: History) -> None:
     delay_label = f"delay after the first path ({'µs' if rate else 'samples'})"
     responses = np.array([view.calibrated(each) for each in history.kept])
     figure = Figure(figsize=(11, 7), layout="constrained")
-    figure.suptitle(f"{title}: {found.count} detections", parse_math=False)
+    doubts = f"; doubts: {', '.join(found.doubts)}" * bool(found.doubts)
+    colour = "firebrick" if doubts else "black"
+    figure.suptitle(f"{title}: {found.count} detections{doubts}", parse_math=False, color=colour)
     (profile, response), (change, doppler) = figure.subplots(2, 2)
 
     top = _db(found.profile).max()

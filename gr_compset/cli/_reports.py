@@ -10,8 +10,8 @@ import numpy as np
 from ..receiver import Detection
 from ..sounding import ChannelStatistics
 
-VERSION = 1
-CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time"
+VERSION = 2  # version 1 had no doubts, gaps or raw_response
+CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts"
 
 
 def _time(found: Detection) -> str:
@@ -39,7 +39,12 @@ def json_line(found: Detection) -> str:
 
 def csv_line(found: Detection) -> str:
     numbers = found.offset, found.fraction, found.cfo, found.snr_db, found.taps_start, found.cfo_hz
-    return ",".join([*("" if number is None else repr(number) for number in numbers), _time(found)])
+    cells = ["" if number is None else repr(number) for number in numbers]
+    return ",".join([*cells, _time(found), " ".join(found.doubts)])
+
+
+def _doubts(doubts: tuple[str, ...]) -> str:
+    return f"  doubts: {', '.join(doubts)}" * bool(doubts)
 
 
 def table_header(first: Detection) -> str:
@@ -50,7 +55,7 @@ def table_header(first: Detection) -> str:
 def table_line(found: Detection) -> str:
     line = f"{found.offset:12d} {found.fraction:8.3f} {found.cfo:11.3e} {found.snr_db:7.1f}"
     hertz = "" if found.cfo_hz is None else f" {found.cfo_hz:11.1f}"
-    return f"{line}{hertz}  {_time(found)}".rstrip()
+    return f"{line}{hertz}  {_time(found)}".rstrip() + _doubts(found.doubts)
 
 
 def summary(found: ChannelStatistics, has_rate: bool) -> str:
@@ -69,6 +74,8 @@ def summary(found: ChannelStatistics, has_rate: bool) -> str:
     }
     if found.doppler_spread is not None:
         lines["Doppler spread"] = f"{found.doppler_spread:.4g} {frequency}"
+    if found.doubts:
+        lines["doubts"] = ", ".join(found.doubts)
     return "\n".join(f"{name:<22} {value}" for name, value in lines.items())
 
 
@@ -78,4 +85,4 @@ def statistics_json(found: ChannelStatistics, rate: float | None) -> str:
         value = getattr(found, field.name)
         is_curve = isinstance(value, np.ndarray)
         values[field.name] = value.tolist() if is_curve else found.scalars().get(field.name)
-    return json.dumps(values) + "\n"
+    return json.dumps({**values, "doubts": found.doubts}) + "\n"

@@ -100,6 +100,16 @@ def strongest(values: np.ndarray) -> int:
     return int(np.argmax(np.abs(values)))
 
 
+def largest_part(values: np.ndarray) -> float:
+    """The largest magnitude of any real or imaginary part."""
+    return float(np.abs(values.view(np.float32)).max())
+
+
+def parts_from(values: np.ndarray, limit: float) -> int:
+    """How many real and imaginary parts have a magnitude of at least `limit`."""
+    return int(np.count_nonzero(np.abs(values.view(np.float32)) >= np.float32(limit)))
+
+
 def nearest(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The uint8 index of the point nearest to each value."""
     return np.argmin(np.abs(values[:, None] - points), axis=1).astype(np.uint8)

@@ -31,8 +31,8 @@ def annotated_metadata(recording: Recording, preamble: Preamble, rate: float | N
     if not recording.paths[-1].name.lower().endswith(ARCHIVES):
         about["core:dataset"] = recording.paths[-1].name
     extensions = about.setdefault("core:extensions", [])
-    if EXTENSION not in extensions:
-        extensions.append(EXTENSION)
+    older = {**EXTENSION, "version": "1.0.0"}
+    extensions[:] = [*(each for each in extensions if each not in (older, EXTENSION)), EXTENSION]
     return json.loads(checked(metadata).dumps())
 
 
@@ -48,6 +48,7 @@ def write_annotations(
             "gr_compset:fraction": each.fraction,
             "gr_compset:cfo": each.cfo,
             "gr_compset:snr_db": each.snr_db,
+            "gr_compset:doubts": each.doubts,
         }
         for each in detections
     )

@@ -16,7 +16,7 @@ import numpy as np
 from ..receiver import Detection
 from ..waveforms import Preamble, from_definition, to_definition
 
-VERSION = 1
+VERSION = 2  # version 1 had no doubts, gaps or raw_response
 _SCALARS = {"offset": "<i8", "fraction": "<f8", "cfo": "<f8", "snr_db": "<f8"}
 _SCALARS |= {"taps_start": "<i8", "dc_offset": "<c16"}
 
@@ -52,7 +52,11 @@ def save_detections(path: Path, spool: Spool, preamble: Preamble, rate: float | 
         "taps_len": ("<i8", lambda each: len(each.taps)),
         "response": ("<c8", lambda each: each.response),
         "time": ("<f8", lambda each: each.time or (math.nan, math.nan)),
+        "doubts": ("<U64", lambda each: " ".join(each.doubts)),
+        "gaps": ("<i8", lambda each: each.gaps),
     }
+    if first.raw_response is not None:
+        columns["raw_response"] = "<c8", lambda each: each.raw_response
     if first.mate_taps is not None:
         columns["mate_taps"] = "<c8", lambda each: padded(each.mate_taps)
     columns |= {name: (kind, attrgetter(name)) for name, kind in _SCALARS.items()}
@@ -78,12 +82,12 @@ def load_detections(
         with np.load(path) as archive:
             stored = dict(archive)
         version = int(stored["version"])
-        if version == VERSION:
+        if version in (1, VERSION):
             used = from_definition(json.loads(str(stored["preamble"])))
             found = [_detection(stored, row) for row in range(len(stored["offset"]))]
     except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
         raise ValueError(f"{path} is not from `gr-compset analyze --taps`, or is damaged") from None
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise ValueError(f"{path} has version {version}, and this release reads {VERSION}; upgrade")
     if preamble is not None and used.checksum != preamble.checksum:
         raise ValueError(f"{path} was measured with another preamble, {used!r}")
@@ -100,4 +104,7 @@ def _detection(stored: dict[str, np.ndarray], row: int) -> Detection:
         mate_taps=stored["mate_taps"][row, :length] if "mate_taps" in stored else None,
         cfo_hz=None if math.isnan(rate) else float(stored["cfo"][row]) * rate,
         time=None if math.isnan(seconds) else (int(seconds), fraction),
+        doubts=tuple(stored["doubts"][row].split()) if "doubts" in stored else (),
+        raw_response=stored["raw_response"][row] if "raw_response" in stored else None,
+        gaps=int(stored["gaps"][row]) if "gaps" in stored else 0,
     )

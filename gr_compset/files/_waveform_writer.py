@@ -14,7 +14,7 @@ from ._open import PREAMBLE_KEY
 from ._outputs import Outputs
 from ._sigmf_reader import DATA, META
 
-EXTENSION = {"name": "gr_compset", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "gr_compset", "version": "1.1.0", "optional": True}
 _PIECE = 2**20
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import dsp
-from ..receiver import Detection, Receiver
+from ..receiver import BandFilter, Detection, Receiver
 from ._equaliser import Measured, equalise, make_tables
 from ._format import Header, PacketFormat
 
@@ -50,7 +50,7 @@ class Demodulator:
         self._format, self._receiver = packet_format, receiver
         self._preamble = packet_format.plan.preamble
         self._tables = make_tables(packet_format)
-        self._equalise = equalise
+        self._equalise, self._bands = equalise, BandFilter(self._preamble, receiver.max_cfo)
         if compiled:
             none = np.zeros(0, np.complex64)
             example = Measured(none, none, 0, 0.0, 0j, 0.0)
@@ -68,7 +68,7 @@ class Demodulator:
             oldest = self._end - self._receiver.latency - self._preamble.slot_len
             if self._waiting:
                 oldest = min(oldest, self._waiting[0].detection.offset)
-            oldest = max(oldest, self._base)
+            oldest = max(oldest - self._bands.context, self._base)
             kept = self._samples[oldest - self._base : self._end - self._base]
             if len(self._samples) < 2 * (len(kept) + len(samples)):
                 self._samples = np.zeros(3 * (len(kept) + len(samples)), np.complex64)
@@ -95,7 +95,9 @@ class Demodulator:
                 missing = self._missing(first, symbols)
                 final = missing <= 0 or ended or self._is_cut_short()
                 # A channel's delay can hold back the last few samples of a lone burst.
-                if not final and not (stalled and missing < 2 * self._preamble.slot_len):
+                if not final and not (
+                    stalled and missing < 2 * self._preamble.slot_len + self._bands.context
+                ):
                     break
                 payload = self._format.decode_payload(self._decide(first, symbols), length)
                 if payload is not None:
@@ -112,6 +114,7 @@ class Demodulator:
     def _missing(self, waiting: _Waiting, symbols: int) -> int:
         """Samples still to come, with half a symbol to spare for a drifting clock."""
         length = (self._preamble.size + symbols) * self._preamble.slot_len
+        length += self._bands.context * ("interference" in waiting.detection.doubts)
         return waiting.detection.offset + length + self._preamble.slot_len // 2 - self._end
 
     def _is_cut_short(self) -> bool:
@@ -138,4 +141,13 @@ class Demodulator:
             snr=10 ** (max(found.snr_db, _LOWEST_SNR_DB) / 10),
         )
         stored = self._samples[: self._end - self._base]
-        return self._equalise(stored, found.offset - self._base, symbols, self._tables, measured)
+        start = found.offset - self._base
+        if "interference" in found.doubts:
+            first = max(start - self._bands.context, 0)
+            stop = start + (self._preamble.size + symbols + 1) * self._preamble.slot_len
+            stored, start = (
+                self._bands.clean(stored[first : stop + self._bands.context]),
+                start - first,
+            )
+            measured = measured._replace(dc=0j)  # the filter has taken the mean off
+        return self._equalise(stored, start, symbols, self._tables, measured)

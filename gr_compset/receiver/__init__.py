@@ -2,12 +2,14 @@
 
 from ._correlations import correlation_templates, correlations
 from ._detection import Detection, Time
-from ._receiver import LiveReceiver, Receiver
+from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
+from .interference import BandFilter
 
 __all__ = [
     "DEFAULT_FALSE_ALARM",
+    "BandFilter",
     "Detection",
     "LiveReceiver",
     "Receiver",
@@ -17,4 +19,5 @@ __all__ = [
     "correlations",
     "default_max_cfo",
     "response_len",
+    "swapped_iq",
 ]

@@ -34,9 +34,16 @@ class Detection:
     """Only when the sample rate is known."""
     time: Time | None = None
     """Whole and fractional seconds at sample `offset`; only when the stream's time is known."""
+    doubts: tuple[str, ...] = ()
+    """Empty when the model fits; else words for what it lacks, which docs/model.md lists."""
+    raw_response: np.ndarray | None = None
+    """For OFDM, least squares on each carrier alone: noisier than `response`, but unbiased."""
+    gaps: int = 0
+    """How many gaps the stream has had before it. Phase and timing run on only between gaps."""
 
     def __str__(self) -> str:
         """One line for a log."""
         cfo = f"{self.cfo:.3g} cycles a sample" if self.cfo_hz is None else f"{self.cfo_hz:.1f} Hz"
         arrival = f"{self.offset} {self.fraction:+.2f}"
-        return f"preamble at sample {arrival}, SNR {self.snr_db:.1f} dB, CFO {cfo}"
+        doubts = f"; doubts: {', '.join(self.doubts)}" * bool(self.doubts)
+        return f"preamble at sample {arrival}, SNR {self.snr_db:.1f} dB, CFO {cfo}{doubts}"

@@ -1,4 +1,4 @@
-"""The stateless half of the receiver: one preamble's search and estimator, joined."""
+"""The stateless half of the receiver: one preamble's search, estimator and canceller, joined."""
 
 import math
 
@@ -7,19 +7,36 @@ import numpy as np
 from .._checks import real
 from ..waveforms import ChipPreamble, Preamble, lay_out, require_preamble
 from ._detection import Detection
+from ._ghosts import could_be_ghost, is_ghost
 from ._settings import default_max_cfo
-from .estimate import Estimator
-from .search import Searcher
+from .estimate import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, Estimate, Estimator
+from .interference import Canceller, Parts
+from .search import Hit, Screened, Searcher
+
+_WORDS = {
+    ECHOES: "echoes",
+    INTERFERENCE: "interference",
+    CLIPPING: "clipping",
+    GAIN_STEP: "gain_step",
+}
+_NOISE_FREE = 1e6  # an SNR at which chips sit on their own peak, with no converter's help
+_ROUNDS = 2  # of fitting and cancelling; each takes about 15 dB off what the last one left
+_DOMINANT = (
+    0.25  # a score that needs no cleaning, and that a stronger neighbour's ringing could hide
+)
 
 
 class Engine:
-    """`searcher.scan` finds candidates, and `examine` turns one into a detection or nothing."""
+    """`scan` finds candidates, and `examine` turns one into a detection or nothing.
+
+    Both are given `context` more samples on either side than they work on.
+    """
 
     def __init__(
         self, preamble: Preamble, max_cfo: float | None, mate: bool, compiled: bool
     ) -> None:
         require_preamble(preamble)
-        sent = [preamble]
+        self._sent = sent = [preamble]
         if mate:
             if not isinstance(preamble, ChipPreamble):
                 raise ValueError(
@@ -32,22 +49,90 @@ class Engine:
         self.max_cfo = real("max_cfo (cycles a sample)", max_cfo, 0, 0.5)
         self.searcher = Searcher(sent, self.layout, self.max_cfo, compiled)
         self._estimator = Estimator(sent, self.layout, self.max_cfo, compiled)
+        self._canceller = Canceller(sent, self.layout, self.max_cfo, compiled)
+        self.scan_context = self._canceller.bands.context
+        self.context = max(self.scan_context, self.layout.window)
 
-    def examine(self, raw: np.ndarray, origin: int, hypothesis: int) -> Detection | None:
+    def scan(self, samples: np.ndarray) -> list[Hit]:
+        """Blocks in which other signals dominate are filtered, and scanned again."""
+        context, bank = self.scan_context, self.searcher.bank
+        hits, coloured = self.searcher.scan(samples[context:-context])
+        for origin in coloured:
+            cleaned = self._canceller.bands.clean(
+                samples[origin : origin + bank.block + 2 * context]
+            )
+            hits = [h for h in hits if h.score > _DOMINANT or not 0 <= h.start - origin < bank.hop]
+            again, _ = self.searcher.scan(cleaned[context:-context])
+            hits += [hit._replace(start=origin + hit.start, disturbed=True) for hit in again]
+        return sorted(hits) if coloured else hits
+
+    def examine(
+        self, raw: np.ndarray, origin: int, hypothesis: int, disturbed: bool
+    ) -> Detection | None:
         """`raw` is a candidate's segment, and starts at stream index `origin`."""
-        screened = self.searcher.screen(raw, hypothesis)
-        if not screened.passed:
+        inner = slice(self.context, -self.context)
+        screened = self.searcher.screen(raw[inner], hypothesis)
+        plain = self._estimate(screened, screened.cfo) if screened.passed else None
+        suspect = plain.flags & INTERFERENCE if plain else disturbed or screened.has_burst
+        if suspect:
+            parts = self._canceller.first_parts(raw, self.context + self.layout.margin)
+            again = self.searcher.screen(parts.cleaned[inner], hypothesis)
+            first = self._estimate(again, again.cfo) if again.passed else plain
+            if first is None:
+                return None
+            parts = self._canceller.next_parts(
+                raw, parts, self.context + first.offset, first.cfo, first.snr
+            )
+            if plain is None or parts.found_any:
+                return self._among_others(raw, origin, parts, first, hypothesis)
+            plain = plain._replace(flags=plain.flags & ~INTERFERENCE)  # it was the fit's own error
+        return None if plain is None else self._describe(plain, screened, origin)
+
+    def is_ghost(self, samples: np.ndarray, origin: int, found: Detection) -> bool:
+        return is_ghost(samples, origin, found, self._sent, self.layout)
+
+    def _estimate(self, screened: Screened, cfo: float) -> Estimate:
+        return self._estimator.estimate(screened.segment, cfo, screened.mean, screened.level)
+
+    def _among_others(
+        self, raw: np.ndarray, origin: int, parts: Parts, found: Estimate, hypothesis: int
+    ) -> Detection | None:
+        """Estimate from the cleaned samples, clean them again with that fit, and so on."""
+        for rounds_left in reversed(range(_ROUNDS)):
+            screened = self.searcher.screen(parts.cleaned[self.context : -self.context], hypothesis)
+            if not screened.passed:
+                return None
+            found = self._estimate(screened, found.cfo)
+            if rounds_left:
+                start = self.context + found.offset
+                parts = self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
+        flags = found.flags & ~INTERFERENCE | INTERFERENCE * parts.found_any
+        detection = self._describe(found._replace(flags=flags), screened, origin)
+        if could_be_ghost(detection) and self.is_ghost(parts.cleaned, origin, detection):
             return None
-        mean, level = screened.mean, screened.level
-        found = self._estimator.estimate(screened.segment, screened.cfo, mean, level)
+        if parts.found_any:
+            detection.snr_db = 10 * math.log10(parts.snr)
+        return detection
+
+    def _describe(self, found: Estimate, screened: Screened, origin: int) -> Detection:
+        flags, first = found.flags, origin + self.context
+        if screened.on_rail and found.snr < _NOISE_FREE:
+            flags |= CLIPPING
+        doubts = tuple(word for flag, word in _WORDS.items() if flags & flag) if flags else ()
+        if abs(found.cfo) > self.max_cfo:
+            # Five times the Cramér-Rao deviation of a CFO, and the 5% that multipath can add.
+            deviation = math.sqrt(1.5 / (found.snr * self.layout.window**3)) / math.pi
+            doubts += ("cfo_range",) * (abs(found.cfo) > 1.05 * self.max_cfo + 5 * deviation)
         return Detection(
-            offset=origin + found.offset,
-            fraction=float(found.fraction),
-            cfo=float(found.cfo),
+            offset=first + found.offset,
+            fraction=found.fraction,
+            cfo=found.cfo,
             snr_db=10 * math.log10(found.snr),
             taps=found.taps,
-            taps_start=origin + found.taps_start,
+            taps_start=first + found.taps_start,
             response=found.response,
-            dc_offset=complex(mean + found.dc * level),
+            dc_offset=screened.mean + found.dc * screened.level,
             mate_taps=found.mate_taps if len(found.mate_taps) else None,
+            doubts=doubts,
+            raw_response=found.raw_response if len(found.raw_response) else None,
         )

@@ -11,6 +11,7 @@ from .search import best_explanation
 PATIENCE = 2**18  # samples after a detection before the stream counts as fruitless
 _FADE = 0.98  # a kept stretch's claim to be the loudest, so that a newer one takes over in time
 _SURE = 30.0  # log odds against noise; the widest search has about e^22 chances
+_GOOD_MATCH = 0.1  # of the energy; related preambles seldom reach it at a wrong CFO
 _SPECTRUM_POINTS = 64
 
 
@@ -78,6 +79,15 @@ def _frequency(cycles: float, rate: float | None) -> str:
     return f"{cycles * rate:.0f} Hz" if rate else f"{cycles:.3g} cycles a sample"
 
 
+def cfo_advice(cfo: float, max_cfo: float, rate: float | None) -> str:
+    wider = min(1.25 * abs(cfo), 0.5)
+    setting = f"max_cfo_hz={wider * rate:.0f} or " if rate else ""
+    return (
+        f"the preamble is there with a CFO of {_frequency(cfo, rate)}, beyond the "
+        f"{_frequency(max_cfo, rate)} searched: set {setting}max_cfo={wider:.3g}"
+    )
+
+
 def explain(
     stretches: list[np.ndarray],
     preamble: Preamble,
@@ -87,7 +97,6 @@ def explain(
 ) -> str | None:
     """A sentence on why the stretches gave no detection, or None if they are only noise."""
     window = preamble.samples[layout.window_start :][: layout.window]
-    window = window / np.float32(math.sqrt(v.energy(window)))
     with np.errstate(all="ignore"):
         for stretch in stretches:
             v.blank_above(stretch, v.LARGEST_POWER)
@@ -96,16 +105,13 @@ def explain(
         return None
     best = max((best_explanation(each, window) for each in stretches), key=lambda e: e.share)
     # A tone, or half of another preamble, matches a little too; so a match must be a good one.
-    if best.share > max(1 - math.exp(-_SURE / len(window)), 0.1):
+    if best.share > max(1 - math.exp(-_SURE * best.colour / len(window)), _GOOD_MATCH):
         if best.swapped:
-            return "the preamble is there with I and Q swapped: swap them back"
-        if abs(best.cfo) > max_cfo:
-            wider = min(1.25 * abs(best.cfo), 0.5)
-            setting = f"max_cfo_hz={wider * rate:.0f} or " if rate else ""
             return (
-                f"the preamble is there with a CFO of {_frequency(best.cfo, rate)}, beyond the "
-                f"{_frequency(max_cfo, rate)} searched: set {setting}max_cfo={wider:.3g}"
+                "the preamble is there with I and Q swapped: set swap_iq (--swap-iq) the other way"
             )
+        if abs(best.cfo) > max_cfo:
+            return cfo_advice(best.cfo, max_cfo, rate)
         return None  # it is in range, and its detection is on its way
     if any(_holds_signal(each, max(layout.window // 2, 32)) for each in stretches):
         return (

@@ -11,7 +11,7 @@ from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Preamble
 from ._detection import Detection, Time
 from ._engine import Engine
-from ._hint import PATIENCE, Watch, explain
+from ._hint import PATIENCE, Watch, cfo_advice, explain
 from ._settings import DEFAULT_FALSE_ALARM, check_false_alarm
 from ._tracker import Tracker
 
@@ -29,7 +29,8 @@ class Receiver:
     `max_cfo` is in cycles a sample; None means a quarter of a cycle over one sequence, and 0
     means that there is no CFO to estimate. `false_alarm` is the probability for each sample
     searched, whatever the noise's level. `mate=True` also measures a second antenna that sends
-    `preamble.mate()`. `compiled=False` runs the slow NumPy reference.
+    `preamble.mate()`. `compiled=False` runs the slow NumPy reference. `swap_iq=True` is for
+    samples whose I and Q are exchanged, or whose spectrum is inverted.
 
     >>> from gr_compset import ChipPreamble
     >>> p = ChipPreamble(64, guard=8)
@@ -49,9 +50,10 @@ class Receiver:
         sample_rate: float | None = None,
         mate: bool = False,
         compiled: bool = True,
+        swap_iq: bool = False,
     ) -> None:
         self.preamble, self._mate, self._compiled = preamble, bool(mate), bool(compiled)
-        self._false_alarm = check_false_alarm(false_alarm)
+        self._swap_iq, self._false_alarm = bool(swap_iq), check_false_alarm(false_alarm)
         self._sample_rate = optional_rate(sample_rate)
         self._engine, self._asked_cfo = self._new_engine(preamble, max_cfo), max_cfo
         self.reset()
@@ -61,7 +63,8 @@ class Receiver:
         self._tracker = Tracker(self._engine, 0)
         self._clock: _Clock | None = None
         self._resumed_at = self._reported_until = -math.inf
-        self._watch = Watch(self._engine.layout)
+        self._watch, self._gaps = Watch(self._engine.layout), 0
+        self._cfo_beyond_range: float | None = None
 
     @property
     def position(self) -> int:
@@ -104,7 +107,7 @@ class Receiver:
 
     def push(self, samples: Any) -> list[Detection]:
         """Take the next samples, however many, and return the detections now complete."""
-        values = sample_array(samples)
+        values = swapped_iq(sample_array(samples)) if self._swap_iq else sample_array(samples)
         if self._compiled and values.dtype == np.complex64:
             return self._take(values)
         with np.errstate(all="ignore"):  # what overflows or is no number counts as missing
@@ -128,7 +131,7 @@ class Receiver:
         layout = self._engine.layout
         last_start = self.position - layout.window_start - layout.window
         found = [each for each in self.flush() if each.offset <= last_start]
-        self._resumed_at = self.position
+        self._resumed_at, self._gaps = self.position, self._gaps + 1
         return found
 
     def mark_time(self, seconds: int, fraction: float = 0.0) -> list[Detection]:
@@ -154,6 +157,8 @@ class Receiver:
         return found
 
     def _prepare_hint(self) -> Callable[[], str | None]:
+        if self._cfo_beyond_range and abs(self._cfo_beyond_range) > self.max_cfo:
+            return partial(cfo_advice, self._cfo_beyond_range, self.max_cfo, self._sample_rate)
         stream = self._watch.stretches(), self.preamble, self._engine.layout
         return partial(explain, *stream, self.max_cfo, self._sample_rate)
 
@@ -178,9 +183,11 @@ class Receiver:
                 if self._sample_rate:
                     detection.cfo_hz = detection.cfo * self._sample_rate
                     detection.time = self._time_at(detection.offset)
+                detection.gaps = self._gaps
                 fresh.append(detection)
         if fresh:
             self._watch.forget()
+            self._cfo_beyond_range = fresh[-1].cfo if "cfo_range" in fresh[-1].doubts else None
         return fresh
 
 
@@ -205,6 +212,13 @@ class LiveReceiver(Receiver):
     def prepare_hint(self) -> Callable[[], str | None]:
         """`hint` as a call on a copy of the stream, which another thread can make."""
         return self._prepare_hint()
+
+
+def swapped_iq(samples: np.ndarray) -> np.ndarray:
+    swapped = np.empty(len(samples), np.complex64)
+    with np.errstate(all="ignore"):
+        swapped.real, swapped.imag = samples.imag, samples.real
+    return swapped
 
 
 def _normalised(seconds: int, fraction: float) -> Time:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._detection import Detection
 from ._engine import Engine
+from ._ghosts import Vetted, could_be_ghost
 
 _BATCH = 2**15  # samples that the buffer takes before its history must be moved
 _BEYOND_REACH = 4  # samples by which the estimator can put an offset beyond its reach
@@ -20,6 +21,7 @@ class _Candidate:
     start: int  # of the preamble, by its strongest path
     score: float
     hypothesis: int
+    disturbed: bool
     examined: bool = False
     result: Detection | None = None
 
@@ -34,19 +36,21 @@ class Tracker:
         self._apart = layout.slots * layout.slot_len - layout.reach
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
         self._wait_for_scan = self._apart + layout.window_start
-        self._wait_for_samples = self._apart + layout.length + layout.margin
+        self._wait_for_samples = self._apart + layout.length + layout.margin + engine.context
+        self._block = bank.block + engine.scan_context  # what a scan needs beyond its start
         self.latency = (
             bank.hop
             + layout.reach
             + _BEYOND_REACH
-            + max(self._wait_for_scan + bank.block - bank.hop, self._wait_for_samples)
+            + max(self._wait_for_scan + self._block - bank.hop, self._wait_for_samples)
         )
-        history = self.latency + layout.margin + bank.block
+        history = self.latency + layout.margin + engine.context + self._block
         self._buffer = np.full(history + max(_BATCH, 2 * bank.block), _MISSING, np.complex64)
         self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
-        self._base = self._scanned - layout.window_start - layout.margin
+        self._base = self._scanned - layout.window_start - layout.margin - engine.context
+        self._vetted = Vetted()
         self.position = origin
-        self._due = self._scanned + bank.block
+        self._due = self._scanned + self._block
         self._pending: list[_Candidate] = []
         self._free_from = self._base
 
@@ -86,13 +90,13 @@ class Tracker:
         if self._pending:
             self._scanned = self._pending[0].start + engine.layout.window_start
         self.engine, self._pending = engine, []
-        self._due = max(self._scanned + engine.searcher.bank.block, self.position + 1)
+        self._due = max(self._scanned + self._block, self.position + 1)
 
     def _oldest(self) -> int:
         """The first sample that may still be needed."""
         layout = self.engine.layout
         start = self._pending[0].start if self._pending else self._scanned - layout.window_start
-        return start - layout.margin
+        return start - layout.margin - self.engine.context
 
     def _keep_in(self, buffer: np.ndarray) -> None:
         """Move what is still needed to the start of `buffer`, and go on in that."""
@@ -110,14 +114,17 @@ class Tracker:
 
     def _scan(self) -> None:
         bank = self.engine.searcher.bank
-        blocks = (self.position - self._scanned - bank.block) // bank.hop + 1
+        blocks = (self.position - self._scanned - self._block) // bank.hop + 1
         if blocks > 0:
-            samples = self._buffer[self._scanned - self._base : self.position - self._base]
+            first = self._scanned - self.engine.scan_context
+            samples = self._buffer[first - self._base : self.position - self._base]
             shift = self._scanned - self.engine.layout.window_start
-            for hit in self.engine.searcher.scan(samples):
-                self._pending.append(_Candidate(shift + hit.start, hit.score, hit.hypothesis))
+            for hit in self.engine.scan(samples):
+                self._pending.append(
+                    _Candidate(shift + hit.start, hit.score, hit.hypothesis, hit.disturbed)
+                )
             self._scanned += blocks * bank.hop
-        self._due = self._scanned + bank.block
+        self._due = self._scanned + self._block
 
     def _decide(self, found: list[Detection]) -> None:
         """Settle, in order, each candidate whose rivals and samples have all arrived."""
@@ -154,10 +161,20 @@ class Tracker:
 
     def _examine(self, candidate: _Candidate) -> Detection | None:
         if not candidate.examined:
-            layout = self.engine.layout
-            origin = candidate.start - layout.margin
-            start = origin - self._base
-            raw = self._buffer[start : start + layout.length + 2 * layout.margin]
-            candidate.result = self.engine.examine(raw, origin, candidate.hypothesis)
-            candidate.examined = True
+            engine, side = self.engine, self.engine.layout.margin + self.engine.context
+            origin = candidate.start - side
+            raw = self._buffer[origin - self._base :][: engine.layout.length + 2 * side]
+            found = engine.examine(raw, origin, candidate.hypothesis, candidate.disturbed)
+            # Among other signals, the engine has looked for a ghost in the cleaned samples.
+            if found and could_be_ghost(found) and "interference" not in found.doubts:
+                found = self._vet(found, raw, origin)
+            candidate.result, candidate.examined = found, True
         return candidate.result
+
+    def _vet(self, found: Detection, raw: np.ndarray, origin: int) -> Detection | None:
+        if self._vetted.covers(found, self.engine.layout):
+            self._vetted = self._vetted._replace(since=self._vetted.since + 1)
+            return found
+        is_ghost = self.engine.is_ghost(raw, origin, found)
+        self._vetted = Vetted() if is_ghost else Vetted(found.cfo, found.snr_db)
+        return None if is_ghost else found

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..receiver import Detection, response_len
-from ..waveforms import Preamble, lay_out, occupied_band
+from ..waveforms import OfdmPreamble, Preamble, lay_out, occupied_band
 
 STEPS = 4  # delays a sample
 _SPARE_WIDTHS = 6  # on either side of the channel; a Hann taper's sidelobes are 55 dB down there
+_WIDEST_HOLE = 5  # carriers: that of 802.11ax at DC
 _WEAKEST_CALIBRATED = 1e-3  # of the cable's mean power; dividing by less would only raise noise
 
 
@@ -20,20 +21,39 @@ def measured_band(preamble: Preamble) -> tuple[np.ndarray, np.ndarray]:
     return frequencies, (low <= frequencies) & (frequencies <= high)
 
 
+def _runs(bins: np.ndarray) -> list[np.ndarray]:
+    """The bins of each run of carriers. A small hole, as at DC, is part of its run."""
+    steps = np.diff(bins)
+    spacing = int(np.median(steps)) if len(steps) else 1
+    runs = np.split(bins, np.flatnonzero(steps > max(_WIDEST_HOLE + 1, 2 * spacing)) + 1)
+    return [np.arange(run[0], run[-1] + 1) if spacing == 1 else run for run in runs]
+
+
 class DelayView:
     """The impulse response through the preamble's band: h(τ) = Σ w(f)·H(f)·exp(2πj·f·τ).
 
     The Hann taper w sums to 1, so a lone path of gain g peaks at g. It keeps a path's sidelobes
-    from passing for a spread of delays.
+    from passing for a spread of delays. Separate runs of carriers would together make grating
+    lobes, so each run has its own taper, and their profiles are averaged.
     """
 
     def __init__(self, preamble: Preamble, calibration: Iterable[Detection] | None = None) -> None:
         self._preamble = preamble
         self.frequencies, self.in_band = measured_band(preamble)
-        points, bins = len(self.frequencies), int(self.in_band.sum())
-        self.taper = np.zeros(points)
-        self.taper[self.in_band] = np.hanning(bins + 2)[1:-1] / np.hanning(bins + 2).sum()
-        self.band = bins / points
+        points = len(self.frequencies)
+        self._measured = (
+            preamble.symbols.any(axis=0) if isinstance(preamble, OfdmPreamble) else self.in_band
+        )
+        runs = _runs(np.flatnonzero(self._measured))
+        self._tapers, sizes = np.zeros((len(runs), points)), np.array([len(run) for run in runs])
+        for taper, run in zip(self._tapers, runs, strict=True):
+            taper[run] = np.sin(np.pi * (run - run[0] + 1) / (run[-1] - run[0] + 2)) ** 2
+            taper /= taper.sum()
+        self._weights = sizes / sizes.sum()
+        self.taper, self.used = self._weights @ self._tapers, self._tapers.any(axis=0)
+        # The profile's noise floor, over the noise of the mean of all that is measured.
+        self.noise_gain = float(self._weights @ np.sum(self._tapers**2, axis=1) * self.used.sum())
+        self.band = float(self._weights @ [run[-1] - run[0] + 1 for run in runs]) / points
         self.reach = lay_out(preamble).reach
         spare = min(math.ceil(_SPARE_WIDTHS / self.band), (points - self.reach) // 2)
         self._steps = np.arange(-spare * STEPS, (self.reach + spare) * STEPS)
@@ -45,24 +65,31 @@ class DelayView:
 
     def against_delay(self, weighted: np.ndarray) -> np.ndarray:
         """Σ weighted(f)·exp(2πj·f·τ) at each of `delays`."""
-        size = STEPS * len(weighted)
-        return np.fft.ifft(weighted, size)[self._steps] * size * self._from_lowest_frequency
+        size = STEPS * weighted.shape[-1]
+        return np.fft.ifft(weighted, size)[..., self._steps] * size * self._from_lowest_frequency
 
     def profile(self, response: np.ndarray) -> np.ndarray:
         """|h(τ)|² at each of `delays`."""
-        return np.abs(self.against_delay(response * self.taper)) ** 2
+        return self._weights @ np.abs(self.against_delay(response * self._tapers)) ** 2
 
-    def calibrated(self, detection: Detection) -> np.ndarray:
-        """The response with the first path at delay zero, and the radios' own divided out."""
-        return self._from_first_path(detection) * self.correction
+    def calibrated(self, detection: Detection, unpruned: bool = False) -> np.ndarray:
+        """The response with the first path at delay zero, and the radios' own divided out.
 
-    def _from_first_path(self, detection: Detection) -> np.ndarray:
+        A detection's best response leaves out echoes too weak for it alone, and an average of those
+        would never show them. `unpruned` takes each carrier's own estimate instead.
+        """
+        return self._from_first_path(detection, unpruned) * self.correction
+
+    def _from_first_path(self, detection: Detection, unpruned: bool = False) -> np.ndarray:
         if len(detection.response) != len(self.frequencies):
             raise ValueError(
                 f"a response of {len(detection.response)} points is not from {self._preamble!r}, "
                 f"which gives {len(self.frequencies)}"
             )
-        return detection.response * np.exp(2j * np.pi * self.frequencies * detection.fraction)
+        response = detection.response
+        if unpruned and detection.raw_response is not None:
+            response = np.where(self._measured, detection.raw_response, response)
+        return response * np.exp(2j * np.pi * self.frequencies * detection.fraction)
 
     def _inverse_of(self, cable: Iterable[Detection]) -> np.ndarray:
         """1 / the cable's mean response, each detection turned to the phase of those before."""

@@ -1,4 +1,13 @@
-"""The Doppler spectrum, as Welch's average over runs of detections."""
+"""The Doppler spectrum and its moments, from runs of detections with no gap in them.
+
+The spectrum is Welch's average over the runs. Its window widens a line to about 0.6/n of the repeat
+rate, for n detections, so a narrow spectrum is measured in time instead. With ρ_k the correlation
+of the channel k periods apart, a spectrum of variance σ² (cycles a period) gives
+
+    ln(ρ_1 / ρ_2) = 6π²·σ²,
+
+in which neither the window nor the noise has a part (the pulse-pair method).
+"""
 
 import math
 from typing import NamedTuple
@@ -10,69 +19,130 @@ from ._statistics import moments
 _RUN = 256  # detections in one transform
 _FEWEST = 8  # with fewer, the taper's main lobe fills half of the axis
 _POINTS = 4 * _RUN
+_DEVIATIONS = 5.0  # by which the CFOs must move before that counts as drift
+_WIDEST_BY_PAIRS = 0.04  # cycles a period; up to here the formula errs by under 3%
 
 
 class Snapshot(NamedTuple):
     offset: int
     fraction: float
     cfo: float
+    gaps: int
     values: np.ndarray  # the response at a few frequencies
 
 
-class Doppler:
-    """Frequencies are in cycles a sample.
+class _Sums(NamedTuple):
+    """Over runs. Frequencies count from each run's own centre."""
 
-    Detections a period apart cannot tell frequencies 1/period apart, so the axis spans that much,
-    around the mean CFO, which each preamble measures without aliasing.
+    spectrum: np.ndarray
+    pairs: np.ndarray  # at lags 1 and 2: Σ z·conj(earlier z), and the energy in those pairs
+    window_variance: float  # weighted like `spectrum`, and so are the centres
+    centres: float
+    period: float  # of the first run, which sets the axis
+    reference: float  # the latest centre
+
+
+class Spectrum(NamedTuple):
+    """In cycles a sample."""
+
+    axis: np.ndarray
+    shares: np.ndarray
+    shift: float
+    spread: float
+
+
+def _without_drift(
+    times: np.ndarray, cfos: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """The cycles by which a steady drift turns each detection; the mean CFO and its deviation."""
+    mean, from_middle = (
+        np.average(cfos, weights=weights),
+        times - np.average(times, weights=weights),
+    )
+    leverage = np.sum(weights * from_middle**2)
+    slope = np.sum(weights * from_middle * (cfos - mean)) / leverage
+    scatter = np.sum(weights * (cfos - mean - slope * from_middle) ** 2) / max(len(cfos) - 2, 1)
+    # Fading moves the CFOs too, but by no more than they scatter.
+    is_drift = slope**2 * leverage > max(_DEVIATIONS**2, len(cfos)) * scatter
+    return is_drift * slope * from_middle**2 / 2, float(mean), math.sqrt(scatter / weights.mean())
+
+
+class Doppler:
+    """Detections a period apart cannot tell frequencies 1/period apart, so the axis spans that much,
+    around the mean CFO, which each preamble measures without aliasing. A drift of the CFO is the
+    radios' and not the channel's, so it is taken out.
     """
 
     def __init__(self, frequencies: np.ndarray, reach: int) -> None:
         self._frequencies, self._reach = frequencies, reach
         self._run: list[Snapshot] = []
-        self._axis: np.ndarray | None = None
-        self._total = np.zeros(_POINTS)
+        self._sums: _Sums | None = None
 
     def add(self, snapshot: Snapshot) -> None:
-        if self._run and snapshot.offset <= self._run[-1].offset:
-            self._run = []  # the stream began again
+        last = self._run[-1] if self._run else snapshot._replace(offset=snapshot.offset - 1)
+        if snapshot.offset <= last.offset or snapshot.gaps != last.gaps or len(self._run) == _RUN:
+            self._sums, self._run = self._with_run(), []
         self._run.append(snapshot)
-        if len(self._run) == _RUN:
-            self._axis, self._total = self._with_run()
-            self._run = []
 
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The axis and the share of the power at each point, once there are enough detections."""
-        if self._axis is None and len(self._run) < _FEWEST:
+    def spectrum(self) -> Spectrum | None:
+        """None until there is a run of enough detections."""
+        sums = self._with_run()
+        if sums is None:
             return None
-        if self._axis is None or len(self._run) >= _RUN // 2:
-            axis, total = self._with_run()
-        else:
-            axis, total = self._axis, self._total
-        return axis, total / total.sum()
+        total = sums.spectrum.sum()
+        axis, shares = sums.centres / total + _axis(sums.period), sums.spectrum / total
+        # What stands clear of the floor, and within 40 dB of the peak, counts.
+        least = min(max(3 * np.quantile(shares, 0.1), 1e-4 * shares.max()), shares.mean())
+        shift, variance = moments(axis, np.where(shares >= least, shares, 0))
+        variance -= sums.window_variance / total
+        if variance * sums.period**2 < _WIDEST_BY_PAIRS**2 and np.all(sums.pairs):
+            one, two = np.abs(sums.pairs[:, 0] / sums.pairs[:, 1])
+            variance = math.log(one / two) / (6 * math.pi**2 * sums.period**2)
+        return Spectrum(axis, shares, shift, math.sqrt(max(variance, 0)))
 
-    def _with_run(self) -> tuple[np.ndarray, np.ndarray]:
-        offsets, fractions, cfos, values = map(np.array, zip(*self._run, strict=True))
-        times = offsets - offsets[0]
-        period = np.median(np.diff(times))
-        axis = self._axis
-        if axis is None:
-            centre = np.average(cfos, weights=np.sum(np.abs(values) ** 2, axis=1))
-            axis = centre + (np.arange(_POINTS) / _POINTS - 0.5) / period
-        # The first path fades and its timing jumps, so a regular schedule is the better reference.
-        beats = np.append(0, np.cumsum(np.maximum(np.rint(np.diff(times) / period), 1)))
-        arrivals = times + fractions
+    def _aligned(self, values: np.ndarray, times: np.ndarray, beats: np.ndarray) -> np.ndarray:
+        """The first path fades and its timing jumps, so a regular schedule is the better origin."""
+        arrivals = times + np.array([each.fraction for each in self._run])
         scheduled = np.polyval(np.polyfit(beats, arrivals, 1), beats)
         if np.abs(scheduled - arrivals).max() <= max(self._reach, 1):
             arrivals = scheduled
-        aligned = values * np.exp(2j * np.pi * np.outer(arrivals - times, self._frequencies))
-        taper = np.sin(np.pi * (times + period) / (times[-1] + 2 * period)) ** 2
-        turns = np.exp(-2j * np.pi * np.outer(axis, times)) * taper
-        power = np.sum(np.abs(np.einsum("ft,tk->fk", turns, aligned)) ** 2, axis=1)
-        return axis, self._total + power / np.sum(taper**2) * len(times)
+        return values * np.exp(2j * np.pi * np.outer(arrivals - times, self._frequencies))
+
+    def _with_run(self) -> _Sums | None:
+        if len(self._run) < _FEWEST:
+            return self._sums
+        offsets, _, cfos, _, values = map(np.array, zip(*self._run, strict=True))
+        times, power = offsets - offsets[0], np.sum(np.abs(values) ** 2, axis=1)
+        period = float(np.median(np.diff(times)))
+        beats = np.append(0, np.cumsum(np.maximum(np.rint(np.diff(times) / period), 1)))
+        drift, centre, scatter = _without_drift(times, cfos, power)
+        old = self._sums or _Sums(
+            np.zeros(_POINTS), np.zeros((2, 2), complex), 0, 0, period, centre
+        )
+        if abs(centre - old.reference) < scatter:
+            centre = old.reference
+        series = self._aligned(values, times, beats)
+        series *= np.exp(-2j * np.pi * (drift + centre * times))[:, None]
+
+        span = times[-1] + 2 * period
+        taper = np.sin(np.pi * (times + period) / span) ** 2
+        turns = np.exp(-2j * np.pi * np.outer(_axis(old.period), times)) * taper
+        spectrum = np.sum(np.abs(turns @ series) ** 2, axis=1) / np.sum(taper**2) * len(times)
+        pairs = np.zeros((2, 2), complex)
+        for row, lag in enumerate((1, 2)):
+            later = np.flatnonzero(np.isin(beats - lag, beats))
+            earlier = np.searchsorted(beats, beats[later] - lag)
+            energy = np.sum(power[later] + power[earlier]) / 2
+            pairs[row] = abs(np.vdot(series[earlier], series[later])), energy
+        return _Sums(
+            spectrum=old.spectrum + spectrum,
+            pairs=old.pairs + pairs,
+            window_variance=old.window_variance + spectrum.sum() / (3 * span**2),  # Hann's
+            centres=old.centres + spectrum.sum() * centre,
+            period=old.period,
+            reference=centre,
+        )
 
 
-def shift_and_spread(axis: np.ndarray, spectrum: np.ndarray) -> tuple[float, float]:
-    """The mean and RMS width of what stands clear of the floor, and within 40 dB of the peak."""
-    least = min(max(3 * np.quantile(spectrum, 0.1), 1e-4 * spectrum.max()), spectrum.mean())
-    shift, variance = moments(axis, np.where(spectrum >= least, spectrum, 0))
-    return shift, math.sqrt(variance)
+def _axis(period: float) -> np.ndarray:
+    return (np.arange(_POINTS) / _POINTS - 0.5) / period

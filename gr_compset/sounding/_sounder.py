@@ -1,18 +1,23 @@
 """Averages detections into a delay profile and the figures that follow from it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
 from .._checks import optional_rate
 from ..receiver import Detection
-from ..waveforms import Preamble, require_preamble
+from ..waveforms import Preamble, lay_out, require_preamble
 from ._delay_view import DelayView
-from ._doppler import Doppler, Snapshot, shift_and_spread
+from ._doppler import Doppler, Snapshot
 from ._statistics import ChannelStatistics, half_correlation, moments
 
 _DYNAMIC_RANGE = 10**-3.5  # what lies further below the peak does not count towards the moments
+_FLOOR_ERROR = 0.1  # an SNR's bias is at most 0.4 dB
+_MOST_COLOUR = 3.0  # the receiver filters off noise that is more uneven than this
+_FEWEST_FOR_FLOOR = 8
+_RARE = 0.01  # of the detections: ten times as often as a clean signal raises a doubt
 _DOPPLER_FREQUENCIES = 16  # spread over the middle 70% of the band, where estimates are best
 
 
@@ -42,62 +47,84 @@ class Sounder:
         require_preamble(preamble)
         self.preamble, self.sample_rate = preamble, optional_rate(sample_rate)
         self._view = view = DelayView(preamble, calibration)
-        bins = np.flatnonzero(view.in_band)
+        bins = np.flatnonzero(view.used)
         self._probes = bins[
             np.linspace(0.15 * len(bins), 0.85 * len(bins), _DOPPLER_FREQUENCIES).astype(int)
         ]
+        layout = lay_out(preamble)
+        self._samples = layout.length - layout.slots * layout.prefix  # that an estimate rests on
         self.reset()
 
     def reset(self) -> None:
         self.count = 0
         self._profile = np.zeros(len(self._view.delays))
         self._gain = self._noise = self._weighted_cfo = 0.0
+        self._doubts: Counter[str] = Counter()
         self._doppler = Doppler(self._view.frequencies[self._probes], self._view.reach)
 
     def add(self, detection: Detection) -> None:
         view = self._view
-        response = view.calibrated(detection)
-        gain = float(np.mean(np.abs(response[view.in_band]) ** 2))
+        response = view.calibrated(detection, unpruned=True)
+        power, snr = float(np.mean(np.abs(response[view.used]) ** 2)), 10 ** (detection.snr_db / 10)
+        # Each unknown of the estimate adds 1 / (samples · SNR) of the gain as noise.
+        has_raw = detection.raw_response is not None
+        unknowns = view.used.sum() if has_raw else len(detection.taps) * view.band
+        gain = power / (1 + unknowns / (snr * self._samples))
         self.count += 1
         self._profile += view.profile(response)
         self._gain += gain
         self._weighted_cfo += gain * detection.cfo
-        self._noise += gain / (10 ** (detection.snr_db / 10) * len(self.preamble.samples))
+        self._noise += gain / (snr * self._samples)
+        self._doubts.update(detection.doubts)
         values = (detection.response * view.correction)[self._probes]
-        self._doppler.add(Snapshot(detection.offset, detection.fraction, detection.cfo, values))
+        where = detection.offset, detection.fraction, detection.cfo, detection.gaps
+        self._doppler.add(Snapshot(*where, values))
 
     def statistics(self) -> ChannelStatistics:
         if not self.count:
             raise ValueError("there are no statistics before the first detection")
         view, rate, profile = self._view, self.sample_rate or 1.0, self._profile / self.count
-        floor = self._noise / self.count * np.sum(view.taper**2) * view.in_band.sum()
+        floor = self._noise_floor(profile)
         # The mean of `count` noise powers stays within four deviations, and its skew, of the floor.
-        highest_noise = floor * (1 + 4 / math.sqrt(self.count) + 3 / self.count)
+        highest_noise = floor * (1 + _FLOOR_ERROR + 4 / math.sqrt(self.count) + 6 / self.count)
         least = min(max(highest_noise, _DYNAMIC_RANGE * profile.max()), 0.5 * profile.max())
-        paths = np.where(profile > least, profile - min(floor, least), 0)
+        floor_taken = min(floor, least / 2) if least < highest_noise else floor
+        paths = np.where(profile > least, profile - floor_taken, 0)
         lone_path = view.profile(np.ones(len(view.taper)))
-        lone_path *= lone_path > least / profile.max()
+        lone_path *= lone_path > (least - floor_taken) / paths.max()
         mean, variance = moments(view.delays, paths)
-        gain = self._gain / self.count * max(np.sum(paths) / np.sum(profile), 0.5)
-
-        axis, spectrum = self._doppler.spectrum() or (None, None)
-        shift, spread = self._weighted_cfo / self._gain, None
-        if axis is not None and spectrum is not None:
-            shift, spread = shift_and_spread(axis, spectrum)
+        doppler = self._doppler.spectrum()
         return ChannelStatistics(
             count=self.count,
             delays=view.delays / rate,
             profile=profile,
             noise_floor_db=10 * math.log10(floor),
-            path_gain_db=10 * math.log10(gain),
+            path_gain_db=10 * math.log10(self._gain / self.count),
             mean_delay=mean / rate,
             rms_delay_spread=math.sqrt(max(variance - moments(view.delays, lone_path)[1], 0))
             / rate,
             coherence_bandwidth=half_correlation(view.delays, paths, lone_path, view.band) * rate,
-            doppler_frequencies=None if axis is None else axis * rate,
-            doppler_spectrum=spectrum,
-            doppler_shift=shift * rate,
-            doppler_spread=None if spread is None else spread * rate,
+            doppler_frequencies=doppler.axis * rate if doppler else None,
+            doppler_spectrum=doppler.shares if doppler else None,
+            doppler_shift=(doppler.shift if doppler else self._weighted_cfo / self._gain) * rate,
+            doppler_spread=doppler.spread * rate if doppler else None,
+            doubts=tuple(word for word, n in self._doubts.most_common() if n > _RARE * self.count),
+        )
+
+    def _noise_floor(self, profile: np.ndarray) -> float:
+        """What the SNRs predict, unless the quietest delays show that the noise is not white."""
+        view = self._view
+        predicted = self._noise / self.count * view.noise_gain
+        within_reach = profile[(view.delays >= 0) & (view.delays <= view.reach)]
+        # The lower quartile of a mean of `count` exponentials, by Wilson and Hilferty.
+        quartile = (1 - 1 / (9 * self.count) - 0.6745 / (3 * math.sqrt(self.count))) ** 3
+        measured = float(np.quantile(within_reach, 0.25)) / quartile
+        if measured > _MOST_COLOUR * predicted or self.count < _FEWEST_FOR_FLOOR:
+            return predicted  # paths fill the profile, or it is too rough
+        return (
+            max(measured, 1e-6 * predicted)
+            if abs(measured / predicted - 1) > _FLOOR_ERROR
+            else predicted
         )
 
 

@@ -29,6 +29,8 @@ class ChannelStatistics:
     """Shares of the power. None until there are 8 detections."""
     doppler_shift: float
     doppler_spread: float | None
+    doubts: tuple[str, ...] = ()
+    """Those of more than 1% of the detections, the commonest first."""
 
     def scalars(self) -> dict[str, float]:
         """The single numbers that are known and finite."""

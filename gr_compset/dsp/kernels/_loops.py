@@ -200,6 +200,26 @@ def strongest(values: np.ndarray) -> int:
     return best
 
 
+@replaces(reference.largest_part)
+def largest_part(values: np.ndarray) -> float:
+    out_of_line()
+    bits, largest = values.view(np.int32), np.zeros(1, np.int32)
+    top = np.int32(0)
+    for i in range(len(bits)):  # without their signs, floats order as integers, which vectorise
+        top = max(top, np.int32(bits[i] & 0x7FFFFFFF))
+    largest[0] = top
+    return largest.view(np.float32)[0] + 0.0
+
+
+@replaces(reference.parts_from)
+def parts_from(values: np.ndarray, limit: float) -> int:
+    out_of_line()
+    parts, least, count = values.view(np.float32), np.float32(limit), 0
+    for i in range(len(parts)):
+        count += abs(parts[i]) >= least
+    return count
+
+
 @replaces(reference.nearest)
 def nearest(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(values), np.uint8)

@@ -2,6 +2,15 @@
 
 from ._estimator import Estimator
 from ._fit import Estimate
+from ._residual import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE
 from ._tables import response_len
 
-__all__ = ["Estimate", "Estimator", "response_len"]
+__all__ = [
+    "CLIPPING",
+    "ECHOES",
+    "GAIN_STEP",
+    "INTERFERENCE",
+    "Estimate",
+    "Estimator",
+    "response_len",
+]

@@ -23,6 +23,7 @@ from ...dsp import vectors as v
 from ...waveforms import SPARE_CHIPS, Layout
 from ._chip_timing import ChipTiming, correlate, time_chips
 from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
+from ._residual import judge
 from ._tables import ChipTables
 
 _MOST_STEPS = 40  # without noise, enough for a spoilt head to converge to float32's precision
@@ -185,23 +186,29 @@ def _report(
     cfo: float,
     dc: complex,
     gain: complex,
+    layout: Layout,
     tables: ChipTables,
 ) -> Estimate:
     noise = fit.noise
     if not tables.pad:
         noise = _low_band_noise(fit.residual, noise, _residual_dof(tables))
-    taps = v.scaled(fit.taps[0], gain)
+    taps, verdict = (
+        v.scaled(fit.taps[0], gain),
+        judge(fit.fitted, fit.residual, layout, tables.residual),
+    )
     early, plan = timing.lead + tables.pad, tables.response_plan
     return Estimate(
         offset=timing.offset,
         fraction=timing.arrival - timing.offset,
         cfo=cfo,
-        snr=fit.signal / (_usable(tables) * max(noise, LEAST_NOISE)),
+        snr=fit.signal / (_usable(tables) * max(noise * verdict.in_band_noise, LEAST_NOISE)),
         dc=dc,
         taps_start=timing.offset - early,
         taps=taps,
         mate_taps=v.scaled(fit.taps[1], gain) if len(fit.taps) > 1 else v.zeros(0),
         response=v.centred(v.dft(v.folded(taps, -early, plan.size), plan)),
+        raw_response=v.zeros(0),
+        flags=verdict.flags,
     )
 
 
@@ -251,4 +258,4 @@ def estimate_chips(
         if settled:
             break
     gain = level * pivoted(step.change, step.pivot - timing.lead)
-    return _report(fit, timing, cfo, dc, gain, tables)
+    return _report(fit, timing, cfo, dc, gain, layout, tables)

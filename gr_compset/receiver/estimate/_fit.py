@@ -28,6 +28,8 @@ class Estimate(NamedTuple):
     taps: np.ndarray
     mate_taps: np.ndarray  # empty with one antenna
     response: np.ndarray
+    raw_response: np.ndarray  # empty where it is the response itself
+    flags: int  # the doubts that the residual raises
 
 
 class CfoStep(NamedTuple):

@@ -1,10 +1,14 @@
 """Timing, CFO, DC and response from an OfdmPreamble.
 
-Least squares on each carrier is followed by a fit of the fewest taps that explain it. Whatever
-those leave beyond noise is put back, so the result is never worse than least squares.
+Without the CFO and the DC, carrier k of symbol m is Y[m, k] = H[k]·X[m, k] + noise. Least squares
+gives H = Σ Y·conj(X) / Σ|X|² on each carrier alone. A short channel has far fewer unknowns, so the
+fewest taps that explain that estimate are fitted to it, and whatever they leave beyond noise is put
+back. The result is never worse than least squares. The CFO and the DC then each take a Gauss-Newton
+step in time, and all this repeats until a step explains no more than noise does.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,28 +16,74 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._first_path import first_path, lead_in
-from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, Estimate, cfo_step, pivoted
+from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
+from ._residual import judge
 from ._tables import OfdmTables
 
-_MOST_STEPS = 12
+_MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
 _CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
-_EXACT = 1e-9  # a misfit this far below the signal is none
-_DC_GAIN = 1.15  # the taps soak up part of a DC error
+_EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
+_DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
+_ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
+_BEYOND_REACH = 4.0  # samples by which the first path may lie outside the search's own guess
+
+
+class _Symbols(NamedTuple):
+    """From FFT windows that start `backoff` samples into the prefixes."""
+
+    backoff: int
+    spectra: np.ndarray  # Y, one symbol after another
+    summed: np.ndarray  # Σ Y·conj(X)
+    residual_energy: float  # Σ|Y - H·X|² / N, for the least-squares H
+
+
+class _Taps(NamedTuple):
+    values: np.ndarray
+    early: int  # how many precede the first path
+    response: np.ndarray
+    misfit: float  # the energy of least squares that they leave
+    dof: float  # of that misfit
+
+
+class _Channel(NamedTuple):
+    least_squares: np.ndarray
+    short: _Taps
+    is_short: bool  # whether the taps leave only noise
+    response: np.ndarray  # the best estimate
+    noise: float
+    signal: float  # the energy in the FFT windows
 
 
 @shared
-def _demodulate(
-    samples: np.ndarray, layout: Layout, tables: OfdmTables
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The symbols that start at samples[0], their summed correlation, and what that leaves."""
+def _demodulate(samples: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables) -> _Symbols:
+    """`samples` start where the first window does."""
     size = layout.body
-    symbols, summed = v.zeros(layout.slots * size), v.zeros(size)
+    spectra, summed = v.zeros(layout.slots * size), v.zeros(size)
     for slot in range(layout.slots):
         spectrum = v.dft(samples[slot * layout.slot_len :][:size], tables.plan)
-        v.add_scaled(symbols[slot * size :], spectrum, 1 + 0j)
-        v.add_scaled(summed, v.times_conjugate(spectrum, tables.spectra[slot]), 1 + 0j)
+        v.add(spectra[slot * size :], spectrum)
+        v.add(summed, v.times_conjugate(spectrum, tables.spectra[slot]))
     explained = v.inner(summed, v.times(summed, tables.inverse_power)).real
-    return symbols, summed, max(v.energy(symbols) - explained, 0.0) / size
+    return _Symbols(backoff, spectra, summed, max(v.energy(spectra) - explained, 0.0) / size)
+
+
+@shared
+def _cleanest_windows(
+    symbols: _Symbols, turned: np.ndarray, layout: Layout, tables: OfdmTables
+) -> _Symbols:
+    """The backoff with the least interference between symbols, if it is 5% better."""
+    prefix = layout.prefix
+    for backoff in (prefix // 8, prefix // 2, 0, prefix // 4):
+        if backoff != symbols.backoff:
+            trial = _demodulate(turned[prefix - backoff :], backoff, layout, tables)
+            if trial.residual_energy < 0.95 * symbols.residual_energy - 1e-6 * layout.length:
+                symbols = trial
+    return symbols
+
+
+@shared
+def _spare_dof(layout: Layout, tables: OfdmTables) -> int:
+    return layout.slots * layout.body - tables.carriers
 
 
 @shared
@@ -45,68 +95,20 @@ def _far_lag_noise(lags: np.ndarray, tables: OfdmTables) -> float:
 
 
 @shared
-def _noise(symbols: np.ndarray, response: np.ndarray, layout: Layout, tables: OfdmTables) -> float:
-    """The energy that one response leaves, less that of a clock's drift from slot to slot."""
-    left = along = drift = 0.0
+def _residual_energy(
+    symbols: _Symbols, response: np.ndarray, layout: Layout, tables: OfdmTables
+) -> float:
+    """Σ|Y - H·X|² / N, less the part that a clock's drift from slot to slot explains."""
+    energy = along = drift = 0.0
     for slot in range(layout.slots):
         expected = v.times(response, tables.spectra[slot])
         residual = v.scaled(expected, -1 + 0j)
-        v.add_scaled(residual, symbols[slot * layout.body :], 1 + 0j)
-        left += v.energy(residual)
+        v.add(residual, symbols.spectra[slot * layout.body :])
+        energy += v.energy(residual)
         slope, lever = v.times(expected, tables.slope), slot - (layout.slots - 1) / 2
         along += lever * v.inner(slope, residual).real
         drift += lever**2 * v.energy(slope)
-    return max(left - along**2 / (drift + 1e-30), 0.01 * left) / layout.body
-
-
-@shared
-def _short_channel(
-    response: np.ndarray,
-    lags: np.ndarray,
-    layout: Layout,
-    tables: OfdmTables,
-    backoff: int,
-    noise: float,
-    signal: float,
-    on_sample: bool,
-) -> tuple[np.ndarray, int, np.ndarray, float, float]:
-    """Taps, how many precede the first path, their response, and the misfit with its dof.
-
-    Mallows' Cp chooses the last tap, and among three first taps: the usual one, a far earlier one
-    for a path too weak to time by, and the first path itself.
-    """
-    density = tables.carriers / tables.period  # of independent values in each tap
-    odds = signal / noise
-    ridge = tables.autocorrelation[0].real * max(4 / odds, LEAST_RIDGE)
-    price = 2 * density * max(noise, _EXACT * signal)
-    # A path between samples needs taps on both sides: more at high SNR and in a full band.
-    spare = int(math.log(1 + odds) / (2 * math.pi * max(tables.free_band, 0.1))) + 1
-    usual = min(spare + int(tables.paths.width / 2), tables.period // 8)
-    last = layout.prefix + max(usual, 2 * spare)
-    best, lowest = (lags, 0, lags, 0.0, 0.0), math.inf
-    for trial in range(3):
-        early, penalty = usual, price
-        if trial == 1:
-            early = min(usual + layout.reach, tables.period // 4)
-            if early <= usual or _is_noise(best[3], best[4], noise, 1.5):
-                continue
-        elif trial == 2:
-            if not on_sample:
-                break
-            early, penalty = 0, max(price, LEAST_RIDGE * signal)
-            ridge = max(0.1 * ridge, 4 / odds * tables.autocorrelation[0].real)
-            last = max(len(best[0]) - best[1], 0)
-        target = v.wrapped(lags, backoff - early, min(early + last + 1, tables.period))
-        taps = v.solve_nested(tables.autocorrelation, ridge, target, penalty)
-        smooth = v.dft(v.folded(taps, backoff - early, layout.body), tables.plan)
-        difference = v.scaled(smooth, -1 + 0j)
-        v.add_scaled(difference, response, 1 + 0j)
-        misfit = v.energy(v.times(difference, tables.band)) / layout.body
-        cost = misfit + price * (len(taps) - (0 if early else _CAUSAL_BONUS))
-        if cost < lowest:
-            lowest = cost
-            best = taps, early, smooth, misfit, max(tables.carriers - density * len(taps), 0.0)
-    return best
+    return max(energy - along**2 / (drift + 1e-30), 0.01 * energy) / layout.body
 
 
 @shared
@@ -115,59 +117,137 @@ def _is_noise(energy: float, dof: float, noise: float, deviations: float) -> boo
 
 
 @shared
-def _trust_gaps(
+def _short_channel(
+    response: np.ndarray,
+    lags: np.ndarray,
+    backoff: int,
+    noise: float,
+    signal: float,
+    on_sample: bool,
+    layout: Layout,
+    tables: OfdmTables,
+) -> _Taps:
+    """The taps with the lowest Mallows' Cp: misfit + 2·σ² for each independent unknown.
+
+    Cp chooses the last tap, and among three first taps: the usual one, a far earlier one for a path
+    too weak to time by, and the first path itself.
+    """
+    density, energy = tables.carriers / tables.period, tables.autocorrelation[0].real
+    snr = signal / noise
+    ridge, price = energy * max(4 / snr, LEAST_RIDGE), 2 * density * max(noise, _EXACT * signal)
+    # A path between samples needs taps on both sides: more at high SNR and in a full band.
+    spare = int(math.log(1 + snr) / (2 * math.pi * max(tables.free_band, 0.1))) + 1
+    usual = min(spare + int(tables.paths.width / 2), tables.period // 8)
+    last = layout.prefix + max(usual, 2 * spare)
+    best, lowest = _Taps(lags, 0, lags, 0.0, 0.0), math.inf
+    for trial in range(3):
+        early, penalty = usual, price
+        if trial == 1:
+            early = min(usual + layout.reach, tables.period // 4)
+            if early <= usual or _is_noise(best.misfit, best.dof, noise, 1.5):
+                continue
+        elif trial == 2:
+            if not on_sample:
+                break
+            early, penalty = 0, max(price, LEAST_RIDGE * signal)
+            ridge, last = max(0.1 * ridge, 4 / snr * energy), max(len(best.values) - best.early, 0)
+        target = v.wrapped(lags, backoff - early, min(early + last + 1, tables.period))
+        taps = v.solve_nested(tables.autocorrelation, ridge, target, penalty)
+        smooth = v.dft(v.folded(taps, backoff - early, layout.body), tables.plan)
+        difference = v.scaled(smooth, -1 + 0j)
+        v.add(difference, response)
+        misfit = v.energy(v.times(difference, tables.band)) / layout.body
+        cost = misfit + price * (len(taps) - (0 if early else _CAUSAL_BONUS))
+        if cost < lowest:
+            dof = max(tables.carriers - density * len(taps), 0.0)
+            best, lowest = _Taps(taps, early, smooth, misfit, dof), cost
+    return best
+
+
+@shared
+def _fit_channel(
+    symbols: _Symbols, on_sample: bool, layout: Layout, tables: OfdmTables
+) -> _Channel:
+    plain = v.times(symbols.summed, tables.inverse_power)
+    lags, spare_dof = v.inverse_dft(symbols.summed, tables.plan), _spare_dof(layout, tables)
+    if spare_dof >= layout.body / 8:
+        noise = max(_residual_energy(symbols, plain, layout, tables) / spare_dof, LEAST_NOISE)
+    else:
+        noise = max(_far_lag_noise(lags, tables), LEAST_NOISE)
+    explained = v.inner(symbols.summed, plain).real / layout.body
+    signal = max(explained - tables.carriers * noise, noise)
+    short = _short_channel(plain, lags, symbols.backoff, noise, signal, on_sample, layout, tables)
+    is_short, response = (
+        _is_noise(short.misfit - _EXACT * signal, short.dof, noise, 4.0),
+        short.response,
+    )
+    if is_short:  # then the misfit is more noise to measure
+        pooled = (noise * spare_dof + short.misfit) / max(spare_dof + short.dof, 1.0)
+        noise = max(min(pooled, 2 * noise), LEAST_NOISE)
+    else:  # James and Stein's shrinkage, towards the short channel
+        response, rest = v.copied(response), v.copied(plain)
+        v.subtract(rest, v.times(response, tables.used))
+        v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
+    signal = max(explained - tables.carriers * noise, 1e-3 * noise)
+    return _Channel(plain, short, is_short, response, noise, signal)
+
+
+@shared
+def _synthesise(
+    taps: _Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
+) -> np.ndarray:
+    """The preamble as received: in the FFT windows by the response, and between them by the taps."""
+    fitted = v.zeros(layout.length)
+    for slot in range(layout.slots + 1):
+        stop = layout.prefix - backoff + slot * layout.slot_len
+        start = max(stop - layout.prefix, 0)
+        sent = tables.sent[layout.body + start + taps.early - len(taps.values) + 1 :]
+        v.add_filtered(fitted[start:stop], sent, taps.values)
+        if slot < layout.slots:
+            v.add(
+                fitted[stop:], v.inverse_dft(v.times(response, tables.spectra[slot]), tables.plan)
+            )
+    return fitted
+
+
+@shared
+def _downweight_prefixes(
     fitted: np.ndarray,
     residual: np.ndarray,
     turn: np.ndarray,
-    layout: Layout,
-    at: int,
+    backoff: int,
     noise: float,
+    layout: Layout,
 ) -> None:
     """Weigh the samples between FFT windows by how well they fit, since traffic can reach them."""
     for slot in range(layout.slots + 1):
-        stop = at + slot * layout.slot_len
+        stop = layout.prefix - backoff + slot * layout.slot_len
         start = max(stop - layout.prefix, 0)
         gap = residual[start:stop]
         misfit = v.energy(gap)
         if misfit > 2 * noise * len(gap):
             cut = math.sqrt(noise * len(gap) / misfit) - 1 + 0j
-            v.add_scaled(gap, gap, cut)
-            v.add_scaled(fitted[start:stop], fitted[start:stop], cut)
-            v.add_scaled(turn[start:stop], turn[start:stop], cut)
-
-
-@shared
-def _synthesise(
-    taps: np.ndarray, early: int, response: np.ndarray, layout: Layout, tables: OfdmTables, at: int
-) -> np.ndarray:
-    """The preamble as received: by the taps, and in the FFT windows from `at` by the response."""
-    fitted = v.zeros(layout.length)
-    for slot in range(layout.slots + 1):
-        stop = at + slot * layout.slot_len
-        start = max(stop - layout.prefix, 0)
-        sent = tables.sent[layout.body + start + early - len(taps) + 1 :]
-        v.add_filtered(fitted[start:stop], sent, taps)
-        if slot < layout.slots:
-            symbol = v.inverse_dft(v.times(response, tables.spectra[slot]), tables.plan)
-            v.add_scaled(fitted[stop:], symbol, 1 + 0j)
-    return fitted
+            for part in (gap, fitted[start:stop], turn[start:stop]):
+                v.add_scaled(part, part, cut)
 
 
 @shared
 def _time(
     segment: np.ndarray, layout: Layout, tables: OfdmTables, cfo: float, dc: complex
 ) -> tuple[float, float]:
-    """The first path's place in the segment, and the energy left unexplained on the way."""
+    """The first path's place in the segment, and the residual energy of the windows used."""
     backoff = layout.prefix // 2
     samples = segment[layout.margin + layout.prefix - backoff :][: layout.window]
     turned = v.times(v.affine(samples, 1 + 0j, -dc), v.phasor(len(samples), -cfo, 0.0))
-    _, summed, left = _demodulate(turned, layout, tables)
-    lags = v.inverse_dft(summed, tables.plan)
-    dof = layout.slots * layout.body - tables.carriers
-    noise = left / dof if dof >= layout.body / 8 else _far_lag_noise(lags, tables)
+    symbols, dof = _demodulate(turned, backoff, layout, tables), _spare_dof(layout, tables)
+    lags = v.inverse_dft(symbols.summed, tables.plan)
+    noise = (
+        symbols.residual_energy / dof if dof >= layout.body / 8 else _far_lag_noise(lags, tables)
+    )
     near = v.wrapped(lags, backoff - lead_in(layout.reach, tables.paths), tables.paths.plan.size)
     delay = first_path(near, layout.reach, noise * tables.autocorrelation[0].real, tables.paths)
-    return layout.margin + min(max(delay, -layout.reach - 4.0), 4.0), left
+    delay = min(max(delay, -layout.reach - _BEYOND_REACH), _BEYOND_REACH)
+    return layout.margin + delay, symbols.residual_energy
 
 
 def estimate_ofdm(
@@ -179,67 +259,66 @@ def estimate_ofdm(
     max_cfo: float,
     level: float,
 ) -> Estimate:
+    """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
     tables = v.borrowed(tables)
-    arrival, left_before = _time(segment, layout, tables, cfo, dc)
-    offset = int(math.floor(arrival + 0.5))
-    size, prefix = layout.body, layout.prefix
-    received = segment[offset:][: layout.length]
-    spare_dof = layout.slots * size - tables.carriers
-    backoff = prefix // 4
-    if layout.margin - offset > prefix // 2:
-        left_before = math.inf  # that window lay too far from this one to vouch for it
+    arrival, known_energy = _time(segment, layout, tables, cfo, dc)
+    offset, size, backoff = int(math.floor(arrival + 0.5)), layout.body, layout.prefix // 4
+    if layout.margin - offset > layout.prefix // 2:
+        known_energy = math.inf  # those windows lay too far from these to vouch for them
     for attempt in range(_MOST_STEPS):
         turn = v.phasor(layout.length, -cfo, 0.0)
-        residual = v.times(v.affine(received, 1 + 0j, -dc), turn)
-        symbols, summed, left = _demodulate(residual[prefix - backoff :], layout, tables)
-        if abs(left - left_before) > 0.1 * left:  # windows that agree are free of interference
-            for other in (prefix // 8, prefix // 2, 0, prefix // 4):
-                if other != backoff:
-                    trial = _demodulate(residual[prefix - other :], layout, tables)
-                    if trial[2] < 0.95 * left - 1e-6 * layout.length:
-                        backoff, symbols, summed, left = other, trial[0], trial[1], trial[2]
-            left_before = left
-        response = v.times(summed, tables.inverse_power)
-        lags = v.inverse_dft(summed, tables.plan)
-        if spare_dof >= size / 8:
-            noise = _noise(symbols, response, layout, tables) / spare_dof
-        else:
-            noise = _far_lag_noise(lags, tables)
-        noise = max(noise, LEAST_NOISE)
-        explained = v.inner(summed, response).real / size
-        signal = max(explained - tables.carriers * noise, noise)
-
-        taps, early, smooth, misfit, dof = _short_channel(
-            response, lags, layout, tables, backoff, noise, signal, abs(arrival - offset) < 0.25
+        turned = v.times(v.affine(segment[offset:][: layout.length], 1 + 0j, -dc), turn)
+        symbols = _demodulate(turned[layout.prefix - backoff :], backoff, layout, tables)
+        # Two sets of windows that leave the same energy are both free of interference.
+        if abs(symbols.residual_energy - known_energy) > 0.1 * symbols.residual_energy:
+            symbols = _cleanest_windows(symbols, turned, layout, tables)
+            backoff, known_energy = symbols.backoff, symbols.residual_energy
+        channel = _fit_channel(symbols, abs(arrival - offset) < _ON_SAMPLE, layout, tables)
+        fitted, residual = (
+            _synthesise(channel.short, channel.response, backoff, layout, tables),
+            v.copied(turned),
         )
-        enough = _is_noise(misfit - _EXACT * signal, dof, noise, 4.0)
-        if enough:
-            pooled = (noise * spare_dof + misfit) / max(spare_dof + dof, 1.0)
-            noise = max(min(pooled, 2 * noise), LEAST_NOISE)
-        else:  # James and Stein's shrinkage, towards the short channel
-            v.add_scaled(response, v.times(smooth, tables.used), -1 + 0j)
-            v.add_scaled(smooth, response, 1 - dof * noise / misfit + 0j)
-
-        fitted = _synthesise(taps, early, smooth, layout, tables, prefix - backoff)
-        v.add_scaled(residual, fitted, -1 + 0j)
-        _trust_gaps(fitted, residual, turn, layout, prefix - backoff, noise)
-        step = pivot = moved = 0.0
-        if max_cfo > 0:
-            step, pivot, moved = cfo_step(fitted, residual)
-        leftover, weight = v.inner(turn, residual), v.energy(turn)
-        cfo += step
-        dc += _DC_GAIN * leftover / weight
-        moved += v.power(leftover) / weight
-        if moved < max(SETTLED, 0.01 * tables.carriers) * noise or attempt == _MOST_STEPS - 1:
+        v.subtract(residual, fitted)
+        _downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
+        step = cfo_step(fitted, residual) if max_cfo > 0 else CfoStep(0.0, 0.0, 0.0)
+        dc_error, weight = v.inner(turn, residual), v.energy(turn)
+        cfo, dc = cfo + step.change, dc + _DC_GAIN * dc_error / weight
+        explained = step.explained + v.power(dc_error) / weight
+        if (
+            explained < max(SETTLED, 0.01 * tables.carriers) * channel.noise
+            or attempt == _MOST_STEPS - 1
+        ):
             break
 
-    correction = level * pivoted(step, pivot)
-    if not enough:
+    taps, early = channel.short.values, channel.short.early
+    if not channel.is_short:  # what was put back is part of what the model lacks
+        fitted = _synthesise(channel.short, channel.short.response, backoff, layout, tables)
+        residual = turned
+        v.subtract(residual, fitted)
+        _downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
         early = size // 4
-        taps = v.wrapped(v.inverse_dft(smooth, tables.plan), backoff - early, size)
-    response = v.times(v.scaled(smooth, correction), v.phasor(size, backoff / size, 0.0))
-    snr = max(explained - tables.carriers * noise, 1e-3 * noise) / (layout.slots * size * noise)
-    taps = v.scaled(taps, correction)
+        taps = v.wrapped(v.inverse_dft(channel.response, tables.plan), backoff - early, size)
+    verdict, gain = (
+        judge(fitted, residual, layout, tables.residual),
+        level * pivoted(step.change, step.pivot),
+    )
+    from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
     return Estimate(
-        offset, arrival - offset, cfo, snr, dc, offset - early, taps, taps[:0], v.centred(response)
+        offset=offset,
+        fraction=arrival - offset,
+        cfo=cfo,
+        snr=channel.signal
+        / (
+            layout.slots
+            * size
+            * channel.noise
+            * (verdict.in_band_noise if channel.is_short else 1.0)
+        ),
+        dc=dc,
+        taps_start=offset - early,
+        taps=v.scaled(taps, gain),
+        mate_taps=v.zeros(0),
+        response=v.centred(v.times(channel.response, from_offset)),
+        raw_response=v.centred(v.times(channel.least_squares, from_offset)),
+        flags=verdict.flags,
     )

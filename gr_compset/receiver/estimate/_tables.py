@@ -16,6 +16,7 @@ from ...waveforms import (
     resolution,
 )
 from ._first_path import PathShape, path_shape
+from ._residual import ResidualTables, residual_tables
 
 # A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
 _SHAPED_PAD_CHIPS = 3
@@ -33,6 +34,7 @@ class ChipTables(NamedTuple):
     plan: DftPlan
     response_plan: DftPlan
     paths: PathShape
+    residual: ResidualTables
 
 
 class OfdmTables(NamedTuple):
@@ -48,6 +50,7 @@ class OfdmTables(NamedTuple):
     plan: DftPlan
     sent: np.ndarray  # the samples, with `fft_len` zeros on either side
     paths: PathShape
+    residual: ResidualTables
 
 
 def _pad(preamble: Preamble) -> int:
@@ -115,6 +118,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
         paths=path_shape(lone_path, layout.reach, resolution(first)),
+        residual=residual_tables(first, layout),
     )
 
 
@@ -141,4 +145,5 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),
         paths=path_shape(autocorrelation, layout.reach, 1 / span),
+        residual=residual_tables(preamble, layout),
     )

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+from ...dsp import SMALLEST_FFT, aligned_zeros, as_rows, bin_order, dft_plan, fft_size
 from ...waveforms import Layout
 from ._pattern import Pattern
 
 MEMORY_LIMIT = 2**31
 GROUP = 16  # windows that the compiled scan tests at once: two SIMD rows
+SUB_BANDS = SMALLEST_FFT  # each leaf of the FFT holds one bin of each
+_SHORTEST_FOR_RUNS = 512  # in shorter windows, a channel that can be found has a path that shows
 _SMALLEST_BLOCK = 4096  # in shorter ones, the work for each block outweighs the FFT
 _LARGEST_CACHED_BLOCK = 2**15  # with its filters and outputs, it fills a second-level cache
 _BAND_BINS = 2048  # enough to weigh a block's spectrum to 1/√2048, or 2%
@@ -38,6 +40,9 @@ class Bank(NamedTuple):
     hop: int  # windows that start in one block
     window: int
     reach: int
+    in_band: np.ndarray  # 1 for each of SUB_BANDS that the preamble fills
+    runs: np.ndarray  # a short and a long run of groups, in which weak paths may add up; or none
+    run_limits: np.ndarray  # the power that noise seldom puts in each, over a window's energy
 
 
 class Ranges(NamedTuple):
@@ -127,6 +132,23 @@ def _steering(basis: np.ndarray, wave: np.ndarray, steps: np.ndarray) -> np.ndar
     return np.array([each / (np.linalg.norm(each) + 1e-30) for each in weights])
 
 
+def _in_band(pattern: Pattern) -> np.ndarray:
+    power = np.abs(np.fft.fft(pattern.window, max(fft_size(len(pattern.window)), 4096))) ** 2
+    power = power.reshape(SUB_BANDS, -1).mean(axis=1)
+    return (power > 0.25 * np.sum(power**2) / np.sum(power)).astype(np.float32)
+
+
+def _runs(layout: Layout, pattern: Pattern, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """On noise a run's power is Gamma-distributed, and passes these limits about once in 1e5."""
+    longest = layout.reach // GROUP + 1
+    if layout.window < _SHORTEST_FOR_RUNS or longest < 2:
+        return np.zeros(0, np.int64), np.zeros(0)
+    runs = np.array([max(round(math.sqrt(longest)), 1), longest])
+    outputs = GROUP * rank * runs
+    shape = outputs * pattern.band_dof / pattern.lags
+    return runs, outputs * (1 + 4.3 / np.sqrt(shape) + 6 / shape) / layout.window
+
+
 def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
     block, ranges = _block_size(layout), cfo_ranges(layout, max_cfo)
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
@@ -150,6 +172,7 @@ def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
             spectrum = np.fft.fft(each, block)[order]
             filters[hypothesis, row] = as_rows(spectrum.conj() / block)
             band[hypothesis] += np.abs(spectrum[:_BAND_BINS]) ** 2 / rank
+    runs, run_limits = _runs(layout, patterns[0], rank)
     return Bank(
         filters=filters,
         band=band,
@@ -159,4 +182,7 @@ def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
         hop=(block - layout.window + 1) // GROUP * GROUP,
         window=layout.window,
         reach=max(layout.reach, 2),
+        in_band=_in_band(patterns[0]),
+        runs=runs,
+        run_limits=run_limits,
     )

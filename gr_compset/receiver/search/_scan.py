@@ -5,7 +5,8 @@ unit energy,
 
     score(n) = max over f of |⟨s_f, y⟩|² / ‖y‖²
 
-is the share of the window's energy that one path explains. The correlations are by overlap-save.
+is the share of the window's energy that one path explains. Many weak paths show instead as
+power in a run of neighbouring windows. The correlations are by overlap-save.
 Blocks lie on a fixed grid, so the result does not depend on how the stream was cut. `scan` here
 is the NumPy reference of _scan_kernel.py.
 """
@@ -17,17 +18,20 @@ import numpy as np
 
 from ...dsp import bin_order, from_rows, shared
 from ...dsp import vectors as v
-from ._bank import Bank
-from ._verify import RICH_CHANNEL_SHARE, threshold
+from ._bank import GROUP, SUB_BANDS, Bank
+from ._verify import threshold
 
 # Below these, a window's energy is float32's rounding error: of its own mean (6e-8 for each of a
 # group's 16 terms), of its block's FFT (the square of 3e-7), and of the smallest signal, 1e-11.
 MEAN_FLOOR, BLOCK_FLOOR, ABSOLUTE_FLOOR = 1e-6, 1e-13, 1e-22
 # A narrowband preamble colours its own block, and must still pass when it fills the window.
 HIGHEST_THRESHOLD = 0.6
+IN_A_RUN = 0.3  # of the threshold: enough for the best window of a run whose paths add up
+COLOURED = 2.0  # other signals cost the scan this factor before they are worth filtering out
 _MORE_THAN_HALF = 0.55  # half a preamble in silence scores 0.5
 _SURE_OVERLAP = 0.9  # of a window; a following preamble comes no closer, whatever its paths
 _CANDIDATE_EVERY = 1000  # windows of noise, which keeps verifying cheaper than scanning
+_LOWEST_SHARE = 0.6  # of the final threshold, for the strongest of several paths
 _HIGHEST_SHARE = 0.72  # of the final threshold: below the 0.76 that the filters keep
 
 
@@ -35,6 +39,7 @@ class Hit(NamedTuple):
     start: int  # of the window
     score: float
     hypothesis: int  # which antenna and CFO range
+    disturbed: bool  # whether it took a filter against other signals to find it
 
 
 def scan_threshold(window: int, log_odds: float) -> float:
@@ -44,7 +49,7 @@ def scan_threshold(window: int, log_odds: float) -> float:
     verify and need less room, since every path of theirs stands clear of the others.
     """
     affordable = math.log(_CANDIDATE_EVERY * window) / log_odds
-    share = min(max(affordable, RICH_CHANNEL_SHARE), _HIGHEST_SHARE)
+    share = min(max(affordable, _LOWEST_SHARE), _HIGHEST_SHARE)
     return share * threshold(window - 1.0, log_odds) / (window - 1)
 
 
@@ -82,35 +87,60 @@ def _window_energies(block: np.ndarray, bank: Bank) -> np.ndarray:
     return energy + (BLOCK_FLOOR * power.sum() + ABSOLUTE_FLOOR)
 
 
-def _scores(block: np.ndarray, bank: Bank, share: float) -> np.ndarray:
-    """(hypotheses, windows); zero where the score is below the threshold."""
+@shared
+def is_coloured(sub_bands: np.ndarray, level: float, in_band: np.ndarray) -> bool:
+    """Whether most of the preamble's band is far quieter than the `level` that a score assumes."""
+    quiet = filled = 0.0
+    for band in range(SUB_BANDS):
+        quiet += in_band[band] * (COLOURED * sub_bands[band] < level)
+        filled += in_band[band]
+    return 2 * quiet > filled
+
+
+def _in_hot_run(outputs: np.ndarray, energy: np.ndarray, bank: Bank) -> np.ndarray:
+    """True for each window in a run whose filter outputs hold more power than noise's do."""
+    groups = np.sum(np.abs(outputs) ** 2, axis=0).reshape(-1, GROUP).sum(axis=1)
+    is_hot = np.zeros(len(groups), bool)
+    for run, limit in zip(bank.runs, bank.run_limits, strict=True):
+        ends_here = np.convolve(groups, np.ones(run))[: len(groups)] > limit * energy[::GROUP]
+        is_hot |= np.convolve(ends_here, np.ones(run))[run - 1 :] > 0
+    return np.repeat(is_hot, GROUP)
+
+
+def _scores(block: np.ndarray, bank: Bank, share: float) -> tuple[np.ndarray, bool]:
+    """(hypotheses, windows), zero below the threshold; and whether the block is coloured."""
     order, energy = bin_order(bank.block), _window_energies(block, bank)
     filters = from_rows(bank.filters)[..., np.argsort(order)]
     spectrum = np.fft.fft(block)
     spectrum[0] = 0
     density = np.abs(spectrum[order[: bank.band.shape[1]]]) ** 2
-    scores = np.zeros((len(filters), bank.hop))
+    scores, level = np.zeros((len(filters), bank.hop)), float(np.mean(np.abs(spectrum) ** 2))
     for hypothesis, (matched, band) in enumerate(zip(filters, bank.band, strict=True)):
         # Noise that sits in the preamble's own band correlates more than white noise does.
         colour = max(np.sum(density * band) / (density.sum() + 1e-30), 1.0)
+        level = max(level, colour * density.mean())
         outputs = np.fft.ifft(spectrum * matched)[:, : bank.hop] * bank.block
         sums = np.einsum("fs,sn->fn", bank.steering[hypothesis], outputs)
         score = np.max(np.abs(sums) ** 2, axis=0) / energy
-        scores[hypothesis] = score * (score > min(share * colour, max(share, HIGHEST_THRESHOLD)))
-    return scores
+        needed = min(share * colour, max(share, HIGHEST_THRESHOLD))
+        needed *= np.where(_in_hot_run(outputs, colour * energy, bank), IN_A_RUN, 1)
+        scores[hypothesis] = score * (score > needed)
+    return scores, is_coloured(density.reshape(-1, SUB_BANDS).mean(axis=0), level, bank.in_band)
 
 
-def scan(samples: np.ndarray, bank: Bank, share: float) -> list[Hit]:
-    """The best window of each cluster that scores above `share`, in every whole block."""
+def scan(samples: np.ndarray, bank: Bank, share: float) -> tuple[list[Hit], list[int]]:
+    """The best window of each cluster that scores above `share`, and each coloured block's start."""
     found: list[Hit] = []
+    coloured: list[int] = []
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block].astype(np.complex128)
         block[~(np.abs(block) ** 2 <= v.LARGEST_POWER)] = 0
-        scores = _scores(block, bank, share)
+        scores, needs_filter = _scores(block, bank, share)
+        coloured += [origin] * needs_filter
         best = scores.max(axis=0)
         cluster: list[Hit] = []
         for at in np.flatnonzero(best).tolist():
-            hit = Hit(origin + at, float(best[at]), int(np.argmax(scores[:, at])))
+            hit = Hit(origin + at, float(best[at]), int(np.argmax(scores[:, at])), False)
             add_to_clusters(cluster, hit, bank.reach)
         keep_all_but_sidelobes(found, cluster, bank.window)
-    return found
+    return found, coloured

@@ -21,14 +21,16 @@ from ...dsp.kernels import (
     repeat_sum,
     totals,
 )
-from ._bank import GROUP, Bank
+from ._bank import GROUP, SUB_BANDS, Bank
 from ._scan import (
     ABSOLUTE_FLOOR,
     BLOCK_FLOOR,
     HIGHEST_THRESHOLD,
+    IN_A_RUN,
     MEAN_FLOOR,
     Hit,
     add_to_clusters,
+    is_coloured,
     keep_all_but_sidelobes,
 )
 
@@ -43,6 +45,10 @@ class Scratch(NamedTuple):
     scores: np.ndarray  # of each window; zero unless it passed
     winners: np.ndarray  # the hypothesis behind each score
     lanes: np.ndarray  # where an instruction leaves its result
+    group_powers: np.ndarray  # of all filters' outputs
+    sub_bands: np.ndarray
+    run_sums: np.ndarray
+    wanted: np.ndarray  # for each group: 1 if a window may pass, and 2 if it lies in a hot run
 
 
 def make_scratch(bank: Bank) -> Scratch:
@@ -58,6 +64,10 @@ def make_scratch(bank: Bank) -> Scratch:
         aligned_zeros(bank.hop),
         np.zeros(bank.hop, np.int32),
         aligned_zeros(3 * LANES),
+        aligned_zeros(groups),
+        aligned_zeros(SUB_BANDS),
+        aligned_zeros(groups),
+        np.zeros(groups, np.uint8),
     )
 
 
@@ -86,15 +96,35 @@ def _weigh(builder: Any, spectrum: Memory, band: Memory, rows: Any) -> tuple[Any
     return weighted.total(), plain.total()
 
 
+@instruction()
+def _sum_leaves(builder: Any, sums: Memory, spectrum: Memory, leaves: Any) -> None:
+    def term(leaf: Any) -> list[Reals]:
+        start = spectrum + builder.mul(leaf, leaf.type(2 * SUB_BANDS))
+        return [(start + ROW * row).row().power() for row in range(LANES)]
+
+    for row, total in enumerate(repeat_sum(builder, leaves, term, LANES)):
+        (sums + LANES * row).store(total)
+
+
+@fast
+def _average_leaves(sub_bands: np.ndarray, spectrum: np.ndarray, leaves: int) -> None:
+    _sum_leaves(sub_bands, spectrum, leaves)
+    for band in range(SUB_BANDS):
+        sub_bands[band] *= np.float32(1 / leaves)
+
+
 @instruction(types.int64)
-def _may_exceed(builder: Any, outputs: Memory, stride: Any, rank: Any, at: Any, limit: Any) -> Any:
-    """Whether the filters' summed power passes `limit` in either of two rows."""
+def _may_exceed(
+    builder: Any, total: Memory, group: Any, outputs: Memory, stride: Any, rank: Any, limit: Any
+) -> Any:
+    """Whether the filters' summed power passes `limit` in a group. Its total is kept."""
 
     def term(row: Any) -> list[Reals]:
-        place = outputs + at + builder.mul(row, stride)
+        place = outputs + builder.mul(group, group.type(2 * ROW)) + builder.mul(row, stride)
         return [place.row().power(), (place + ROW).row().power()]
 
     first, second = repeat_sum(builder, rank, term, 2)
+    builder.store((first + second).total(), (total + group).pointer)
     return first.maximum(second).lanes_above(broadcast(builder, limit))
 
 
@@ -166,53 +196,129 @@ def _energy(block: np.ndarray, sums: np.ndarray, start: int, window: int) -> flo
 
 
 @fast
+def _score_group(
+    block: np.ndarray,
+    bank: Bank,
+    scratch: Scratch,
+    hypothesis: int,
+    group: int,
+    share: float,
+    floor: float,
+) -> bool:
+    """Record the group's windows that pass, and say whether any did."""
+    outputs, lanes, scores, winners = (
+        scratch.outputs,
+        scratch.lanes,
+        scratch.scores,
+        scratch.winners,
+    )
+    steering, (rank, stride) = bank.steering[hypothesis], outputs.shape
+    limit, any_passed = scratch.bounds[group] * np.float32(share), False
+    for row in range(2 * group, 2 * group + 2):
+        for lane in range(LANES):
+            lanes[lane] = 0
+        passed = 0
+        for start in range(0, 2 * steering.size, 2 * rank):
+            passed = _keep_best(lanes, outputs, stride, rank, ROW * row, steering, start, limit)
+        for lane in range(LANES if passed else 0):
+            if passed >> lane & 1:
+                at = LANES * row + lane
+                energy = max(_energy(block, scratch.sums, at, bank.window), 0.0) + floor
+                if lanes[lane] > energy * max(share, scores[at]):
+                    scores[at], winners[at], any_passed = lanes[lane] / energy, hypothesis, True
+    return any_passed
+
+
+@fast
+def _mark_hot_runs(bank: Bank, scratch: Scratch, colour: float) -> None:
+    """Set `wanted` to 2 for each group of a run with more power than noise puts there."""
+    groups, bounds, wanted, sums = (
+        bank.hop // GROUP,
+        scratch.bounds,
+        scratch.wanted,
+        scratch.run_sums,
+    )
+    # A bound leaves out the ends of its windows.
+    colour *= bank.window / ((bank.window // GROUP - 1) * GROUP)
+    for index in range(len(bank.runs)):
+        run, limit, hot = bank.runs[index], np.float32(bank.run_limits[index] * colour), 0
+        for group in range(groups):
+            sums[group] = 0
+        for back in range(run):
+            later, powers = sums[back:], scratch.group_powers
+            for group in range(groups - back):
+                later[group] += powers[group]
+        for group in range(groups):
+            hot += sums[group] > limit * bounds[group]
+        for last in range(groups if hot else 0):
+            if sums[last] > limit * bounds[last]:
+                for group in range(max(last - run + 1, 0), last + 1):
+                    wanted[group] = 2
+
+
+@fast
 def _score(
-    block: np.ndarray, bank: Bank, scratch: Scratch, hypothesis: int, share: float, floor: float
+    block: np.ndarray,
+    bank: Bank,
+    scratch: Scratch,
+    hypothesis: int,
+    share: float,
+    colour: float,
+    floor: float,
 ) -> tuple[int, int]:
     """Record the windows that pass, and give their range. By Cauchy-Schwarz, few need a sum."""
-    outputs, lanes, bounds = scratch.outputs, scratch.lanes, scratch.bounds
-    steering, (rank, stride) = bank.steering[hypothesis], outputs.shape
-    first, last = bank.hop, 0
-    for group in range(bank.hop // GROUP):
-        limit = bounds[group] * np.float32(share)
-        if not _may_exceed(outputs, stride, rank, 2 * ROW * group, limit):
-            continue
-        for row in range(2 * group, 2 * group + 2):
-            for lane in range(LANES):
-                lanes[lane] = 0
-            passed = 0
-            for start in range(0, 2 * steering.size, 2 * rank):
-                passed = _keep_best(lanes, outputs, stride, rank, ROW * row, steering, start, limit)
-            for lane in range(LANES if passed else 0):
-                if passed >> lane & 1:
-                    at = LANES * row + lane
-                    energy = max(_energy(block, scratch.sums, at, bank.window), 0.0) + floor
-                    if lanes[lane] > energy * max(share, scratch.scores[at]):
-                        scratch.scores[at], scratch.winners[at] = lanes[lane] / energy, hypothesis
-                        first, last = min(first, at), at
+    outputs, bounds, wanted, powers = (
+        scratch.outputs,
+        scratch.bounds,
+        scratch.wanted,
+        scratch.group_powers,
+    )
+    (rank, stride), groups = outputs.shape, bank.hop // GROUP
+    for group in range(groups):
+        wanted[group] = (
+            _may_exceed(powers, group, outputs, stride, rank, bounds[group] * np.float32(share))
+            != 0
+        )
+    if len(bank.runs):
+        _mark_hot_runs(bank, scratch, colour)
+    first, last, count = bank.hop, 0, 0
+    for group in range(groups):
+        count += wanted[group]
+    for group in range(groups if count else 0):
+        needed = share * IN_A_RUN if wanted[group] == 2 else share
+        if wanted[group] and _score_group(block, bank, scratch, hypothesis, group, needed, floor):
+            first, last = min(first, GROUP * group), GROUP * group + GROUP - 1
     return first, last
 
 
 @fast
 def _score_block(
     block: np.ndarray, bank: Bank, scratch: Scratch, share: float, floor: float
-) -> tuple[int, int]:
-    """Try every hypothesis on a loaded block, and give the first and last window that passed."""
+) -> tuple[int, int, float]:
+    """Try every hypothesis on a loaded block.
+
+    Gives the first and last window that passed, and the noise density that the scores assumed.
+    """
     spectrum = scratch.spectrum
     _least_energies(scratch.bounds[: bank.hop // GROUP], scratch.sums, bank.window, floor)
     forward(spectrum, bank.turns)
-    spectrum[0] = spectrum[LANES] = 0  # DC
+    of_dc = (np.float64(spectrum[0]) ** 2 + np.float64(spectrum[LANES]) ** 2) / bank.block
+    spectrum[0] = spectrum[LANES] = 0
+    bins, energy = bank.band.shape[1], scratch.sums[0, -1]
+    _average_leaves(scratch.sub_bands, spectrum, bins // SUB_BANDS)
+    level = energy - of_dc - MEAN_FLOOR * energy
     first, last = bank.hop, 0
     for hypothesis in range(len(bank.filters)):
-        weighted, plain = _weigh(spectrum, bank.band[hypothesis], bank.band.shape[1] // LANES)
+        weighted, plain = _weigh(spectrum, bank.band[hypothesis], bins // LANES)
         colour = max(weighted / (plain + 1e-30), 1.0)
+        level = max(level, colour * plain / bins)
         for row in range(len(scratch.outputs)):
             matched = bank.filters[hypothesis, row]
             inverse_of_product(scratch.outputs[row], spectrum, matched, bank.turns)
         needed = min(share * colour, max(share, HIGHEST_THRESHOLD))
-        earliest, latest = _score(block, bank, scratch, hypothesis, needed, floor)
+        earliest, latest = _score(block, bank, scratch, hypothesis, needed, colour, floor)
         first, last = min(first, earliest), max(last, latest)
-    return first, last
+    return first, last, level
 
 
 @fast
@@ -224,12 +330,17 @@ def _collect(
     for at in range(first, last + 1):
         if scores[at] > 0:
             # The additions widen both to the types in `cluster`.
-            add_to_clusters(cluster, Hit(origin + at, scores[at] + 0.0, winners[at] + 0), reach)
+            add_to_clusters(
+                cluster, Hit(origin + at, scores[at] + 0.0, winners[at] + 0, False), reach
+            )
             scores[at] = 0
 
 
-def scan(samples: np.ndarray, bank: Bank, share: float, scratch: Scratch) -> list[Hit]:
-    found = [Hit(0, 0.0, 0) for _ in range(0)]  # empty, with a type that numba can see
+def scan(
+    samples: np.ndarray, bank: Bank, share: float, scratch: Scratch
+) -> tuple[list[Hit], list[int]]:
+    coloured = [0 for _ in range(0)]
+    found = [Hit(0, 0.0, 0, False) for _ in range(0)]  # empty, with a type that numba can see
     bank, scratch = v.borrowed(bank), v.borrowed(scratch)
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block]
@@ -241,9 +352,11 @@ def scan(samples: np.ndarray, bank: Bank, share: float, scratch: Scratch) -> lis
         if energy == 0:
             continue
         floor = BLOCK_FLOOR * energy + ABSOLUTE_FLOOR
-        first, last = _score_block(block, bank, scratch, share, floor)
+        first, last, level = _score_block(block, bank, scratch, share, floor)
+        if is_coloured(scratch.sub_bands, level, bank.in_band):
+            coloured.append(origin)
         if first <= last:
-            cluster = [Hit(0, 0.0, 0) for _ in range(0)]
+            cluster = [Hit(0, 0.0, 0, False) for _ in range(0)]
             _collect(cluster, scratch, origin, first, last, bank.reach)
             keep_all_but_sidelobes(found, cluster, bank.window)
-    return found
+    return found, coloured

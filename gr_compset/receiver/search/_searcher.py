@@ -31,7 +31,7 @@ class Searcher:
             )
         self.bank = make_bank(layout, self._patterns, max_cfo)
         self._ranges = cfo_ranges(layout, max_cfo)
-        self._scan: Callable[..., list[Hit]] = scan
+        self._scan: Callable[..., tuple[list[Hit], list[int]]] = scan
         self._screen = screen
         if compiled:
             self._compile()
@@ -55,7 +55,7 @@ class Searcher:
         self._log_odds = log_odds + math.log1p(cycles * math.sqrt(math.pi * log_odds / 3))
         self._least_score = scan_threshold(self._layout.window, self._log_odds)
 
-    def scan(self, samples: np.ndarray) -> list[Hit]:
+    def scan(self, samples: np.ndarray) -> tuple[list[Hit], list[int]]:
         return self._scan(samples, self.bank, self._least_score)
 
     def screen(self, raw: np.ndarray, hypothesis: int) -> Screened:

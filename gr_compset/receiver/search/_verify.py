@@ -1,11 +1,17 @@
 """Decides whether a candidate is a preamble, at the false-alarm rate that was asked for.
 
-Both statistics are normalised by the data themselves, one in frequency and one in time, so
-neither the level, the colour nor the burstiness of the noise moves the threshold.
+docs/model.md derives this. With a preamble, the window is that preamble through a short channel.
+Without one it is noise, whose spectrum and envelope are whatever the window shows. So:
+
+1. In frequency, the correlation's energy at one delay, or in one run of delays, must be a larger
+   share of the energy in the preamble's band than noise of any colour gives.
+2. In time, the match with the channel so found must be larger than noise of any envelope gives.
+3. Every half of the preamble must take part in that match.
 """
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +20,24 @@ from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._pattern import Pattern
 
-# With the energy spread over many paths, the strongest need only reach this share of the threshold.
-RICH_CHANNEL_SHARE = 0.6
-_RICH_CHANNEL_ENERGY = 0.65
-_SURELY_WHOLE = 0.8
-_ONE_SIDED = 2.0  # deviations
-_WEAKER_HALF = 0.45
-_OTHER_HALF = 0.59
-_HALVES_DIFFER = 2.5
-_SILENT_HALF = 0.2
-_FEW_CHIPS_SHARE = 0.6
+_CFO_STEP = 0.2  # cycles over the window; a parabola through three steps then finds the peak
+_LEAST_KEPT = 0.1  # of a preamble that is nearly constant, after the mean's removal
+_SURELY_WHOLE = 0.8  # of the energy: half a preamble explains 0.5, and 0.7 with traffic beside it
+_STRONGER_ELSEWHERE = 1.5  # times the power; an equal echo beyond reach stays below it in noise
+_MOST_PATHS = 8  # the strongest eight hold half of the energy of forty equal Rayleigh paths
+_SURE_PATH, _LIKELY_PATH = 14.0, 4.0  # times a lag's variance: noise passes 1e-6 and 2% of the time
+_FEW_CHIPS_SHARE = 0.6  # n chips score n at most, and through a weak echo 0.6·n
+# "Whole" explains more than "one half alone" if the weaker half has √2 - 1 of the other's match.
+# With traffic in the missing half, chance comes near that, so tests/receiver fixes 0.59: there,
+# no half preamble passes, and a recorded frame that lacks its first third does.
+_WEAKER_HALF = 0.59
+_HALVES_DIFFER = 2.5  # deviations; at the threshold, 2% of whole preambles differ by as much
+
+
+class _Correlation(NamedTuple):
+    spectrum: np.ndarray  # summed over the slots
+    lags: np.ndarray
+    in_band: float  # the energy of all `pattern.lags` lags
 
 
 @shared
@@ -34,12 +48,13 @@ def threshold(dof: float, log_odds: float) -> float:
 
 @shared
 def _refine_cfo(window: np.ndarray, pattern: Pattern, coarse: float, span: float) -> float:
+    """The CFO at which the strongest path matches best, from one sum for each piece."""
     matched = v.times_conjugate(v.phasor(len(window), -coarse, 0.0), pattern.window)
     sums, of_dc = (
         v.totals(v.times(window, matched), pattern.edges),
         v.totals(matched, pattern.edges),
     )
-    step = 0.2 / len(window)
+    step = _CFO_STEP / len(window)
     side = int(span / 2 / step + 0.5) + 1
     matches, lost = v.zeros(2 * side + 1), v.zeros(2 * side + 1)
     for i in range(len(sums)):
@@ -50,7 +65,7 @@ def _refine_cfo(window: np.ndarray, pattern: Pattern, coarse: float, span: float
             lost[k] += of_dc[i] * phase
             phase *= turn
     for k in range(len(matches)):  # make good what the removal of the mean took
-        kept = max(1 - v.power(lost[k]) / len(window), 0.1)
+        kept = max(1 - v.power(lost[k]) / len(window), _LEAST_KEPT)
         matches[k] = math.sqrt(v.power(matches[k]) / kept)
     best = 1 + v.strongest(matches[1:-1])
     shift = v.vertex(matches[best - 1].real, matches[best].real, matches[best + 1].real)
@@ -58,41 +73,30 @@ def _refine_cfo(window: np.ndarray, pattern: Pattern, coarse: float, span: float
 
 
 @shared
-def _compare_parts(sums: np.ndarray, products: np.ndarray, pattern: Pattern) -> tuple[bool, bool]:
-    """Whether the match is spread evenly enough to be whole, and whether no half is silent."""
-    count, whole = len(sums), v.total(sums)
-    energies = v.totals(v.times_conjugate(products, products), pattern.edges)
-    shares = v.scaled(sums, 1 / whole)  # of the match
-    running = v.zeros(2 * count + 1)  # twice round; shares, and energies as imaginary parts
-    energy = v.total(energies).real
-    for i in range(2 * count):
-        running[i + 1] = running[i] + complex(
-            shares[i % count].real, energies[i % count].real / energy
-        )
-    even = filled = True
-    quarter = count // 4
-    for i in range(0, count, quarter):
-        for j in range(0, i, quarter):
-            two = (running[i + quarter] - running[i] + running[j + quarter] - running[j]).real
-            even = even and two >= _WEAKER_HALF * (1 - two)
-    for first in range(0, count, max(count // 16, 1)):
-        half = running[first + count // 2] - running[first]
-        # In noise deviations, so that traffic in the other half does not pass for a weak match.
-        this = half.real * abs(whole) / math.sqrt(max(half.imag, 1e-6) * energy)
-        other = (1 - half.real) * abs(whole) / math.sqrt(max(1 - half.imag, 1e-6) * energy)
-        even = even and (other > _OTHER_HALF * this or this - other < _HALVES_DIFFER)
-        filled = filled and _SILENT_HALF < half.imag < 1 - _SILENT_HALF
-    return even, filled
+def _correlate(turned: np.ndarray, layout: Layout, pattern: Pattern) -> _Correlation:
+    size = pattern.plan.size
+    summed, in_band = v.zeros(size), 0.0
+    for slot in range(layout.slots):
+        at = slot * layout.slot_len
+        start = max(at - layout.prefix, 0)
+        received = v.folded(turned[start : at + layout.slot_len - layout.prefix], start - at, size)
+        spectrum = v.dft(received, pattern.plan)
+        v.add(summed, v.times_conjugate(spectrum, pattern.spectra[slot]))
+        in_band += v.energy(v.times(spectrum, pattern.band)) / size
+    return _Correlation(summed, v.inverse_dft(summed, pattern.plan), in_band + 1e-30)
 
 
 @shared
-def _one_sidedness(products: np.ndarray, template: np.ndarray, dof: float) -> float:
-    """How much of what a match leaves lies along it: 1 for BPSK traffic, 0 for noise."""
-    shape, whole = v.times_conjugate(template, template), v.total(products)
-    left = v.scaled(products, whole.conjugate() / abs(whole))
-    v.add_scaled(left, shape, -abs(whole) / v.total(shape))
-    share = v.total(v.times(left, left)).real / (v.energy(left) + 1e-30)
-    return share if share > _ONE_SIDED / math.sqrt(dof) else 0.0
+def _real_valued_share(products: np.ndarray, template: np.ndarray, dof: float) -> float:
+    """How much of what a match leaves lies along it: 1 for BPSK traffic, 0 for Gaussian noise.
+
+    Noise with the share κ strays 1 + κ times as far. Less than two deviations counts as none.
+    """
+    shape, whole = v.times_conjugate(template, template), v.total(products) + 1e-30
+    residual = v.scaled(products, whole.conjugate() / abs(whole))
+    v.add_scaled(residual, shape, -abs(whole) / v.total(shape))
+    share = v.total(v.times(residual, residual)).real / (v.energy(residual) + 1e-30)
+    return share if share > 2 / math.sqrt(dof) else 0.0
 
 
 @shared
@@ -106,13 +110,67 @@ def _best_run(lags: np.ndarray, count: int) -> float:
 
 
 @shared
-def _is_rich_channel(share: float, chance: float, dof: float, log_odds: float) -> bool:
-    """Whether one channel explains a `share` of the energy where noise gives `chance`."""
-    if share < _RICH_CHANNEL_ENERGY or share <= chance:
-        return False
-    rest = max(1 - share, 1e-6)
-    divergence = chance * math.log(chance / share) + (1 - chance) * math.log((1 - chance) / rest)
-    return dof * divergence > log_odds  # Chernoff's bound on the Beta distribution
+def _run_log_odds(
+    near: np.ndarray, in_band: float, reach: int, pattern: Pattern
+) -> tuple[float, float]:
+    """The odds against noise of the best run of delays, and the largest share that any holds.
+
+    On noise, a run's share s of the energy is Beta-distributed about c = its length over all lags.
+    Chernoff's bound on that is exp(-dof·D(c‖s)), with D the Kullback-Leibler divergence.
+    """
+    count, best, largest = reach + 1, 0.0, 0.0
+    while count * pattern.band_dof >= 2 * pattern.lags:  # until a run is as good as one delay
+        chance, share = count / pattern.lags, min(_best_run(near, count) / in_band, 1 - 1e-6)
+        if share > chance:
+            divergence = chance * math.log(chance / share)
+            divergence += (1 - chance) * math.log((1 - chance) / (1 - share))
+            best, largest = max(best, pattern.band_dof * divergence), max(largest, share)
+        count = 2 * count // 3
+    return best, largest
+
+
+@shared
+def _through_paths(near: np.ndarray, least: float, pattern: Pattern) -> np.ndarray:
+    """The window as the candidate's own path and the strongest others above `least` deliver it."""
+    remaining, reach = v.copied(near), len(near) // 2
+    expected, at = v.zeros(len(pattern.window)), reach
+    for _ in range(_MOST_PATHS):
+        delay, gain = at - reach, complex(remaining[at])
+        v.add_scaled(expected[max(delay, 0) :], pattern.window[max(-delay, 0) :], gain)
+        remaining[at] = 0
+        at = v.strongest(remaining)
+        if v.power(remaining[at]) <= least:
+            break
+    return expected
+
+
+@shared
+def _is_lopsided(match: float, energy: float, whole_match: float, whole_energy: float) -> bool:
+    """Whether the rest matches clearly worse than this part, each in its own noise deviations."""
+    floor = 1e-6 * whole_energy
+    this = match / math.sqrt(max(energy, floor))
+    other = (whole_match - match) / math.sqrt(max(whole_energy - energy, floor))
+    weaker, stronger = min(this, other), max(this, other)
+    return weaker < _WEAKER_HALF * stronger and stronger - weaker > _HALVES_DIFFER
+
+
+@shared
+def _is_whole(products: np.ndarray, pattern: Pattern) -> bool:
+    """Tries each half that starts at a sixteenth, and the first and third quarters together."""
+    whole = v.total(products)
+    matches = v.scaled(v.totals(products, pattern.edges), whole.conjugate() / abs(whole))
+    energies = v.totals(v.times_conjugate(products, products), pattern.edges)
+    count, energy = len(matches), v.total(energies).real
+    for first in range(0, count // 2, max(count // 16, 1)):
+        half = slice(first, first + count // 2)
+        if _is_lopsided(
+            v.total(matches[half]).real, v.total(energies[half]).real, abs(whole), energy
+        ):
+            return False
+    one, three = slice(0, count // 4), slice(count // 2, 3 * count // 4)
+    match = v.total(matches[one]).real + v.total(matches[three]).real
+    part = v.total(energies[one]).real + v.total(energies[three]).real
+    return not _is_lopsided(match, part, abs(whole), energy)
 
 
 @shared
@@ -128,48 +186,38 @@ def verify(
     cfo = _refine_cfo(window, pattern, coarse, span) if span > 0 else 0.0
     turn = v.phasor(len(window), -cfo, 0.0)
     turned = v.times(window, turn)
-    products = v.times_conjugate(turned, pattern.window)
-    sums = v.totals(products, pattern.edges)
-    match = v.power(v.total(sums))
-    needed = min(threshold(pattern.time_dof, log_odds), _FEW_CHIPS_SHARE * pattern.time_dof)
-    in_time = match / (needed * v.energy(products) + 1e-30)
-    if in_time < RICH_CHANNEL_SHARE:
+    products, found = v.times_conjugate(turned, pattern.window), _correlate(turned, layout, pattern)
+    near = v.wrapped(found.lags, -layout.reach, 2 * layout.reach + 1)
+    kept = max(1 - v.power(v.inner(pattern.window, turn)) / len(window), _LEAST_KEPT)
+    dof, variance = pattern.band_dof * (1 - 1 / len(window)), found.in_band / pattern.lags
+    path_share = v.power(v.total(products)) / (kept * variance * pattern.band_dof)
+    run_odds, run_share = _run_log_odds(near, found.in_band, layout.reach, pattern)
+    if path_share * dof < threshold(dof, log_odds) and run_odds < log_odds:
         return False, cfo
-
-    size = pattern.plan.size
-    summed, in_band = v.zeros(size), 0.0
-    for slot in range(layout.slots):
-        at = slot * layout.slot_len
-        start = max(at - layout.prefix, 0)
-        received = v.folded(turned[start : at + layout.slot_len - layout.prefix], start - at, size)
-        spectrum = v.dft(received, pattern.plan)
-        v.add_scaled(summed, v.times_conjugate(spectrum, pattern.spectra[slot]), 1 + 0j)
-        in_band += v.energy(v.times(spectrum, pattern.band)) / size
-    kept = max(
-        1 - v.power(v.inner(pattern.window, turn)) / len(window), 0.1
-    )  # by the mean's removal
-    dof = pattern.band_dof * (1 - 1 / len(window))
-    explained = match * pattern.lags / (kept * in_band * pattern.band_dof)
-    in_frequency = explained * dof / threshold(dof, log_odds)
-    if in_frequency < RICH_CHANNEL_SHARE:
-        return False, cfo
-    if in_time >= 1 and in_frequency >= 1 and explained > _SURELY_WHOLE:
+    is_sure = max(path_share, run_share) > _SURELY_WHOLE
+    if is_sure and run_odds > 2 * log_odds:
         return True, cfo
 
-    lags = v.inverse_dft(summed, pattern.plan)
-    near = v.wrapped(lags, -layout.reach, 2 * layout.reach + 1)
-    if v.power(lags[v.strongest(lags)]) > 1.5 * v.power(near[v.strongest(near)]):
+    real_valued = _real_valued_share(products, pattern.window, pattern.time_dof)
+    real_valued = max(
+        real_valued, _real_valued_share(found.spectrum, pattern.band, dof / layout.slots)
+    )
+    needed = log_odds * (1 + real_valued * (path_share <= _SURELY_WHOLE))
+    is_run = run_odds >= needed
+    if path_share * dof < threshold(dof, needed) and not is_run:
+        return False, cfo
+    strongest = v.power(near[v.strongest(near)])
+    if (
+        not is_sure
+        and v.power(found.lags[v.strongest(found.lags)]) > _STRONGER_ELSEWHERE * strongest
+    ):
         return False, cfo  # a sidelobe of something else
-    even, filled = _compare_parts(sums, products, pattern)
-    if in_time >= 1 and even:
-        if explained * dof >= threshold(dof, 2 * log_odds):
-            return True, cfo
-        # Traffic with one dimension strays further than noise with two.
-        lean = _one_sidedness(products, pattern.window, pattern.time_dof)
-        lean = max(lean, _one_sidedness(summed, pattern.band, dof / layout.slots))
-        if explained * dof >= threshold(dof, log_odds * (1 + lean)):
-            return True, cfo
-    taps = layout.reach + 1
-    share = _best_run(near, taps) / in_band
-    rich = _is_rich_channel(share, taps / pattern.lags, dof, log_odds + math.log(taps))
-    return rich and filled, cfo
+    if layout.reach:
+        expected = _through_paths(
+            near, variance * (_LIKELY_PATH if is_run else _SURE_PATH), pattern
+        )
+        products = v.times_conjugate(turned, expected)
+    in_time = min(threshold(pattern.time_dof, log_odds), _FEW_CHIPS_SHARE * pattern.time_dof)
+    if v.power(v.total(products)) <= in_time * v.energy(products):
+        return False, cfo
+    return path_share > _SURELY_WHOLE or _is_whole(products, pattern), cfo

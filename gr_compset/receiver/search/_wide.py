@@ -12,52 +12,86 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp import fft_size
-
-_SPACINGS = (1, 2, 3, 5, 8, 13)  # D; several, since each one's product has sidelobes of its own
+_SPACINGS = (1, 3, 8, 13)  # D; several, since each one's product has sidelobes of its own
 _DELAYS_TRIED = 6
-_NEAR_CYCLES = 16  # over the window, either way: about 8 subcarriers for a pair of symbols
+_NEAR_CYCLES = 12  # over the window, either way: about 6 subcarriers for a pair of symbols
+_NEAR_STEP = 0.67  # cycles; it loses 1.6 dB at most, which the FFT at the best delay regains
 
 
 class Explanation(NamedTuple):
-    share: float  # of the window's energy
-    start: int  # of the window
+    energy: float
+    share: float  # of the energy in its window
+    colour: float  # how much more than white noise the samples correlate by chance
     cfo: float  # as the samples have it
     swapped: bool
 
 
+def _by_products(samples: np.ndarray, waves: np.ndarray, size: int) -> np.ndarray:
+    """For each wave and delay, the summed power of the products' correlations."""
+    from scipy import fft
+
+    spacings = [each for each in _SPACINGS if 4 * each <= waves.shape[1]] or [1]
+    heard, own = (
+        np.zeros((len(spacings), size), np.complex64),
+        np.zeros((2, len(spacings), size), np.complex64),
+    )
+    for row, spacing in enumerate(spacings):
+        heard[row, : len(samples) - spacing] = samples[spacing:] * samples[:-spacing].conj()
+        product = waves[:, spacing:] * waves[:, :-spacing].conj()
+        own[:, row, : product.shape[1]] = product - product.mean(axis=1, keepdims=True)
+    return np.sum(np.abs(fft.ifft(fft.fft(heard) * fft.fft(own).conj())) ** 2, axis=1)
+
+
+def _by_near_cfos(spectrum: np.ndarray, matched: np.ndarray, window: int) -> np.ndarray:
+    """For each delay, the largest correlation at any of the near CFOs."""
+    from scipy import fft
+
+    size = len(spectrum)
+    step, reach = (
+        max(round(_NEAR_STEP * size / window), 1),
+        min(_NEAR_CYCLES * size // window, size // 2),
+    )
+    wrapped = np.concatenate([spectrum[size - reach :], spectrum, spectrum[:reach]])
+    shifted, largest = (
+        np.lib.stride_tricks.sliding_window_view(wrapped, size)[::step],
+        np.zeros(size, np.float32),
+    )
+    rows = max(2**18 // size, 1)  # at a time, to bound the memory
+    for first in range(0, len(shifted), rows):
+        np.maximum(
+            largest,
+            np.abs(fft.ifft(shifted[first : first + rows] * matched)).max(axis=0),
+            out=largest,
+        )
+    return largest
+
+
 def best_explanation(samples: np.ndarray, window: np.ndarray) -> Explanation:
-    """`window` has unit energy, and `samples` are finite and at least as long."""
+    """`window` is the part of the preamble to look for. `samples` are finite and no shorter."""
     from scipy import fft  # not at the top: importing the package must stay quick
 
-    samples = (samples / (np.abs(samples).max() + 1e-30)).astype(np.complex64)
-    samples -= samples.mean()
-    count, size = len(samples) - len(window) + 1, fft_size(len(samples))
+    scale = float(np.abs(samples).max()) + 1e-30
+    samples = ((samples - samples.mean()) / scale).astype(np.complex64)
+    waves = np.array([window, window.conj()], np.complex64) / np.linalg.norm(window)
+    count, size = len(samples) - len(window) + 1, fft.next_fast_len(len(samples))
     running = np.cumsum(np.append(0, np.abs(samples) ** 2), dtype=np.float64)
     energies = running[len(window) :] - running[:count] + 1e-6 * running[-1] + 1e-30
-    spacings = [each for each in _SPACINGS if 4 * each <= len(window)]
-    products = [fft.fft(samples[each:] * samples[:-each].conj(), size) for each in spacings]
-    spectrum, found = fft.fft(samples, size), []
-    for swapped, wave in ((False, window), (True, window.conj())):
-        blind = np.zeros(count)
-        for spacing, product in zip(spacings, products, strict=True):
-            own = wave[spacing:] * wave[:-spacing].conj()
-            matched = fft.fft(own - own.mean(), size).conj()
-            blind += np.abs(fft.ifft(product * matched)[:count]) ** 2
-        starts = set(np.argsort(blind / energies**2)[-_DELAYS_TRIED:].tolist())
-        step, matched = max(size // (2 * len(wave)), 1), fft.fft(wave, size).conj()
-        near, reach = np.zeros(count, np.float32), _NEAR_CYCLES * size // len(wave)
-        for shift in range(-reach // step * step, reach + 1, step):
-            turned = fft.ifft(np.roll(spectrum, -shift) * matched)[:count]
-            np.maximum(near, turned.real**2 + turned.imag**2, out=near)
-        starts.add(int(np.argmax(near / energies)))
-        for start in sorted(starts):
-            tones = np.abs(
-                fft.fft(samples[start:][: len(wave)] * wave.conj(), 4 * fft_size(len(wave)))
+    blind, spectrum, found = _by_products(samples, waves, size), fft.fft(samples, size), []
+    for swapped, wave in enumerate(waves):
+        matched = fft.fft(wave, size).conj()
+        starts = np.argsort(blind[swapped, :count] / energies**2)[-_DELAYS_TRIED:]
+        near = _by_near_cfos(spectrum, matched, len(wave))[:count]
+        starts = np.append(starts, np.argmax(near**2 / energies))
+        windows = np.lib.stride_tricks.sliding_window_view(samples, len(wave))[starts]
+        tones = np.abs(fft.fft(windows * wave.conj(), fft.next_fast_len(4 * len(wave)))) ** 2
+        row, best = divmod(int(np.argmax(tones / energies[starts, None])), tones.shape[1])
+        cfo = (best / tones.shape[1] + 0.5) % 1 - 0.5
+        power = np.abs(np.roll(spectrum, -round(cfo * size))) ** 2
+        colour = max(float(np.sum(power * np.abs(matched) ** 2) / (power.sum() + 1e-30)), 1.0)
+        energy = float(tones[row, best])
+        found.append(
+            Explanation(
+                energy * scale**2, energy / energies[starts[row]], colour, cfo, bool(swapped)
             )
-            best = int(np.argmax(tones))
-            cfo = (best / len(tones) + 0.5) % 1 - 0.5
-            found.append(
-                Explanation(float(tones[best] ** 2 / energies[start]), start, cfo, swapped)
-            )
+        )
     return max(found, key=lambda each: each.share)

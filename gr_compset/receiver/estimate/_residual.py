@@ -1,0 +1,187 @@
+"""Whether what a fit leaves is the steady white noise that the model assumes.
+
+Each test compares the residual r with one thing that the model lacks. It fires only if that thing is
+both beyond chance and large enough to matter. docs/model.md lists them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp import DftPlan, dft_plan, fft_size, shared
+from ...dsp import vectors as v
+from ...waveforms import ChipPreamble, Layout, Preamble, resolution
+
+ECHOES, CLIPPING, GAIN_STEP, INTERFERENCE = 1, 2, 4, 8  # the bits of a verdict
+_LOG_ODDS = 13.0  # of each test against chance: together they stay far below one in 1000
+_MOST_BANDS, _FEWEST_BINS = 32, 8
+_COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
+_OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or a good radio adds
+_SINC_TAILS = 1e-3  # of the signal, over cos²(πf): (1/2πn)² for a tail cut five taps from its path
+_WEAKEST_ECHO = 10**-2.7  # of the signal; it would add 2% of its delay squared to a spread
+_LEAST_STEP = 0.12  # in amplitude, which is 1 dB
+_LEAST_DISTORTION = 1e-3  # of the signal
+_PIECES = 8  # in which the gain is measured
+_BURST_SAMPLES = 4  # over which the envelope is measured
+
+
+class ResidualTables(NamedTuple):
+    echo_filter: np.ndarray  # the preamble's spectrum, with unit energy in time
+    edges: np.ndarray  # of the bands, in bins
+    in_band: np.ndarray  # True for each band that the preamble fills
+    misfit: np.ndarray  # in each band, over the signal's mean density
+    width: float  # the delay that the band resolves
+    plan: DftPlan
+
+
+class Verdict(NamedTuple):
+    flags: int
+    in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
+
+
+def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
+    size = fft_size(layout.length)
+    bands = int(np.clip(layout.length // _FEWEST_BINS, 1, _MOST_BANDS))
+    edges = np.arange(bands + 1) * size // bands
+    spectrum = np.fft.fft(preamble.samples.astype(np.complex128), size)
+    power = np.add.reduceat(np.abs(spectrum) ** 2, edges[:-1]) / np.diff(edges)
+    misfit = np.full(bands, _OWN_MISFIT)
+    if resolution(preamble) < 1.1:  # a full band gives a path between samples sinc tails
+        nearest_edge = np.maximum(
+            np.abs((edges[:-1] + edges[1:]) / (2 * size) - 0.5) - 0.5 / bands, 0
+        )
+        misfit += _SINC_TAILS / np.maximum(np.sin(np.pi * nearest_edge) ** 2, _SINC_TAILS / 4)
+        spectrum *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
+    in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
+    if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
+        in_band[:] = True
+    spectrum /= math.sqrt(np.mean(np.abs(spectrum) ** 2))
+    return ResidualTables(
+        spectrum.astype(np.complex64), edges, in_band, misfit, resolution(preamble), dft_plan(size)
+    )
+
+
+@shared
+def _chance(count: float) -> float:
+    """What the mean of `count` exponential variables passes at the odds exp(-_LOG_ODDS)."""
+    return 1 + math.sqrt(2 * _LOG_ODDS / count) + _LOG_ODDS / count
+
+
+@shared
+def _median_in_band(densities: np.ndarray, in_band: np.ndarray) -> float:
+    best, half = math.inf, (in_band.sum() + 1) // 2
+    for band in range(len(densities)):
+        if in_band[band] and densities[band] < best:
+            below = 0
+            for other in range(len(densities)):
+                below += in_band[other] and densities[other] <= densities[band]
+            best = densities[band] if below >= half else best
+    return best
+
+
+@shared
+def _judge_spectrum(
+    spectrum: np.ndarray, signal: float, length: int, tables: ResidualTables
+) -> Verdict:
+    """A band or a single bin that stands out is another signal."""
+    count = len(tables.in_band)
+    densities, in_band = np.empty(count, np.float64), 0.0
+    for band in range(count):
+        bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
+        densities[band] = v.energy(bins) / len(bins)
+        in_band += densities[band] * tables.in_band[band]
+    usual, flags = _median_in_band(densities, tables.in_band), 0
+    for band in range(count):
+        expected = usual + signal * tables.misfit[band]
+        bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
+        tone = (_LOG_ODDS + math.log(length)) * _chance(length / 2.0) * expected
+        is_band = densities[band] > max(_chance(length / count), _COLOURED) * expected
+        if (
+            is_band
+            or densities[band] * len(bins) > tone
+            and v.power(bins[v.strongest(bins)]) > tone
+        ):
+            flags = INTERFERENCE
+    ratio = in_band * count / (tables.in_band.sum() * (densities.sum() + 1e-30))
+    bins_in_band = length * tables.in_band.sum() / count
+    return Verdict(flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0)
+
+
+@shared
+def _has_echoes(
+    spectrum: np.ndarray, signal: float, layout: Layout, tables: ResidualTables
+) -> bool:
+    """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
+    lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filter), tables.plan)
+    variance, least = v.energy(lags) / layout.length, _WEAKEST_ECHO * signal
+    peak = v.power(lags[v.strongest(lags)])
+    beyond = v.energy(lags[layout.reach + 1 :][: layout.reach + 1])
+    resolved = max((layout.reach + 1) / (2 * tables.width), 1.0)
+    is_peak = peak > max((_LOG_ODDS + math.log(layout.length)) * variance, least)
+    return is_peak or beyond > max(
+        _chance(resolved) * (layout.reach + 1) * variance, least * tables.width
+    )
+
+
+@shared
+def _has_burst(residual: np.ndarray, noise: float, signal_power: float) -> bool:
+    """Whether a few samples stand out from the rest of r, and above the signal itself."""
+    limit = _BURST_SAMPLES * max(_chance(_BURST_SAMPLES) * 1.5 * noise, 0.5 * signal_power)
+    stride = 16 * _BURST_SAMPLES
+    for start in range(0, len(residual), stride):
+        stretch = residual[start : start + stride + _BURST_SAMPLES]
+        if v.energy(stretch) > limit:
+            run = v.energy(stretch[:_BURST_SAMPLES])
+            for i in range(_BURST_SAMPLES, len(stretch)):
+                if run > limit:
+                    return True
+                run += v.power(stretch[i]) - v.power(stretch[i - _BURST_SAMPLES])
+            if run > limit:
+                return True
+    return False
+
+
+@shared
+def _has_gain_step(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> bool:
+    """Whether the gains Re⟨fitted, r⟩ / ‖fitted‖² before and after some point differ."""
+    whole, before, energy = v.inner(fitted, residual).real, 0.0, 0.0
+    for piece in range(_PIECES - 1):
+        part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
+        before, energy = (
+            before + v.inner(fitted[part], residual[part]).real,
+            energy + v.energy(fitted[part]),
+        )
+        if 0.05 * signal < energy < 0.95 * signal:
+            step = before / energy - (whole - before) / (signal - energy)
+            explained = step**2 * energy * (signal - energy) / signal
+            if abs(step) > _LEAST_STEP and explained > _LOG_ODDS * noise:
+                return True
+    return False
+
+
+@shared
+def _is_compressed(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> bool:
+    """Whether r follows -|fitted|²·fitted, which is the first term of any clipping."""
+    cubic = v.times(v.times_conjugate(fitted, fitted), fitted)
+    v.add_scaled(cubic, fitted, -v.inner(fitted, cubic) / signal)
+    along = v.inner(cubic, residual).real
+    explained = along**2 / (v.energy(cubic) + 1e-6 * signal**3 / len(fitted) ** 2)
+    # Clipping distorts in higher orders too, so this term is about a third of it.
+    return along < 0 and explained > max(_LOG_ODDS * noise, _LEAST_DISTORTION * signal / 3)
+
+
+@shared
+def judge(
+    fitted: np.ndarray, residual: np.ndarray, layout: Layout, tables: ResidualTables
+) -> Verdict:
+    signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
+    if noise * layout.length < _OWN_MISFIT * signal:
+        return Verdict(0, 1.0)
+    spectrum = v.dft(residual, tables.plan)
+    flags, in_band_noise = _judge_spectrum(spectrum, signal, layout.length, tables)
+    flags |= INTERFERENCE * _has_burst(residual, noise, signal / layout.length)
+    flags |= ECHOES * _has_echoes(spectrum, signal, layout, tables)
+    flags |= GAIN_STEP * _has_gain_step(fitted, residual, noise, signal)
+    flags |= CLIPPING * _is_compressed(fitted, residual, noise, signal)
+    return Verdict(flags, in_band_noise)

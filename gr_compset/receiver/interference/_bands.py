@@ -1,0 +1,103 @@
+"""Finds the bands that other signals fill, and filters them down to the noise around them.
+
+With P(f) the measured density and N the usual one in the preamble's band, the gain is
+G = N / P where P stands out, and exactly 1 elsewhere. That is the weight which least squares in
+coloured noise gives each frequency, and it leaves a quiet band untouched.
+"""
+
+import numpy as np
+
+from ...dsp import fft_size
+from ...waveforms import Preamble
+
+_BETA = 10.0  # Kaiser's: sidelobes 74 dB down, for a neighbour 30 dB up on an SNR of 30 dB
+_MAIN_LOBE = 3  # bins on either side, for that window
+_FEWEST_POINTS, _MOST_POINTS = 256, 1024  # 256 parts 802.11a's band from a neighbour 0.026 away
+_STANDS_OUT = 2.0  # times the usual density, on top of what chance adds
+_LOG_ODDS = 9.0  # against chance, for each bin
+_PRECISION = 1e-12  # of the strongest density: below it lies float32's rounding
+
+
+class BandFilter:
+    """`context` is how many samples the filter needs on either side of those that count."""
+
+    def __init__(self, preamble: Preamble, max_cfo: float) -> None:
+        length = len(preamble.samples)
+        self.context = points = min(max(fft_size(length / 4), _FEWEST_POINTS), _MOST_POINTS)
+        self._window = np.kaiser(points + 1, _BETA)[:-1].astype(np.float32)
+        own = self._density(np.pad(preamble.samples, points))[0]
+        self._in_band = own > 0.25 * np.sum(own**2) / np.sum(own)
+        # The preamble is in the first measurement, wherever the CFO has moved it.
+        shifts = range(-int(max_cfo * points), int(max_cfo * points) + 1)
+        self._reachable = np.any([np.roll(self._in_band, shift) for shift in shifts], axis=0)
+
+    def measure(self, samples: np.ndarray, multipath: bool) -> np.ndarray:
+        """G at each bin. With `multipath`, the peaks of a wanted signal are spared."""
+        if len(samples) < self.context:
+            return np.ones(self.context, np.float32)
+        density, dof = self._density(samples)
+        in_band = np.sort(density[self._in_band])
+        usual = max(float(in_band[len(in_band) // 2]), _PRECISION * float(density.max()), 1e-37)
+        chance = 1 + np.sqrt(2 * _LOG_ODDS / dof) + _LOG_ODDS / dof
+        # A Rayleigh channel's peaks pass 8 times its median on 0.4% of the band.
+        limit = np.where(self._reachable & multipath, 8.0, _STANDS_OUT) * chance * usual
+        stands_out = density > limit
+        for _ in range(_MAIN_LOBE):  # a band's skirts are lower, but just as foreign
+            beside = np.roll(stands_out, 1) | np.roll(stands_out, -1)
+            stands_out |= beside & (density > _STANDS_OUT * usual)
+        return np.where(stands_out, usual / np.maximum(density, usual), 1).astype(np.float32)
+
+    def density_in_band(self, samples: np.ndarray, gain: np.ndarray, span: slice) -> float:
+        """Of samples[span], in the preamble's band. What lies outside is filtered off first."""
+        from scipy import fft
+
+        part = self.apply(samples, np.where(self._in_band, 1, gain))[span]
+        bins = np.rint(np.arange(len(part)) * self.context / len(part)).astype(int) % self.context
+        power = np.abs(fft.fft(part).astype(complex)) ** 2 / len(part)
+        return float(np.average(power, weights=self._in_band[bins] + 1e-12)) + 1e-300
+
+    def on_grid(self, gain: np.ndarray, size: int) -> np.ndarray:
+        """G at `size` frequencies, as a filter of zero phase and `context` taps realises it."""
+        from scipy import fft
+
+        half, taps = self.context // 2, np.zeros(size, np.complex64)
+        windowed = fft.ifft(gain) * np.roll(self._window, half)
+        taps[:half], taps[-half:] = windowed[:half], windowed[half:]
+        return np.abs(fft.fft(taps).real)
+
+    def apply(self, samples: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        from scipy import fft
+
+        if gain.min() == 1:
+            return samples
+        size = fft.next_fast_len(len(samples) + self.context)
+        return fft.ifft(fft.fft(samples, size) * self.on_grid(gain, size))[: len(samples)]
+
+    def clean(self, samples: np.ndarray) -> np.ndarray:
+        """A stretch of the stream without other signals' bands. What is missing stays so."""
+        values, present = zero_missing(samples)
+        cleaned = self.apply(values, self.measure(values[present], multipath=True))
+        cleaned[: present.start] = cleaned[present.stop :] = np.nan
+        return cleaned
+
+    def _density(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
+        """Welch's estimate, as a power for each sample, and how many values it averages."""
+        from scipy import fft
+
+        points = self.context
+        rows = np.lib.stride_tricks.sliding_window_view(samples, points)[:: points // 3]
+        scale = np.float32(1 / (np.abs(samples).max() + 1e-30))  # so that float32 holds the squares
+        spectra = fft.fft(rows * (self._window * scale))
+        power = np.mean(spectra.real**2 + spectra.imag**2, axis=0).astype(float)
+        return power / (float(scale) ** 2 * np.sum(self._window**2)), max(0.9 * len(rows), 1)
+
+
+def zero_missing(samples: np.ndarray) -> tuple[np.ndarray, slice]:
+    """A copy with no mean and with zeros for what is missing, and the span that is present."""
+    with np.errstate(all="ignore"):
+        is_present = np.abs(samples) < 1e12
+    places = np.flatnonzero(is_present)
+    if not len(places):
+        return np.zeros(len(samples), np.complex64), slice(0, len(samples))
+    values = np.where(is_present, samples - samples[places].mean(), 0).astype(np.complex64)
+    return values, slice(int(places[0]), int(places[-1]) + 1)

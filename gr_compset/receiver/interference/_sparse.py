@@ -1,0 +1,68 @@
+"""Other signals that few numbers describe: tones in frequency, and bursts in time."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...dsp import fft_size
+
+_MOST_TONES = 8  # more are left to the band filter
+_TONE_ABOVE_SIDES = 30.0  # times the median beside it; noise's strongest bin reaches about 15
+_MAIN_LOBE, _SIDE = 4, 24  # in bins: the window's, and the stretch beyond it on either side
+_BURST_SAMPLES = 4
+_BURST_ABOVE_USUAL = 7.0  # the mean power of four samples of noise passes this once in 1e8
+_EDGE_ABOVE_USUAL = 2.5
+_LONGEST_BURST = 0.25  # of the preamble; anything longer is the noise that it arrived in
+
+
+@lru_cache(maxsize=8)
+def _window(count: int) -> np.ndarray:
+    return np.kaiser(count, 10.0).astype(np.float32)
+
+
+def find_tones(samples: np.ndarray, slowest: float) -> np.ndarray:
+    """The sum of the steady tones in `samples`, but those within `slowest` of DC.
+
+    A tone is a peak of the windowed spectrum that stands far above both of its sides. A parabola
+    through the logarithm gives its frequency, and the windowed mean its amplitude and phase.
+    """
+    from scipy import fft
+
+    window, size = _window(len(samples)), 2 * fft_size(len(samples))
+    scale = np.float32(1 / (np.abs(samples).max() * len(samples) + 1e-30))
+    power = np.abs(fft.fft(samples * (window * scale), size)) ** 2 + np.float32(1e-30)
+    per_bin, tones = size / len(samples), np.zeros(len(samples), np.complex64)
+    side = np.rint(np.arange(_MAIN_LOBE, _MAIN_LOBE + _SIDE) * per_bin).astype(int)
+    is_peak = (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
+    peaks = np.flatnonzero(is_peak & (power > _TONE_ABOVE_SIDES * np.median(power[::8])))
+    lower, upper = (
+        np.median(power[(peaks[:, None] + way * side) % size], axis=1) for way in (-1, 1)
+    )
+    peaks = peaks[power[peaks] > _TONE_ABOVE_SIDES * np.maximum(lower, upper)]
+    time = np.arange(len(samples))
+    for peak in peaks[np.argsort(-power[peaks])][:_MOST_TONES]:
+        before, at, after = np.log(power[[peak - 1, peak, (peak + 1) % size]].astype(float))
+        frequency = (
+            (peak + 0.5 * (after - before) / (2 * at - before - after)) / size + 0.5
+        ) % 1 - 0.5
+        if abs(frequency) > slowest:
+            turn = np.exp(2j * math.pi * frequency * time).astype(np.complex64)
+            tones += turn * (np.vdot(turn, samples * window) / window.sum())
+    return tones
+
+
+def find_bursts(samples: np.ndarray, preamble: slice, least_power: float) -> np.ndarray:
+    """True for each sample of a short stretch that is far louder than those of the preamble."""
+    power = np.abs(samples).astype(float) ** 2
+    smooth = np.convolve(power, np.full(_BURST_SAMPLES, 1 / _BURST_SAMPLES), "same")
+    usual = float(np.median(smooth[preamble]))
+    is_loud = smooth > max(_BURST_ABOVE_USUAL * usual, least_power)
+    in_burst = np.zeros(len(samples), bool)
+    if is_loud.any():
+        raised = smooth > max(_EDGE_ABOVE_USUAL * usual, least_power / 4)
+        edges = np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2)
+        longest = _LONGEST_BURST * (preamble.stop - preamble.start)
+        for start, stop in edges[np.add.reduceat(is_loud, edges[:, 0]) > 0].tolist():
+            in_burst[start:stop] = stop - start <= longest
+    return in_burst
