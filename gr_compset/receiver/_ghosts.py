@@ -41,7 +41,8 @@ def could_be_ghost(found: Detection) -> bool:
 def is_ghost(
     samples: np.ndarray, origin: int, found: Detection, sent: list[Preamble], layout: Layout
 ) -> bool:
-    """`samples` start at stream index `origin`, and reach a window beyond the preamble either way."""
+    """`samples` start at stream index `origin`, and reach a window beyond the preamble
+    either way."""
     residual, first = zero_missing(samples)[0], found.offset - origin
     total = v.energy(residual[max(first, 0) :][: layout.length])
     for preamble, taps in zip(sent, (found.taps, found.mate_taps), strict=False):

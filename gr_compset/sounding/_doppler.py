@@ -68,7 +68,8 @@ def _without_drift(
 
 
 class Doppler:
-    """Detections a period apart cannot tell frequencies 1/period apart, so the axis spans that much,
+    """Detections a period apart cannot tell frequencies 1/period apart, so the axis spans
+    that much,
     around the mean CFO, which each preamble measures without aliasing. A drift of the CFO is the
     radios' and not the channel's, so it is taken out.
     """

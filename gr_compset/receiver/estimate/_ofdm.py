@@ -196,7 +196,8 @@ def _fit_channel(
 def _synthesise(
     taps: _Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
 ) -> np.ndarray:
-    """The preamble as received: in the FFT windows by the response, and between them by the taps."""
+    """The preamble as received: in the FFT windows by the response, and between them by the
+    taps."""
     fitted = v.zeros(layout.length)
     for slot in range(layout.slots + 1):
         stop = layout.prefix - backoff + slot * layout.slot_len

@@ -1,7 +1,7 @@
 """Whether what a fit leaves is the steady white noise that the model assumes.
 
-Each test compares the residual r with one thing that the model lacks. It fires only if that thing is
-both beyond chance and large enough to matter. docs/model.md lists them.
+Each test compares the residual r with one thing that the model lacks. It fires only if that
+thing is both beyond chance and large enough to matter. docs/model.md lists them.
 """
 
 import math

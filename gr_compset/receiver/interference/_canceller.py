@@ -19,6 +19,7 @@ from ._bands import BandFilter, zero_missing
 from ._sparse import find_bursts, find_tones
 
 _EARLY_WIDTHS = 3  # taps before the first path, for its own sinc
+_WEAKEST_OTHER = 0.03  # of the signal: a short symbol's own edges leave up to -19 dB
 _SHAPE_ERROR = 0.3  # of the signal's power: what a fit may leave at a symbol's edge is no burst
 
 
@@ -78,6 +79,7 @@ class Canceller:
         length, context = self._layout.length, self.bands.context
         span = slice(start, start + length)
         near = slice(max(start - context, present.start), min(span.stop + context, present.stop))
+        near = near if near.stop - near.start >= length // 2 else span  # the stream has ended
         residual, tones = values - fitted, np.zeros(len(values), np.complex64)
         tones[near] = find_tones(residual[near], 0.5 / length)
         steady = residual - tones
@@ -87,9 +89,10 @@ class Canceller:
         # Until there is a fit, the preamble's own peaks are in the rest.
         least = self._peak_ratio * v.energy(rest[span]) / length if first else _SHAPE_ERROR * signal
         in_burst = find_bursts(rest, span, least)
-        found_any = bool(tones.any() or gain.min() < 1 or in_burst[span].any())
+        rest = np.where(in_burst, 0, rest)
+        found_any = v.energy((residual - rest)[span]) > _WEAKEST_OTHER * signal * length
         snr = 0.0 if first else signal / self.bands.density_in_band(residual, gain, span) + 1e-30
-        cleaned = (raw - residual + np.where(in_burst, 0, rest)).astype(np.complex64)
+        cleaned = (raw - residual + rest).astype(np.complex64)
         return Parts(cleaned, tones, gain, in_burst, fitted, snr, found_any)
 
     def _fit(

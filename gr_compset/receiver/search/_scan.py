@@ -129,14 +129,15 @@ def _scores(block: np.ndarray, bank: Bank, share: float) -> tuple[np.ndarray, bo
 
 
 def scan(samples: np.ndarray, bank: Bank, share: float) -> tuple[list[Hit], list[int]]:
-    """The best window of each cluster that scores above `share`, and each coloured block's start."""
+    """The best window of each cluster that scores above `share`, and each coloured block's
+    start."""
     found: list[Hit] = []
     coloured: list[int] = []
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block].astype(np.complex128)
         block[~(np.abs(block) ** 2 <= v.LARGEST_POWER)] = 0
         scores, needs_filter = _scores(block, bank, share)
-        coloured += [origin] * needs_filter
+        coloured += [origin] if needs_filter else []
         best = scores.max(axis=0)
         cluster: list[Hit] = []
         for at in np.flatnonzero(best).tolist():

@@ -23,6 +23,8 @@ from ._pattern import Pattern
 _CFO_STEP = 0.2  # cycles over the window; a parabola through three steps then finds the peak
 _LEAST_KEPT = 0.1  # of a preamble that is nearly constant, after the mean's removal
 _SURELY_WHOLE = 0.8  # of the energy: half a preamble explains 0.5, and 0.7 with traffic beside it
+_MOST_IMBALANCE = 0.3  # of the energy, between the halves; beyond it, one may be silent
+_UNEVEN_BY_CHANCE = 1.25  # the crowding of white noise, three deviations up, in 500 bins
 _STRONGER_ELSEWHERE = 1.5  # times the power; an equal echo beyond reach stays below it in noise
 _MOST_PATHS = 8  # the strongest eight hold half of the energy of forty equal Rayleigh paths
 _SURE_PATH, _LIKELY_PATH = 14.0, 4.0  # times a lag's variance: noise passes 1e-6 and 2% of the time
@@ -38,6 +40,7 @@ class _Correlation(NamedTuple):
     spectrum: np.ndarray  # summed over the slots
     lags: np.ndarray
     in_band: float  # the energy of all `pattern.lags` lags
+    crowding: float  # how many times fewer bins hold that energy than white noise would fill
 
 
 @shared
@@ -75,15 +78,19 @@ def _refine_cfo(window: np.ndarray, pattern: Pattern, coarse: float, span: float
 @shared
 def _correlate(turned: np.ndarray, layout: Layout, pattern: Pattern) -> _Correlation:
     size = pattern.plan.size
-    summed, in_band = v.zeros(size), 0.0
+    summed, in_band, squares = v.zeros(size), 1e-30, 0.0
     for slot in range(layout.slots):
         at = slot * layout.slot_len
         start = max(at - layout.prefix, 0)
         received = v.folded(turned[start : at + layout.slot_len - layout.prefix], start - at, size)
         spectrum = v.dft(received, pattern.plan)
         v.add(summed, v.times_conjugate(spectrum, pattern.spectra[slot]))
-        in_band += v.energy(v.times(spectrum, pattern.band)) / size
-    return _Correlation(summed, v.inverse_dft(summed, pattern.plan), in_band + 1e-30)
+        weighted = v.times(spectrum, pattern.band)
+        in_band += v.energy(weighted) / size
+        squares += v.energy(v.times(weighted, weighted)) / size
+    # A Gaussian bin's fourth moment is twice its power squared.
+    crowding = squares / in_band**2 * layout.slots * pattern.band_dof / pattern.lags / 2
+    return _Correlation(summed, v.inverse_dft(summed, pattern.plan), in_band, crowding)
 
 
 @shared
@@ -192,10 +199,13 @@ def verify(
     dof, variance = pattern.band_dof * (1 - 1 / len(window)), found.in_band / pattern.lags
     path_share = v.power(v.total(products)) / (kept * variance * pattern.band_dof)
     run_odds, run_share = _run_log_odds(near, found.in_band, layout.reach, pattern)
+    run_odds /= max(found.crowding / _UNEVEN_BY_CHANCE, 1.0)
     if path_share * dof < threshold(dof, log_odds) and run_odds < log_odds:
         return False, cfo
     is_sure = max(path_share, run_share) > _SURELY_WHOLE
-    if is_sure and run_odds > 2 * log_odds:
+    first_half = v.energy(products[: pattern.edges[len(pattern.edges) // 2]])
+    is_balanced = abs(first_half / v.energy(products) - 0.5) < _MOST_IMBALANCE
+    if is_sure and is_balanced and run_odds > 2 * log_odds:
         return True, cfo
 
     real_valued = _real_valued_share(products, pattern.window, pattern.time_dof)
