@@ -14,7 +14,7 @@ from ..files import load_detections
 from ..receiver import Detection
 from ..sounding import ChannelStatistics, Sounder
 from ..waveforms import Preamble, require_preamble
-from ._pdu import from_pdu, key
+from ._pdu import doubts_to_pmt, from_pdu, key
 from ._runtime import KeptAlive, guarded
 
 
@@ -97,7 +97,6 @@ class channel_sounder(KeptAlive, gr.basic_block):
         metadata = {**found.scalars(), "x_start": axis[0], "x_step": axis[1] - axis[0]}
         plain = {k: v if isinstance(v, int) else float(v) for k, v in metadata.items()}
         levels = 10 * np.log10(np.maximum(power, 1e-12 * power.max()))
+        about = pmt.dict_add(pmt.to_pmt(plain), key("doubts"), doubts_to_pmt(found.doubts))
         vector = pmt.init_f32vector(len(levels), levels.tolist())
-        self.message_port_pub(
-            key(port), pmt.cons(pmt.to_pmt({**plain, "doubts": found.doubts}), vector)
-        )
+        self.message_port_pub(key(port), pmt.cons(about, vector))

@@ -40,7 +40,7 @@ def _entry(name: str) -> bytes:
 @cache
 def doubts_to_pmt(doubts: tuple[str, ...]) -> Any:
     """A tuple of symbols."""
-    return pmt.to_pmt(doubts)
+    return pmt.make_tuple(*map(key, doubts))  # to_pmt refuses an empty tuple
 
 
 @cache

@@ -110,7 +110,9 @@ class PilotEstimator:
             self._age = len(self._frames)
         learnt = self._learner.learn(list(self._frames), afresh=has_changed)
         self._wiener = Wiener(self.grid, self._combs, learnt)
-        self._due = self._age + min(3 * self._age, _LONGEST_WAIT)
+        # Until the history is full, each new frame still tells much.
+        growth = 3 if len(self._frames) == self._frames.maxlen else 1
+        self._due = self._age + min(growth * self._age, _LONGEST_WAIT)
         fit = self._wiener.fit(observed)
         noises = [self._wiener.fit(each).noise for each in list(self._frames)[-4:-1]]
         self._noise = max(float(np.mean([fit.noise, *noises])), 1e-300)
