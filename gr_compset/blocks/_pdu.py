@@ -39,8 +39,11 @@ def _entry(name: str) -> bytes:
 
 @cache
 def doubts_to_pmt(doubts: tuple[str, ...]) -> Any:
-    """A tuple of symbols."""
-    return pmt.make_tuple(*map(key, doubts))  # to_pmt refuses an empty tuple
+    """A vector of symbols, since PMT cannot deserialise an empty tuple."""
+    vector = pmt.make_vector(len(doubts), pmt.PMT_NIL)
+    for index, word in enumerate(doubts):
+        pmt.vector_set(vector, index, key(word))
+    return vector
 
 
 @cache
