@@ -75,5 +75,13 @@ def test_no_private_member_of_another_folder_is_used(folder):
     used = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"}
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     own |= {getattr(node, "name", None) or getattr(node, "id", None) for node in nodes}
-    of_libraries = {"_getframe", "_getvalue", "_metadata", "_post", "_asdict", "_replace"}
+    of_libraries = {
+        "_getframe",
+        "_getvalue",
+        "_metadata",
+        "_post",
+        "_asdict",
+        "_replace",
+        "_fields",
+    }
     assert used <= own | of_libraries
