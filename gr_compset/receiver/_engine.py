@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import real
 from ..waveforms import ChipPreamble, Preamble, lay_out, require_preamble
 from ._detection import Detection
-from ._ghosts import could_be_ghost, is_ghost
+from ._ghosts import Examined
 from ._settings import default_max_cfo
 from .estimate import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, Estimate, Estimator
 from .interference import Canceller, Parts
@@ -20,10 +20,8 @@ _WORDS = {
     GAIN_STEP: "gain_step",
 }
 _NOISE_FREE = 1e6  # an SNR at which chips sit on their own peak, with no converter's help
-_ROUNDS = 2  # of fitting and cancelling; each takes about 15 dB off what the last one left
-_DOMINANT = (
-    0.25  # a score that needs no cleaning, and that a stronger neighbour's ringing could hide
-)
+_MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
+_DOMINANT = 0.25  # a score that needs no cleaning, whose ringing could only hide it
 
 
 class Engine:
@@ -36,7 +34,7 @@ class Engine:
         self, preamble: Preamble, max_cfo: float | None, mate: bool, compiled: bool
     ) -> None:
         require_preamble(preamble)
-        self._sent = sent = [preamble]
+        self.sent = sent = [preamble]
         if mate:
             if not isinstance(preamble, ChipPreamble):
                 raise ValueError(
@@ -58,7 +56,7 @@ class Engine:
         context, bank = self.scan_context, self.searcher.bank
         hits, coloured = self.searcher.scan(samples[context:-context])
         for origin in coloured:
-            cleaned = self._canceller.bands.clean(
+            cleaned = self._canceller.clean(
                 samples[origin : origin + bank.block + 2 * context]
             )
             hits = [h for h in hits if h.score > _DOMINANT or not 0 <= h.start - origin < bank.hop]
@@ -68,7 +66,7 @@ class Engine:
 
     def examine(
         self, raw: np.ndarray, origin: int, hypothesis: int, disturbed: bool
-    ) -> Detection | None:
+    ) -> Examined | None:
         """`raw` is a candidate's segment, and starts at stream index `origin`."""
         inner = slice(self.context, -self.context)
         screened = self.searcher.screen(raw[inner], hypothesis)
@@ -80,39 +78,36 @@ class Engine:
             first = self._estimate(again, again.cfo) if again.passed else plain
             if first is None:
                 return None
-            parts = self._canceller.next_parts(
-                raw, parts, self.context + first.offset, first.cfo, first.snr
-            )
+            parts = self._next_parts(raw, parts, first)
             if plain is None or parts.found_any:
                 return self._among_others(raw, origin, parts, first, hypothesis)
             plain = plain._replace(flags=plain.flags & ~INTERFERENCE)  # it was the fit's own error
-        return None if plain is None else self._describe(plain, screened, origin)
-
-    def is_ghost(self, samples: np.ndarray, origin: int, found: Detection) -> bool:
-        return is_ghost(samples, origin, found, self._sent, self.layout)
+        return plain and Examined(self._describe(plain, screened, origin), plain.share, raw)
 
     def _estimate(self, screened: Screened, cfo: float) -> Estimate:
         return self._estimator.estimate(screened.segment, cfo, screened.mean, screened.level)
 
+    def _next_parts(self, raw: np.ndarray, parts: Parts, found: Estimate) -> Parts:
+        start = self.context + found.offset
+        return self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
+
     def _among_others(
         self, raw: np.ndarray, origin: int, parts: Parts, found: Estimate, hypothesis: int
-    ) -> Detection | None:
+    ) -> Examined | None:
         """Estimate from the cleaned samples, clean them again with that fit, and so on."""
-        for rounds_left in reversed(range(_ROUNDS)):
+        for rounds in range(1, _MOST_ROUNDS + 1):
             screened = self.searcher.screen(parts.cleaned[self.context : -self.context], hypothesis)
             if not screened.passed:
                 return None
             found = self._estimate(screened, found.cfo)
-            if rounds_left:
-                start = self.context + found.offset
-                parts = self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
+            if parts.settled or rounds == _MOST_ROUNDS:
+                break
+            parts = self._next_parts(raw, parts, found)
         flags = found.flags & ~INTERFERENCE | INTERFERENCE * parts.found_any
         detection = self._describe(found._replace(flags=flags), screened, origin)
-        if could_be_ghost(detection) and self.is_ghost(parts.cleaned, origin, detection):
-            return None
         if parts.found_any:
             detection.snr_db = 10 * math.log10(parts.snr)
-        return detection
+        return Examined(detection, found.share, parts.cleaned)
 
     def _describe(self, found: Estimate, screened: Screened, origin: int) -> Detection:
         flags, first = found.flags, origin + self.context

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._detection import Detection
 from ._engine import Engine
-from ._ghosts import Vetted, could_be_ghost
+from ._ghosts import GhostCheck
 
 _BATCH = 2**15  # samples that the buffer takes before its history must be moved
 _BEYOND_REACH = 4  # samples by which the estimator can put an offset beyond its reach
@@ -48,7 +48,7 @@ class Tracker:
         self._buffer = np.full(history + max(_BATCH, 2 * bank.block), _MISSING, np.complex64)
         self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
         self._base = self._scanned - layout.window_start - layout.margin - engine.context
-        self._vetted = Vetted()
+        self._ghosts = GhostCheck(engine.sent, layout)
         self.position = origin
         self._due = self._scanned + self._block
         self._pending: list[_Candidate] = []
@@ -80,7 +80,7 @@ class Tracker:
     def preview(self) -> list[Detection]:
         """What is still to come if the run ends here. The tracker itself does not move."""
         ending = copy.copy(self)
-        ending._buffer = self._buffer.copy()
+        ending._buffer, ending._ghosts = self._buffer.copy(), copy.copy(self._ghosts)
         ending._pending = [copy.copy(candidate) for candidate in self._pending]
         with np.errstate(all="ignore"):
             return ending.push(np.full(self.latency, _MISSING, np.complex64))
@@ -165,16 +165,6 @@ class Tracker:
             origin = candidate.start - side
             raw = self._buffer[origin - self._base :][: engine.layout.length + 2 * side]
             found = engine.examine(raw, origin, candidate.hypothesis, candidate.disturbed)
-            # Among other signals, the engine has looked for a ghost in the cleaned samples.
-            if found and could_be_ghost(found) and "interference" not in found.doubts:
-                found = self._vet(found, raw, origin)
-            candidate.result, candidate.examined = found, True
+            candidate.result = found and self._ghosts.vet(found, origin)
+            candidate.examined = True
         return candidate.result
-
-    def _vet(self, found: Detection, raw: np.ndarray, origin: int) -> Detection | None:
-        if self._vetted.covers(found, self.engine.layout):
-            self._vetted = self._vetted._replace(since=self._vetted.since + 1)
-            return found
-        is_ghost = self.engine.is_ghost(raw, origin, found)
-        self._vetted = Vetted() if is_ghost else Vetted(found.cfo, found.snr_db)
-        return None if is_ghost else found

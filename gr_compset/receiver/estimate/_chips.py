@@ -209,6 +209,7 @@ def _report(
         response=v.centred(v.dft(v.folded(taps, -early, plan.size), plan)),
         raw_response=v.zeros(0),
         flags=verdict.flags,
+        share=verdict.share,
     )
 
 

@@ -30,6 +30,7 @@ class Estimate(NamedTuple):
     response: np.ndarray
     raw_response: np.ndarray  # empty where it is the response itself
     flags: int  # the doubts that the residual raises
+    share: float  # of the energy, that a channel within reach explains
 
 
 class CfoStep(NamedTuple):

@@ -196,8 +196,7 @@ def _fit_channel(
 def _synthesise(
     taps: _Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
 ) -> np.ndarray:
-    """The preamble as received: in the FFT windows by the response, and between them by the
-    taps."""
+    """The preamble as received: by the response in the FFT windows, else by the taps."""
     fitted = v.zeros(layout.length)
     for slot in range(layout.slots + 1):
         stop = layout.prefix - backoff + slot * layout.slot_len
@@ -275,10 +274,8 @@ def estimate_ofdm(
             symbols = _cleanest_windows(symbols, turned, layout, tables)
             backoff, known_energy = symbols.backoff, symbols.residual_energy
         channel = _fit_channel(symbols, abs(arrival - offset) < _ON_SAMPLE, layout, tables)
-        fitted, residual = (
-            _synthesise(channel.short, channel.response, backoff, layout, tables),
-            v.copied(turned),
-        )
+        fitted = _synthesise(channel.short, channel.response, backoff, layout, tables)
+        residual = v.copied(turned)
         v.subtract(residual, fitted)
         _downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
         step = cfo_step(fitted, residual) if max_cfo > 0 else CfoStep(0.0, 0.0, 0.0)
@@ -299,22 +296,15 @@ def estimate_ofdm(
         _downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
         early = size // 4
         taps = v.wrapped(v.inverse_dft(channel.response, tables.plan), backoff - early, size)
-    verdict, gain = (
-        judge(fitted, residual, layout, tables.residual),
-        level * pivoted(step.change, step.pivot),
-    )
+    verdict = judge(fitted, residual, layout, tables.residual)
+    gain = level * pivoted(step.change, step.pivot)
+    in_band_noise = channel.noise * (verdict.in_band_noise if channel.is_short else 1.0)
     from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
     return Estimate(
         offset=offset,
         fraction=arrival - offset,
         cfo=cfo,
-        snr=channel.signal
-        / (
-            layout.slots
-            * size
-            * channel.noise
-            * (verdict.in_band_noise if channel.is_short else 1.0)
-        ),
+        snr=channel.signal / (layout.slots * size * in_band_noise),
         dc=dc,
         taps_start=offset - early,
         taps=v.scaled(taps, gain),
@@ -322,4 +312,5 @@ def estimate_ofdm(
         response=v.centred(v.times(channel.response, from_offset)),
         raw_response=v.centred(v.times(channel.least_squares, from_offset)),
         flags=verdict.flags,
+        share=verdict.share,
     )

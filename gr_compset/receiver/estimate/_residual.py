@@ -19,9 +19,11 @@ _MOST_BANDS, _FEWEST_BINS = 32, 8
 _COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
 _OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or a good radio adds
 _SINC_TAILS = 1e-3  # of the signal, over cos²(πf): (1/2πn)² for a tail cut five taps from its path
+_UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
 _WEAKEST_ECHO = 10**-2.7  # of the signal; it would add 2% of its delay squared to a spread
 _LEAST_STEP = 0.12  # in amplitude, which is 1 dB
 _LEAST_DISTORTION = 1e-3  # of the signal
+_WEAKEST_BURST = 0.02  # of the signal's power; a clean fit leaves less at its worst samples
 _PIECES = 8  # in which the gain is measured
 _BURST_SAMPLES = 4  # over which the envelope is measured
 
@@ -38,6 +40,7 @@ class ResidualTables(NamedTuple):
 class Verdict(NamedTuple):
     flags: int
     in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
+    share: float  # of the energy, that the fit explains
 
 
 def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
@@ -54,6 +57,7 @@ def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
         misfit += _SINC_TAILS / np.maximum(np.sin(np.pi * nearest_edge) ** 2, _SINC_TAILS / 4)
         spectrum *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
     in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
+    misfit += ~in_band * _UNFITTED * power / power.mean()
     if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
         in_band[:] = True
     spectrum /= math.sqrt(np.mean(np.abs(spectrum) ** 2))
@@ -83,8 +87,8 @@ def _median_in_band(densities: np.ndarray, in_band: np.ndarray) -> float:
 @shared
 def _judge_spectrum(
     spectrum: np.ndarray, signal: float, length: int, tables: ResidualTables
-) -> Verdict:
-    """A band or a single bin that stands out is another signal."""
+) -> tuple[int, float]:
+    """A band or a single bin that stands out is another signal. Also gives `in_band_noise`."""
     count = len(tables.in_band)
     densities, in_band = np.empty(count, np.float64), 0.0
     for band in range(count):
@@ -105,7 +109,7 @@ def _judge_spectrum(
             flags = INTERFERENCE
     ratio = in_band * count / (tables.in_band.sum() * (densities.sum() + 1e-30))
     bins_in_band = length * tables.in_band.sum() / count
-    return Verdict(flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0)
+    return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
 
 
 @shared
@@ -126,8 +130,8 @@ def _has_echoes(
 
 @shared
 def _has_burst(residual: np.ndarray, noise: float, signal_power: float) -> bool:
-    """Whether a few samples stand out from the rest of r, and above the signal itself."""
-    limit = _BURST_SAMPLES * max(_chance(_BURST_SAMPLES) * 1.5 * noise, 0.5 * signal_power)
+    """Whether a few samples stand out from the rest of r."""
+    limit = _BURST_SAMPLES * max(_chance(_BURST_SAMPLES) * 1.5 * noise, _WEAKEST_BURST * signal_power)
     stride = 16 * _BURST_SAMPLES
     for start in range(0, len(residual), stride):
         stretch = residual[start : start + stride + _BURST_SAMPLES]
@@ -177,11 +181,11 @@ def judge(
 ) -> Verdict:
     signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < _OWN_MISFIT * signal:
-        return Verdict(0, 1.0)
+        return Verdict(0, 1.0, 1.0)
     spectrum = v.dft(residual, tables.plan)
     flags, in_band_noise = _judge_spectrum(spectrum, signal, layout.length, tables)
     flags |= INTERFERENCE * _has_burst(residual, noise, signal / layout.length)
     flags |= ECHOES * _has_echoes(spectrum, signal, layout, tables)
     flags |= GAIN_STEP * _has_gain_step(fitted, residual, noise, signal)
     flags |= CLIPPING * _is_compressed(fitted, residual, noise, signal)
-    return Verdict(flags, in_band_noise)
+    return Verdict(flags, in_band_noise, signal / (signal + noise * layout.length))

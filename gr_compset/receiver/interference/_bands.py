@@ -15,6 +15,7 @@ _MAIN_LOBE = 3  # bins on either side, for that window
 _FEWEST_POINTS, _MOST_POINTS = 256, 1024  # 256 parts 802.11a's band from a neighbour 0.026 away
 _STANDS_OUT = 2.0  # times the usual density, on top of what chance adds
 _LOG_ODDS = 9.0  # against chance, for each bin
+_MOST_UNKNOWNS, _RIDGE = 400, 1e-6  # one solution then takes 10 ms, and outlasts float32's rounding
 _PRECISION = 1e-12  # of the strongest density: below it lies float32's rounding
 
 
@@ -79,6 +80,25 @@ class BandFilter:
         cleaned = self.apply(values, self.measure(values[present], multipath=True))
         cleaned[: present.start] = cleaned[present.stop :] = np.nan
         return cleaned
+
+    def hidden_in(self, places: np.ndarray, filtered: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """The values b at `places` whose removal leaves least: G·b = `filtered` at those places.
+
+        Without other bands that is the samples themselves. With them, it lets a neighbour run on
+        smoothly under a burst, where a hole in it would splash across the band.
+        """
+        from scipy import fft
+
+        hidden = np.zeros(len(filtered), np.complex64)
+        if gain.min() == 1:
+            hidden[places] = filtered[places]
+            return hidden
+        taps = fft.ifft(self.on_grid(gain, fft.next_fast_len(len(filtered) + self.context)))
+        for first in range(0, len(places), _MOST_UNKNOWNS):
+            part = places[first : first + _MOST_UNKNOWNS]
+            matrix = taps[part[:, None] - part].astype(complex) + _RIDGE * np.eye(len(part))
+            hidden[part] = np.linalg.solve(matrix, filtered[part])
+        return hidden
 
     def _density(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
         """Welch's estimate, as a power for each sample, and how many values it averages."""

@@ -16,25 +16,33 @@ from ... import dsp
 from ...dsp import vectors as v
 from ...waveforms import Layout, Preamble, resolution
 from ._bands import BandFilter, zero_missing
-from ._sparse import find_bursts, find_tones
+from ._sparse import find_bursts, find_tones, usual_power
 
 _EARLY_WIDTHS = 3  # taps before the first path, for its own sinc
-_WEAKEST_OTHER = 0.03  # of the signal: a short symbol's own edges leave up to -19 dB
-_SHAPE_ERROR = 0.3  # of the signal's power: what a fit may leave at a symbol's edge is no burst
+_WEAKEST_OTHER = 1e-4  # of the signal, as in the test of the residual
+_MOST_PASSES = 4  # each takes 20 dB off a burst
+_SETTLED = 10.0  # times the noise in a fit; the next round would move it 15 dB less
+_WEAKEST_BURST = 0.01  # of the signal's power: half of what the test of the residual notices
 
 
 def _solve(column: np.ndarray, ridge: float, target: np.ndarray, penalty: float) -> np.ndarray:
     return v.solve_nested(column, ridge, target, penalty)
 
 
-class Parts(NamedTuple):
-    cleaned: np.ndarray
+class _Others(NamedTuple):
     tones: np.ndarray
     gain: np.ndarray  # the band filter's
-    in_burst: np.ndarray
+    bursts: np.ndarray  # zero where there is none
+    rest: np.ndarray  # the samples without all three
+
+
+class Parts(NamedTuple):
+    cleaned: np.ndarray
+    others: _Others
     fitted: np.ndarray
     snr: float  # the fit's power over that of everything else in the preamble's band
     found_any: bool
+    settled: bool  # whether the fit moved by less than its own noise
 
 
 class Canceller:
@@ -44,56 +52,87 @@ class Canceller:
         self.bands = BandFilter(sent[0], max_cfo)
         self._sent, self._layout = sent, layout
         self._early = min(int(_EARLY_WIDTHS * resolution(sent[0])), layout.margin)
-        self._width, self._peak_ratio = (
-            resolution(sent[0]),
-            sent[0].peak ** 2 * layout.length / v.energy(sent[0].samples),
-        )
+        self._width, self._piece = resolution(sent[0]), max(layout.window // 2, 16)
+        self._peak_ratio = max(sent[0].peak ** 2 * layout.length / v.energy(sent[0].samples), 2)
         self._solve: Callable[..., np.ndarray] = _solve
         if compiled:
             self._solve = dsp.compiled(
                 _solve, np.zeros(0, complex), 0.0, np.zeros(0, np.complex64), 0.0
             )
 
+    def clean(self, raw: np.ndarray) -> np.ndarray:
+        """A stretch of the stream without other signals' bands and bursts, for the scan."""
+        values, present = zero_missing(raw)
+        cleaned = self._separate(values, present, None, None, with_tones=False).rest
+        cleaned[: present.start] = cleaned[present.stop :] = np.nan
+        return cleaned
+
     def first_parts(self, raw: np.ndarray, start: int) -> Parts:
         """Before there is a fit, of a preamble that starts near raw[start]."""
         values, present = zero_missing(raw)
-        return self._part(raw, values, present, np.zeros(len(raw), np.complex64), start, first=True)
+        others = self._separate(values, self._around(start, present), None, None)
+        cleaned = (raw - values + others.rest).astype(np.complex64)
+        return Parts(cleaned, others, np.zeros_like(values), 0.0, False, False)
 
     def next_parts(self, raw: np.ndarray, last: Parts, start: int, cfo: float, snr: float) -> Parts:
         """With the first path at raw[start], and the CFO and SNR that `last.cleaned` gave."""
-        values, present = zero_missing(raw)
-        steady = np.where(last.in_burst, last.fitted, values - last.tones)
-        return self._part(
-            raw, values, present, self._fit(steady, last.gain, start, cfo, snr), start, first=False
+        (values, present), length = zero_missing(raw), self._layout.length
+        steady, span = values - last.others.tones - last.others.bursts, slice(start, start + length)
+        fitted = self._fit(steady, last.others.gain, start, cfo, snr)
+        residual, signal = values - fitted, v.energy(fitted[span]) / length
+        # What a burst hid, the new fit must not be made to agree with.
+        bursts = np.where(last.others.bursts != 0, last.others.bursts + last.fitted - fitted, 0)
+        others = self._separate(residual, self._around(start, present), bursts, signal)
+        noise = v.energy(others.rest[span]) / length
+        return Parts(
+            cleaned=(raw - residual + others.rest).astype(np.complex64),
+            others=others,
+            fitted=fitted,
+            snr=signal / self.bands.density_in_band(residual, others.gain, span) + 1e-30,
+            found_any=v.energy((residual - others.rest)[span]) > _WEAKEST_OTHER * signal * length,
+            settled=v.energy(fitted - last.fitted) < _SETTLED * noise * (self._layout.reach + 1),
         )
 
-    def _part(
-        self,
-        raw: np.ndarray,
-        values: np.ndarray,
-        present: slice,
-        fitted: np.ndarray,
-        start: int,
-        first: bool,
-    ) -> Parts:
+    def _around(self, start: int, present: slice) -> slice:
+        """The samples from which the other signals are measured."""
         length, context = self._layout.length, self.bands.context
-        span = slice(start, start + length)
-        near = slice(max(start - context, present.start), min(span.stop + context, present.stop))
-        near = near if near.stop - near.start >= length // 2 else span  # the stream has ended
-        residual, tones = values - fitted, np.zeros(len(values), np.complex64)
-        tones[near] = find_tones(residual[near], 0.5 / length)
-        steady = residual - tones
-        gain = self.bands.measure(steady[near], multipath=first)
-        rest = self.bands.apply(steady, gain)
-        signal = v.energy(fitted[span]) / length
-        # Until there is a fit, the preamble's own peaks are in the rest.
-        least = self._peak_ratio * v.energy(rest[span]) / length if first else _SHAPE_ERROR * signal
-        in_burst = find_bursts(rest, span, least)
-        rest = np.where(in_burst, 0, rest)
-        found_any = v.energy((residual - rest)[span]) > _WEAKEST_OTHER * signal * length
-        snr = 0.0 if first else signal / self.bands.density_in_band(residual, gain, span) + 1e-30
-        cleaned = (raw - residual + rest).astype(np.complex64)
-        return Parts(cleaned, tones, gain, in_burst, fitted, snr, found_any)
+        first, last = max(start - context, present.start), min(start + length + context, present.stop)
+        has_ended = last - first < length // 2
+        return slice(start, start + length) if has_ended else slice(first, last)
+
+    def _separate(
+        self,
+        samples: np.ndarray,
+        near: slice,
+        bursts: np.ndarray | None,
+        signal: float | None,
+        with_tones: bool = True,
+    ) -> _Others:
+        """Each kind spoils the measurement of the others, so they are measured in turn.
+
+        `signal` is the power of the preamble that was taken out, or None if it is still there.
+        """
+        tones = np.zeros_like(samples)
+        bursts = np.zeros_like(samples) if bursts is None else bursts
+        in_burst = bursts != 0
+        for _ in range(_MOST_PASSES):
+            if with_tones:
+                tones[near] = find_tones((samples - bursts)[near], 0.5 / self._layout.length)
+            steady = samples - tones - bursts
+            gain = self.bands.measure(steady[near], multipath=signal is None)
+            rest = self.bands.apply(steady, gain)
+            usual = usual_power(rest, self._piece)
+            if signal is None:
+                more = find_bursts(rest, usual * self._peak_ratio / 2, 0.0) & ~in_burst
+            else:
+                more = find_bursts(rest, usual, _WEAKEST_BURST * signal) & ~in_burst
+            in_burst |= more
+            if in_burst.any():
+                change = self.bands.hidden_in(np.flatnonzero(in_burst), rest, gain)
+                bursts, rest = bursts + change, rest - self.bands.apply(change, gain)
+            if not more[near].any():
+                break
+        return _Others(tones, gain, bursts, rest)
 
     def _fit(
         self, samples: np.ndarray, gain: np.ndarray, start: int, cfo: float, snr: float

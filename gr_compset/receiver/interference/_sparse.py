@@ -13,7 +13,7 @@ _MAIN_LOBE, _SIDE = 4, 24  # in bins: the window's, and the stretch beyond it on
 _BURST_SAMPLES = 4
 _BURST_ABOVE_USUAL = 7.0  # the mean power of four samples of noise passes this once in 1e8
 _EDGE_ABOVE_USUAL = 2.5
-_LONGEST_BURST = 0.25  # of the preamble; anything longer is the noise that it arrived in
+_RINGING = 0.01  # of a burst's peak: a notch a tenth of the band wide rings 20 dB down
 
 
 @lru_cache(maxsize=8)
@@ -52,17 +52,31 @@ def find_tones(samples: np.ndarray, slowest: float) -> np.ndarray:
     return tones
 
 
-def find_bursts(samples: np.ndarray, preamble: slice, least_power: float) -> np.ndarray:
-    """True for each sample of a short stretch that is far louder than those of the preamble."""
+def usual_power(samples: np.ndarray, piece: int) -> np.ndarray:
+    """For each sample, the highest median power of its piece and the two beside it."""
+    power = np.pad(_smooth_power(samples), (0, -len(samples) % piece), "reflect")
+    medians = np.pad(np.median(power.reshape(-1, piece), axis=1), 1)
+    highest = np.maximum(np.maximum(medians[:-2], medians[2:]), medians[1:-1])
+    return np.repeat(highest, piece)[: len(samples)]
+
+
+def _smooth_power(samples: np.ndarray) -> np.ndarray:
     power = np.abs(samples).astype(float) ** 2
-    smooth = np.convolve(power, np.full(_BURST_SAMPLES, 1 / _BURST_SAMPLES), "same")
-    usual = float(np.median(smooth[preamble]))
-    is_loud = smooth > max(_BURST_ABOVE_USUAL * usual, least_power)
+    return np.convolve(power, np.full(_BURST_SAMPLES, 1 / _BURST_SAMPLES), "same")
+
+
+def find_bursts(samples: np.ndarray, usual: np.ndarray, least_power: float) -> np.ndarray:
+    """True for each sample of a stretch that is far louder than `usual`.
+
+    A band filter makes a burst ring, so each call takes only the top of it.
+    """
+    smooth = _smooth_power(samples)
+    is_loud = smooth > np.maximum(_BURST_ABOVE_USUAL * usual, least_power)
     in_burst = np.zeros(len(samples), bool)
     if is_loud.any():
-        raised = smooth > max(_EDGE_ABOVE_USUAL * usual, least_power / 4)
+        edge = max(least_power / 4, _RINGING * smooth[is_loud].max())
+        raised = smooth > np.maximum(_EDGE_ABOVE_USUAL * usual, edge)
         edges = np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2)
-        longest = _LONGEST_BURST * (preamble.stop - preamble.start)
         for start, stop in edges[np.add.reduceat(is_loud, edges[:, 0]) > 0].tolist():
-            in_burst[start:stop] = stop - start <= longest
+            in_burst[start:stop] = True
     return in_burst

@@ -17,6 +17,7 @@ from ._pattern import Pattern
 MEMORY_LIMIT = 2**31
 GROUP = 16  # windows that the compiled scan tests at once: two SIMD rows
 SUB_BANDS = SMALLEST_FFT  # each leaf of the FFT holds one bin of each
+BURST_SPAN = 5  # a burst is compared with a stretch this many times as long, around it
 _SHORTEST_FOR_RUNS = 512  # in shorter windows, a channel that can be found has a path that shows
 _SMALLEST_BLOCK = 4096  # in shorter ones, the work for each block outweighs the FFT
 _LARGEST_CACHED_BLOCK = 2**15  # with its filters and outputs, it fills a second-level cache
@@ -41,6 +42,7 @@ class Bank(NamedTuple):
     window: int
     reach: int
     in_band: np.ndarray  # 1 for each of SUB_BANDS that the preamble fills
+    burst_groups: int  # the groups in a burst, or 0 if the preamble itself would pass for one
     runs: np.ndarray  # a short and a long run of groups, in which weak paths may add up; or none
     run_limits: np.ndarray  # the power that noise seldom puts in each, over a window's energy
 
@@ -138,6 +140,15 @@ def _in_band(pattern: Pattern) -> np.ndarray:
     return (power > 0.25 * np.sum(power**2) / np.sum(power)).astype(np.float32)
 
 
+def _burst_groups(pattern: Pattern) -> int:
+    groups = max(len(pattern.window) // (2 * BURST_SPAN * GROUP), 2)
+    energy = np.cumsum(np.append(0, np.abs(np.pad(pattern.window, BURST_SPAN * GROUP * groups)) ** 2))
+    short, wide = GROUP * groups, BURST_SPAN * GROUP * groups
+    around = energy[wide:] - energy[:-wide]
+    middle = (energy[short:] - energy[:-short])[(wide - short) // 2 :][: len(around)]
+    return groups if np.all(middle <= 0.6 * around + 1e-3) else 0
+
+
 def _runs(layout: Layout, pattern: Pattern, rank: int) -> tuple[np.ndarray, np.ndarray]:
     """On noise a run's power is Gamma-distributed, and passes these limits about once in 1e5."""
     longest = layout.reach // GROUP + 1
@@ -183,6 +194,7 @@ def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
         window=layout.window,
         reach=max(layout.reach, 2),
         in_band=_in_band(patterns[0]),
+        burst_groups=_burst_groups(patterns[0]),
         runs=runs,
         run_limits=run_limits,
     )

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...dsp import bin_order, from_rows, shared
 from ...dsp import vectors as v
-from ._bank import GROUP, SUB_BANDS, Bank
+from ._bank import BURST_SPAN, GROUP, SUB_BANDS, Bank
 from ._verify import threshold
 
 # Below these, a window's energy is float32's rounding error: of its own mean (6e-8 for each of a
@@ -28,6 +28,7 @@ MEAN_FLOOR, BLOCK_FLOOR, ABSOLUTE_FLOOR = 1e-6, 1e-13, 1e-22
 HIGHEST_THRESHOLD = 0.6
 IN_A_RUN = 0.3  # of the threshold: enough for the best window of a run whose paths add up
 COLOURED = 2.0  # other signals cost the scan this factor before they are worth filtering out
+_IN_A_BURST = 0.8  # noise's share is 0.2, and reaches this less than once in 1e12
 _MORE_THAN_HALF = 0.55  # half a preamble in silence scores 0.5
 _SURE_OVERLAP = 0.9  # of a window; a following preamble comes no closer, whatever its paths
 _CANDIDATE_EVERY = 1000  # windows of noise, which keeps verifying cheaper than scanning
@@ -97,6 +98,16 @@ def is_coloured(sub_bands: np.ndarray, level: float, in_band: np.ndarray) -> boo
     return 2 * quiet > filled
 
 
+@shared
+def has_burst(running: np.ndarray, groups: int) -> bool:
+    """Whether a few groups hold most of the energy around them. `running` sums it by groups."""
+    side, count = groups * (BURST_SPAN // 2), 0
+    before, first, last, after = running, running[side:], running[side + groups :], running[2 * side + groups :]
+    for at in range(len(after) if groups else 0):
+        count += last[at] - first[at] > _IN_A_BURST * (after[at] - before[at]) + 1e-9 * running[-1]
+    return count > 0
+
+
 def _in_hot_run(outputs: np.ndarray, energy: np.ndarray, bank: Bank) -> np.ndarray:
     """True for each window in a run whose filter outputs hold more power than noise's do."""
     groups = np.sum(np.abs(outputs) ** 2, axis=0).reshape(-1, GROUP).sum(axis=1)
@@ -129,15 +140,15 @@ def _scores(block: np.ndarray, bank: Bank, share: float) -> tuple[np.ndarray, bo
 
 
 def scan(samples: np.ndarray, bank: Bank, share: float) -> tuple[list[Hit], list[int]]:
-    """The best window of each cluster that scores above `share`, and each coloured block's
-    start."""
+    """The best window of each cluster above `share`, and the start of each block to be cleaned."""
     found: list[Hit] = []
     coloured: list[int] = []
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block].astype(np.complex128)
         block[~(np.abs(block) ** 2 <= v.LARGEST_POWER)] = 0
         scores, needs_filter = _scores(block, bank, share)
-        coloured += [origin] if needs_filter else []
+        running = np.append(0, np.cumsum(np.abs(block) ** 2)[GROUP - 1 :: GROUP])
+        coloured += [origin] if needs_filter or has_burst(running, bank.burst_groups) else []
         best = scores.max(axis=0)
         cluster: list[Hit] = []
         for at in np.flatnonzero(best).tolist():

@@ -30,6 +30,7 @@ from ._scan import (
     MEAN_FLOOR,
     Hit,
     add_to_clusters,
+    has_burst,
     is_coloured,
     keep_all_but_sidelobes,
 )
@@ -353,7 +354,7 @@ def scan(
             continue
         floor = BLOCK_FLOOR * energy + ABSOLUTE_FLOOR
         first, last, level = _score_block(block, bank, scratch, share, floor)
-        if is_coloured(scratch.sub_bands, level, bank.in_band):
+        if is_coloured(scratch.sub_bands, level, bank.in_band) or has_burst(scratch.sums[0], bank.burst_groups):
             coloured.append(origin)
         if first <= last:
             cluster = [Hit(0, 0.0, 0, False) for _ in range(0)]

@@ -19,7 +19,7 @@ _NEAR_STEP = 0.67  # cycles; it loses 1.6 dB at most, which the FFT at the best 
 
 
 class Explanation(NamedTuple):
-    energy: float
+    start: int  # of its window
     share: float  # of the energy in its window
     colour: float  # how much more than white noise the samples correlate by chance
     cfo: float  # as the samples have it
@@ -88,10 +88,6 @@ def best_explanation(samples: np.ndarray, window: np.ndarray) -> Explanation:
         cfo = (best / tones.shape[1] + 0.5) % 1 - 0.5
         power = np.abs(np.roll(spectrum, -round(cfo * size))) ** 2
         colour = max(float(np.sum(power * np.abs(matched) ** 2) / (power.sum() + 1e-30)), 1.0)
-        energy = float(tones[row, best])
-        found.append(
-            Explanation(
-                energy * scale**2, energy / energies[starts[row]], colour, cfo, bool(swapped)
-            )
-        )
+        share = float(tones[row, best] / energies[starts[row]])
+        found.append(Explanation(int(starts[row]), share, colour, cfo, bool(swapped)))
     return max(found, key=lambda each: each.share)
