@@ -71,3 +71,25 @@ def response_error_db(p, found, starts):
 
 def strays(found, starts, slack):
     return [each.offset for each in found if abs(starts - each.offset).min() > slack]
+
+
+def loss_db(p, kind, snr_db, count):
+    """Of the response, to `others`; infinite unless every preamble is found, and nothing else."""
+    rng, rx = np.random.default_rng(1), cs.Receiver(p)
+    stream, starts = train(rng, p, count, snr_db)
+    quiet = response_error_db(p, sim.detect(rx, stream), starts)
+    found = sim.detect(rx, stream + others(kind, rng, p, len(stream), starts))
+    if len(found) != count or strays(found, starts, 1):
+        return np.inf
+    return response_error_db(p, found, starts) - quiet
+
+
+def clean_doubts(p, count):
+    """How many detections are doubted: 1 to 4 paths between samples, any CFO, 0 to 45 dB."""
+    rng, rx, doubted = np.random.default_rng(1), cs.Receiver(p), 0
+    for paths in rng.integers(1, 5, count):
+        cfo = rng.uniform(-1, 1) * rx.max_cfo
+        clean = sim.through(p, rng.uniform(0, 8, paths), sim.noise(rng, paths), cfo)
+        (found,) = sim.detect(rx, sim.noisy(rng, clean, p, rng.uniform(0, 45)))
+        doubted += bool(found.doubts)
+    return doubted

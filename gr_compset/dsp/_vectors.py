@@ -100,6 +100,19 @@ def strongest(values: np.ndarray) -> int:
     return int(np.argmax(np.abs(values)))
 
 
+def loudest_four(values: np.ndarray) -> float:
+    """The most energy in any four neighbouring values."""
+    return float(np.convolve(np.abs(values) ** 2, np.ones(4)).max()) if len(values) > 3 else 0.0
+
+
+def power_moments(
+    signal: np.ndarray, other: np.ndarray
+) -> tuple[float, float, float, float, float]:
+    """With p = |signal|² and c = Re(conj(signal)·other): the sums of p, p², p³, c and p·c."""
+    p, c = np.abs(signal).astype(float) ** 2, (signal.conj() * other).real.astype(float)
+    return float(p.sum()), float(p @ p), float(p**2 @ p), float(c.sum()), float(p @ c)
+
+
 def largest_part(values: np.ndarray) -> float:
     """The largest magnitude of any real or imaginary part."""
     return float(np.abs(values.view(np.float32)).max())

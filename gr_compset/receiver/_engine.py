@@ -56,9 +56,7 @@ class Engine:
         context, bank = self.scan_context, self.searcher.bank
         hits, coloured = self.searcher.scan(samples[context:-context])
         for origin in coloured:
-            cleaned = self._canceller.clean(
-                samples[origin : origin + bank.block + 2 * context]
-            )
+            cleaned = self._canceller.clean(samples[origin : origin + bank.block + 2 * context])
             hits = [h for h in hits if h.score > _DOMINANT or not 0 <= h.start - origin < bank.hop]
             again, _ = self.searcher.scan(cleaned[context:-context])
             hits += [hit._replace(start=origin + hit.start, disturbed=True) for hit in again]
@@ -118,16 +116,18 @@ class Engine:
             # Five times the Cramér-Rao deviation of a CFO, and the 5% that multipath can add.
             deviation = math.sqrt(1.5 / (found.snr * self.layout.window**3)) / math.pi
             doubts += ("cfo_range",) * (abs(found.cfo) > 1.05 * self.max_cfo + 5 * deviation)
-        return Detection(
-            offset=first + found.offset,
-            fraction=found.fraction,
-            cfo=found.cfo,
-            snr_db=10 * math.log10(found.snr),
-            taps=found.taps,
-            taps_start=first + found.taps_start,
-            response=found.response,
-            dc_offset=screened.mean + found.dc * screened.level,
-            mate_taps=found.mate_taps if len(found.mate_taps) else None,
-            doubts=doubts,
-            raw_response=found.raw_response if len(found.raw_response) else None,
+        detection = Detection(
+            first + found.offset,
+            found.fraction,
+            found.cfo,
+            10 * math.log10(found.snr),
+            found.taps,
+            first + found.taps_start,
+            found.response,
         )
+        detection.dc_offset, detection.doubts = screened.mean + found.dc * screened.level, doubts
+        if len(found.mate_taps):
+            detection.mate_taps = found.mate_taps
+        if len(found.raw_response):
+            detection.raw_response = found.raw_response
+        return detection

@@ -21,6 +21,7 @@ _BEYOND_CHANCE = 24.0  # times the noise: the wide search has about e^15 chances
 _MOST_RIVALS = 2  # a ghost can straddle two preambles that are sent back to back
 _VANISHED = 0.4  # of its energy; the removal of one of two equal sources leaves 0.25
 _CROWD = 0.4  # of the detection's own energy
+_MOST = 0.6  # of what arrived: half of another preamble explains 0.5
 _QUIET = 0.5  # of the residual's power; four deviations down in the shortest piece of 32 samples
 _RIDGE = 1e-3  # of the preamble's energy
 _TRUSTED_FOR = 64  # detections like one that proved true
@@ -128,7 +129,7 @@ class GhostCheck:
             return None
         if "cfo_range" in found.doubts and own.energy < _SURE_SHARE * arrived:
             return None
-        if own.energy < _CROWD * arrived and not has_echoes:
+        if own.energy < _MOST * arrived and not has_echoes:
             # Under another's packet, the SNR agrees with the fit and nothing else is amiss.
             by_snr = total / (1 + 10 ** (-found.snr_db / 10))
             if len(quiet) == 2 or own.energy < by_snr / 2 or set(found.doubts) - {"interference"}:

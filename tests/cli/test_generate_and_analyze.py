@@ -210,3 +210,15 @@ def test_files_of_format_1_still_open(cli):
 )
 def test_info(cli, what, text):
     assert text in cli(f"info {what}").out
+
+
+def test_a_doubt_reaches_every_output(cli):
+    record(taps=(1, *[0] * 49, 0.3), count=3)
+    saved = "--taps t.npz --annotations a.sigmf-meta --statistics s.json"
+    assert cli(f"analyze air.cf32 --length 87 {saved}").out.count("echoes") == 4
+    assert cli("analyze air.cf32 --length 87 --csv").out.count(",echoes\n") == 3
+    line = cli("analyze air.cf32 --length 87 --json").out.splitlines()[0]
+    note = json.loads(Path("a.sigmf-meta").read_text())["annotations"][0]
+    assert json.loads(line)["doubts"] == note["gr_compset:doubts"] == ["echoes"]
+    assert json.loads(Path("s.json").read_text())["doubts"] == ["echoes"]
+    assert cs.load_detections("t.npz")[0].doubts == ("echoes",)

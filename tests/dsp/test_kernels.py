@@ -26,6 +26,8 @@ def operations(a, b, plan):
         v.energy(a),
         v.total(a),
         v.strongest(a),
+        v.loudest_four(a),
+        *v.power_moments(a, b),
         v.largest_part(a),
         v.parts_from(a, 0.5),
     )

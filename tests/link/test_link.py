@@ -14,6 +14,7 @@ from gr_compset.link._demodulator import Demodulator
 from gr_compset.link._plan import carrier_plan
 from tests import flowgraphs as fg
 from tests import simulate as sim
+from tests import spectrum
 
 
 @pytest.fixture
@@ -254,3 +255,14 @@ def test_the_reference_decodes_the_same_packets(rng):
         results.append([packet.payload for packet in found])
     assert results[0] == results[1]
     assert 0 < len(results[0]) < 20
+
+
+@pytest.mark.parametrize("kind", ["neighbour", "weak"])
+@pytest.mark.parametrize("keywords", [{}, {"preset": "lte-1.4", "bps_payload": 2}], ids=str)
+def test_packets_arrive_beside_a_neighbour(rng, kind, keywords):
+    packets = fg.random_packets(rng, 30, 48)
+    sent = fg.transmit(packets, **keywords)
+    stream = np.pad(impaired(rng, sent, 20), 500)
+    power = sim.power(sent) * (1000 if kind == "neighbour" else 2)
+    stream += spectrum.band(rng, len(stream), 0.45, 0.49, power)
+    assert delivered(stream, **keywords) == packets

@@ -1,4 +1,4 @@
-"""Among other signals, and where the model does not fit."""
+"""Among other signals, and through many weak paths."""
 
 import numpy as np
 import pytest
@@ -7,28 +7,63 @@ import gr_compset as cs
 from tests import simulate as sim
 from tests import spectrum
 
-LTE = cs.OfdmPreamble.preset("lte-5")
+preset = cs.OfdmPreamble.preset
+WIFI, LTE = preset("802.11a"), preset("lte-5")
+CHIPS, SHAPED = cs.ChipPreamble(290, 32), cs.ChipPreamble(130, 24, samples_per_chip=2)
+OUTSIDE = [(p, kind) for p in (WIFI, LTE, SHAPED) for kind in ("weak", "neighbour tone")]
+OUTSIDE += [(p, "neighbour bursts") for p in (WIFI, LTE, SHAPED)]
+INSIDE = [(p, kind) for p in (WIFI, LTE, CHIPS) for kind in ("tone", "bursts")]
 
 
-@pytest.mark.parametrize("kind, loss_db", [("neighbour", 2), ("neighbour tone", 2), ("bursts", 3)])
-def test_other_signals_are_cancelled(kind, loss_db):
+@pytest.mark.parametrize("snr_db", [15, 28])
+@pytest.mark.parametrize("p, kind", OUTSIDE + INSIDE, ids=str)
+def test_other_signals_cost_2_db_and_bursts_3(p, kind, snr_db):
+    assert spectrum.loss_db(p, kind, snr_db, count=12) < 2 + ("bursts" in kind)
+
+
+@pytest.mark.parametrize("level_db", [-25, -10, 5])
+def test_a_weak_tone_is_cancelled_too(level_db):
     rng, rx = np.random.default_rng(1), cs.Receiver(LTE)
-    stream, starts = spectrum.train(rng, LTE, 24, 15)
+    stream, starts = spectrum.train(rng, LTE, 12, 30)
     quiet = spectrum.response_error_db(LTE, sim.detect(rx, stream), starts)
-    found = sim.detect(rx, stream + spectrum.others(kind, rng, LTE, len(stream), starts))
-    assert len(found) == 24 and not spectrum.strays(found, starts, 1)
-    assert spectrum.response_error_db(LTE, found, starts) < quiet + loss_db
+    tone = np.sqrt(spectrum.level(LTE, level_db)) * np.exp(0.61j * np.arange(len(stream)))
+    found = sim.detect(rx, stream + tone)
+    assert spectrum.response_error_db(LTE, found, starts) < quiet + 2
+    assert [each.snr_db for each in found] == pytest.approx([-level_db] * 12, abs=2.5)
 
 
-def test_a_late_echo_is_a_doubt():
-    taps = np.array([1, *[0] * 59, 0.4])
-    stream, _ = spectrum.train(np.random.default_rng(2), LTE, 5, 25, lambda: taps)
-    assert ["echoes" in each.doubts for each in sim.detect(cs.Receiver(LTE), stream)] == [True] * 5
+def test_a_burst_that_hides_a_short_preamble_is_taken_out_first():
+    rng = np.random.default_rng(2)
+    stream, starts = spectrum.train(rng, WIFI, 20, 15)
+    stream += 10**0.5 * spectrum.others("bursts", rng, WIFI, len(stream), starts)
+    assert sim.offsets(sim.detect(cs.Receiver(WIFI), stream)) == list(starts)
 
 
-def test_swapped_i_and_q_are_named_and_can_be_swapped_back():
-    p = cs.OfdmPreamble.preset("lte-20")
-    stream, starts = spectrum.train(np.random.default_rng(3), p, 3, 20)
-    rx = cs.Receiver(p)
-    assert not sim.detect(rx, 1j * stream.conj()) and "swapped" in rx.hint()
-    assert sim.offsets(sim.detect(cs.Receiver(p, swap_iq=True), 1j * stream.conj())) == list(starts)
+def test_the_snr_leaves_out_a_neighbour():
+    rng, rx = np.random.default_rng(3), cs.Receiver(LTE)
+    stream, starts = spectrum.train(rng, LTE, 10, 15)
+    beside = stream + spectrum.others("neighbour", rng, LTE, len(stream), starts)
+    quiet, disturbed = (np.mean([d.snr_db for d in sim.detect(rx, x)]) for x in (stream, beside))
+    assert disturbed == pytest.approx(quiet, abs=0.5)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_chunking_changes_nothing_among_others(compiled):
+    rng, rx = np.random.default_rng(4), cs.Receiver(LTE, compiled=compiled)
+    stream, starts = spectrum.train(rng, LTE, 6, 15)
+    stream += spectrum.others("neighbour tone bursts", rng, LTE, len(stream), starts)
+    whole, cut = (sim.detect(rx, stream.astype("c8"), chunk) for chunk in (None, 333))
+    assert sim.offsets(whole) == sim.offsets(cut) == list(starts)
+    assert all(np.array_equal(a.response, b.response) for a, b in zip(whole, cut, strict=True))
+
+
+def test_forty_weak_paths():
+    rng, p = np.random.default_rng(5), preset("lte-20")
+
+    def taps():
+        gains = sim.noise(rng, 40)
+        return gains / np.linalg.norm(gains)
+
+    stream, starts = spectrum.train(rng, p, 200, -17, taps)
+    found = sim.detect(cs.Receiver(p), stream)
+    assert len(found) >= 180 and not spectrum.strays(found, starts + 20, 40)

@@ -12,6 +12,7 @@ from ._fft import forward, inverse_of_product, sort_square, split_parts
 from ._jit import fast, replaces
 from ._simd import LANES, ROW, out_of_line, without_owners
 
+_STRETCH = 128  # values of which the largest is found at once
 _RUN = 4096  # terms summed in float32 before float64 takes over
 
 
@@ -189,15 +190,61 @@ def phasor(count: int, frequency: float, start: float) -> np.ndarray:
     return result
 
 
+@fast
+def _powers(values: np.ndarray) -> np.ndarray:
+    result, parts = np.empty(len(values), np.float32), values.view(np.float32)
+    for i in range(len(result)):
+        result[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
+    return result
+
+
+@fast
+def _highest_bits(powers: np.ndarray) -> int:
+    """Floats that have no sign order as integers, whose maximum vectorises."""
+    bits, top = powers.view(np.int32), np.int32(0)
+    for i in range(len(bits)):
+        top = max(top, bits[i])
+    return top
+
+
 @replaces(reference.strongest)
 def strongest(values: np.ndarray) -> int:
     out_of_line()
-    best, highest = 0, np.float32(-1)
-    for i in range(len(values)):
-        power = values[i].real * values[i].real + values[i].imag * values[i].imag
-        if power > highest:
-            best, highest = i, power
-    return best
+    storage = _powers(values)
+    powers, first, top = without_owners(storage), 0, np.int32(-1)
+    for start in range(0, len(powers), _STRETCH):
+        highest = _highest_bits(powers[start : start + _STRETCH])
+        if highest > top:
+            first, top = start, highest
+    bits = storage.view(np.int32)
+    for i in range(first, len(bits)):
+        if bits[i] == top:
+            return i
+    return 0
+
+
+@replaces(reference.loudest_four)
+def loudest_four(values: np.ndarray) -> float:
+    out_of_line()
+    powers, sums = _powers(values), np.empty(max(len(values) - 3, 0), np.float32)
+    for i in range(len(sums)):
+        sums[i] = powers[i] + powers[i + 1] + powers[i + 2] + powers[i + 3]
+    return np.int32(_highest_bits(sums)).view(np.float32) + 0.0
+
+
+@replaces(reference.power_moments)
+def power_moments(
+    signal: np.ndarray, other: np.ndarray
+) -> tuple[float, float, float, float, float]:
+    out_of_line()
+    a, b = signal.view(np.float32), other.view(np.float32)
+    first = second = third = cross = weighted = np.float32(0)
+    for i in range(len(signal)):
+        p = a[2 * i] * a[2 * i] + a[2 * i + 1] * a[2 * i + 1]
+        c = a[2 * i] * b[2 * i] + a[2 * i + 1] * b[2 * i + 1]
+        first, second, third = first + p, second + p * p, third + p * p * p
+        cross, weighted = cross + c, weighted + p * c
+    return first + 0.0, second + 0.0, third + 0.0, cross + 0.0, weighted + 0.0
 
 
 @replaces(reference.largest_part)

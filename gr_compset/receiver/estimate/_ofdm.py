@@ -17,14 +17,16 @@ from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._first_path import first_path, lead_in
 from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
-from ._residual import judge
-from ._tables import OfdmTables
+from ._residual import ECHOES, judge
+from ._tables import SIDELOBE_WIDTHS, OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
 _CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
 _EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
 _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
 _ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
+_SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
+_CLEAR = 700.0  # times the noise: a path 17 dB down then stands 14 times above it
 _BEYOND_REACH = 4.0  # samples by which the first path may lie outside the search's own guess
 
 
@@ -117,6 +119,17 @@ def _is_noise(energy: float, dof: float, noise: float, deviations: float) -> boo
 
 
 @shared
+def _last_loud(lags: np.ndarray, variance: float) -> int:
+    """Where the lags end that hold more than noise. Cp asks for 2·σ², so it ends no later."""
+    last, excess = 0, 0.0
+    for at in range(len(lags)):
+        excess += v.power(lags[at]) - 1.6 * variance
+        if excess > 0:
+            last, excess = at, 0.0
+    return last
+
+
+@shared
 def _short_channel(
     response: np.ndarray,
     lags: np.ndarray,
@@ -138,7 +151,8 @@ def _short_channel(
     # A path between samples needs taps on both sides: more at high SNR and in a full band.
     spare = int(math.log(1 + snr) / (2 * math.pi * max(tables.free_band, 0.1))) + 1
     usual = min(spare + int(tables.paths.width / 2), tables.period // 8)
-    last = layout.prefix + max(usual, 2 * spare)
+    last = _last_loud(v.wrapped(lags, backoff, layout.prefix + 1), noise * energy)
+    last += max(usual, 2 * spare)
     best, lowest = _Taps(lags, 0, lags, 0.0, 0.0), math.inf
     for trial in range(3):
         early, penalty = usual, price
@@ -146,6 +160,7 @@ def _short_channel(
             early = min(usual + layout.reach, tables.period // 4)
             if early <= usual or _is_noise(best.misfit, best.dof, noise, 1.5):
                 continue
+            last = layout.prefix + max(usual, 2 * spare)
         elif trial == 2:
             if not on_sample:
                 break
@@ -190,6 +205,21 @@ def _fit_channel(
         v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
     signal = max(explained - tables.carriers * noise, 1e-3 * noise)
     return _Channel(plain, short, is_short, response, noise, signal)
+
+
+@shared
+def _reaches_past_prefix(taps: _Taps, backoff: int, layout: Layout, tables: OfdmTables) -> bool:
+    """Whether the spare taps after the prefix hold a path, which the residual then cannot show."""
+    last, near = len(taps.values) - taps.early, int(SIDELOBE_WIDTHS * tables.paths.width)
+    if last <= layout.prefix + 2 or layout.reach < layout.prefix:
+        return False
+    lags = v.inverse_dft(v.times(taps.response, tables.used), tables.plan)
+    before = v.wrapped(lags, backoff + layout.prefix + 1 - near, near + 1)
+    beyond = v.wrapped(lags, backoff + layout.prefix + 2, last - layout.prefix - 2)
+    sidelobes = _SIDELOBES_ADD * tables.sidelobe * v.energy(lags) / tables.paths.width
+    return v.power(beyond[v.strongest(beyond)]) > max(
+        v.power(before[v.strongest(before)]), sidelobes
+    )
 
 
 @shared
@@ -298,6 +328,9 @@ def estimate_ofdm(
         taps = v.wrapped(v.inverse_dft(channel.response, tables.plan), backoff - early, size)
     verdict = judge(fitted, residual, layout, tables.residual)
     gain = level * pivoted(step.change, step.pivot)
+    is_late = channel.signal > _CLEAR * channel.noise and _reaches_past_prefix(
+        channel.short, backoff, layout, tables
+    )
     in_band_noise = channel.noise * (verdict.in_band_noise if channel.is_short else 1.0)
     from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
     return Estimate(
@@ -311,6 +344,6 @@ def estimate_ofdm(
         mate_taps=v.zeros(0),
         response=v.centred(v.times(channel.response, from_offset)),
         raw_response=v.centred(v.times(channel.least_squares, from_offset)),
-        flags=verdict.flags,
+        flags=verdict.flags | ECHOES * is_late,
         share=verdict.share,
     )

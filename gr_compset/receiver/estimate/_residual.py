@@ -20,12 +20,14 @@ _COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
 _OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or a good radio adds
 _SINC_TAILS = 1e-3  # of the signal, over cos²(πf): (1/2πn)² for a tail cut five taps from its path
 _UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
+_MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
 _WEAKEST_ECHO = 10**-2.7  # of the signal; it would add 2% of its delay squared to a spread
 _LEAST_STEP = 0.12  # in amplitude, which is 1 dB
 _LEAST_DISTORTION = 1e-3  # of the signal
 _WEAKEST_BURST = 0.02  # of the signal's power; a clean fit leaves less at its worst samples
 _PIECES = 8  # in which the gain is measured
-_BURST_SAMPLES = 4  # over which the envelope is measured
+_FULL_BAND = 1.1  # the resolution, in samples, below which a band has no free edges
+_MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
 
 
 class ResidualTables(NamedTuple):
@@ -44,20 +46,20 @@ class Verdict(NamedTuple):
 
 
 def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
-    size = fft_size(layout.length)
-    bands = int(np.clip(layout.length // _FEWEST_BINS, 1, _MOST_BANDS))
+    size = fft_size(layout.length / _MOST_FOLDED)
+    bands = int(np.clip(min(layout.length, size) // _FEWEST_BINS, 1, _MOST_BANDS))
     edges = np.arange(bands + 1) * size // bands
-    spectrum = np.fft.fft(preamble.samples.astype(np.complex128), size)
+    spectrum = np.fft.fft(v.folded(preamble.samples, 0, size).astype(np.complex128))
     power = np.add.reduceat(np.abs(spectrum) ** 2, edges[:-1]) / np.diff(edges)
     misfit = np.full(bands, _OWN_MISFIT)
-    if resolution(preamble) < 1.1:  # a full band gives a path between samples sinc tails
+    if resolution(preamble) < _FULL_BAND:  # a full band gives a path between samples sinc tails
         nearest_edge = np.maximum(
             np.abs((edges[:-1] + edges[1:]) / (2 * size) - 0.5) - 0.5 / bands, 0
         )
         misfit += _SINC_TAILS / np.maximum(np.sin(np.pi * nearest_edge) ** 2, _SINC_TAILS / 4)
         spectrum *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
     in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
-    misfit += ~in_band * _UNFITTED * power / power.mean()
+    misfit += ~in_band * np.minimum(_UNFITTED * power / power.mean(), _MOST_UNFITTED)
     if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
         in_band[:] = True
     spectrum /= math.sqrt(np.mean(np.abs(spectrum) ** 2))
@@ -74,14 +76,14 @@ def _chance(count: float) -> float:
 
 @shared
 def _median_in_band(densities: np.ndarray, in_band: np.ndarray) -> float:
-    best, half = math.inf, (in_band.sum() + 1) // 2
+    ordered, count = np.empty(len(densities), np.float64), 0
     for band in range(len(densities)):
-        if in_band[band] and densities[band] < best:
-            below = 0
-            for other in range(len(densities)):
-                below += in_band[other] and densities[other] <= densities[band]
-            best = densities[band] if below >= half else best
-    return best
+        if in_band[band]:  # an insertion sort, since numba's own takes seconds to compile
+            at, count = count, count + 1
+            while at and ordered[at - 1] > densities[band]:
+                ordered[at], at = ordered[at - 1], at - 1
+            ordered[at] = densities[band]
+    return ordered[(count - 1) // 2]
 
 
 @shared
@@ -96,17 +98,16 @@ def _judge_spectrum(
         densities[band] = v.energy(bins) / len(bins)
         in_band += densities[band] * tables.in_band[band]
     usual, flags = _median_in_band(densities, tables.in_band), 0
+    for_a_band = max(_chance(length / count), _COLOURED)
+    for_a_tone = (_LOG_ODDS + math.log(length)) * _chance(length / 2.0)
+    may_have_tone = v.power(spectrum[v.strongest(spectrum)]) > for_a_tone * usual
     for band in range(count):
         expected = usual + signal * tables.misfit[band]
-        bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
-        tone = (_LOG_ODDS + math.log(length)) * _chance(length / 2.0) * expected
-        is_band = densities[band] > max(_chance(length / count), _COLOURED) * expected
-        if (
-            is_band
-            or densities[band] * len(bins) > tone
-            and v.power(bins[v.strongest(bins)]) > tone
-        ):
+        if densities[band] > for_a_band * expected:
             flags = INTERFERENCE
+        elif may_have_tone:
+            bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
+            flags |= INTERFERENCE * (v.power(bins[v.strongest(bins)]) > for_a_tone * expected)
     ratio = in_band * count / (tables.in_band.sum() * (densities.sum() + 1e-30))
     bins_in_band = length * tables.in_band.sum() / count
     return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
@@ -118,7 +119,7 @@ def _has_echoes(
 ) -> bool:
     """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
     lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filter), tables.plan)
-    variance, least = v.energy(lags) / layout.length, _WEAKEST_ECHO * signal
+    variance, least = v.energy(lags) / min(layout.length, len(lags)), _WEAKEST_ECHO * signal
     peak = v.power(lags[v.strongest(lags)])
     beyond = v.energy(lags[layout.reach + 1 :][: layout.reach + 1])
     resolved = max((layout.reach + 1) / (2 * tables.width), 1.0)
@@ -129,50 +130,40 @@ def _has_echoes(
 
 
 @shared
-def _has_burst(residual: np.ndarray, noise: float, signal_power: float) -> bool:
+def _has_burst(residual: np.ndarray, noise: float, signal_power: float, full_band: bool) -> bool:
     """Whether a few samples stand out from the rest of r."""
-    limit = _BURST_SAMPLES * max(_chance(_BURST_SAMPLES) * 1.5 * noise, _WEAKEST_BURST * signal_power)
-    stride = 16 * _BURST_SAMPLES
-    for start in range(0, len(residual), stride):
-        stretch = residual[start : start + stride + _BURST_SAMPLES]
-        if v.energy(stretch) > limit:
-            run = v.energy(stretch[:_BURST_SAMPLES])
-            for i in range(_BURST_SAMPLES, len(stretch)):
-                if run > limit:
-                    return True
-                run += v.power(stretch[i]) - v.power(stretch[i - _BURST_SAMPLES])
-            if run > limit:
-                return True
-    return False
+    limit = 4 * max(_chance(4) * 1.5 * noise, _WEAKEST_BURST * signal_power)
+    loudest = v.loudest_four(residual)
+    if full_band and limit < loudest < 2 * signal_power:
+        # Sinc tails peak too, but only at the edges of the band, which [1, 2, 1] / 3 stops.
+        smooth = v.scaled(residual[2:], 1 / 3 + 0j)
+        v.add_scaled(smooth, residual[1:], 2 / 3 + 0j)
+        v.add_scaled(smooth, residual, 1 / 3 + 0j)
+        loudest = v.loudest_four(smooth)
+    return loudest > limit
 
 
 @shared
-def _has_gain_step(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> bool:
-    """Whether the gains Re⟨fitted, r⟩ / ‖fitted‖² before and after some point differ."""
-    whole, before, energy = v.inner(fitted, residual).real, 0.0, 0.0
-    for piece in range(_PIECES - 1):
+def _judge_gain(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> int:
+    """Whether the gain Re⟨fitted, r⟩ / ‖fitted‖² changes with time, or falls with the power."""
+    whole, flags = v.inner(fitted, residual).real, 0
+    energy = squares = cubes = before = weighted = 0.0
+    for piece in range(_PIECES):
         part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
-        before, energy = (
-            before + v.inner(fitted[part], residual[part]).real,
-            energy + v.energy(fitted[part]),
-        )
+        p, pp, ppp, c, pc = v.power_moments(fitted[part], residual[part])
+        energy, squares, cubes = energy + p, squares + pp, cubes + ppp
+        before, weighted = before + c, weighted + pc
         if 0.05 * signal < energy < 0.95 * signal:
             step = before / energy - (whole - before) / (signal - energy)
             explained = step**2 * energy * (signal - energy) / signal
             if abs(step) > _LEAST_STEP and explained > _LOG_ODDS * noise:
-                return True
-    return False
-
-
-@shared
-def _is_compressed(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> bool:
-    """Whether r follows -|fitted|²·fitted, which is the first term of any clipping."""
-    cubic = v.times(v.times_conjugate(fitted, fitted), fitted)
-    v.add_scaled(cubic, fitted, -v.inner(fitted, cubic) / signal)
-    along = v.inner(cubic, residual).real
-    explained = along**2 / (v.energy(cubic) + 1e-6 * signal**3 / len(fitted) ** 2)
+                flags = GAIN_STEP
+    # The first term of any clipping is -|fitted|²·fitted, less its own part along `fitted`.
+    along = weighted - whole * squares / signal
+    explained = along**2 / (max(cubes - squares**2 / signal, 0.0) + 1e-4 * cubes + 1e-30)
     # Clipping distorts in higher orders too, so this term is about a third of it.
-    return along < 0 and explained > max(_LOG_ODDS * noise, _LEAST_DISTORTION * signal / 3)
+    is_clipped = along < 0 and explained > max(_LOG_ODDS * noise, _LEAST_DISTORTION * signal / 3)
+    return flags | CLIPPING * is_clipped
 
 
 @shared
@@ -182,10 +173,12 @@ def judge(
     signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < _OWN_MISFIT * signal:
         return Verdict(0, 1.0, 1.0)
-    spectrum = v.dft(residual, tables.plan)
-    flags, in_band_noise = _judge_spectrum(spectrum, signal, layout.length, tables)
-    flags |= INTERFERENCE * _has_burst(residual, noise, signal / layout.length)
+    spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
+    flags, in_band_noise = _judge_spectrum(
+        spectrum, signal, min(layout.length, len(spectrum)), tables
+    )
+    is_full_band = tables.width < _FULL_BAND
+    flags |= INTERFERENCE * _has_burst(residual, noise, signal / layout.length, is_full_band)
     flags |= ECHOES * _has_echoes(spectrum, signal, layout, tables)
-    flags |= GAIN_STEP * _has_gain_step(fitted, residual, noise, signal)
-    flags |= CLIPPING * _is_compressed(fitted, residual, noise, signal)
+    flags |= _judge_gain(fitted, residual, noise, signal)
     return Verdict(flags, in_band_noise, signal / (signal + noise * layout.length))

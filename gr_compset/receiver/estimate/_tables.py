@@ -20,6 +20,7 @@ from ._residual import ResidualTables, residual_tables
 
 # A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
 _SHAPED_PAD_CHIPS = 3
+SIDELOBE_WIDTHS = 4  # of the delay that the band resolves; beyond it a sinc is 23 dB down
 
 
 class ChipTables(NamedTuple):
@@ -47,6 +48,7 @@ class OfdmTables(NamedTuple):
     carriers: int
     period: int  # after which delays alias
     free_band: float  # the share of the band outside the outermost carriers
+    sidelobe: float  # a lone path's highest, in power, beyond SIDELOBE_WIDTHS
     plan: DftPlan
     sent: np.ndarray  # the samples, with `fft_len` zeros on either side
     paths: PathShape
@@ -132,6 +134,7 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
     inverse_power = np.divide(1, power, np.zeros(size), where=power > 1e-9 * power.max())
     autocorrelation = np.fft.ifft(power)
     span = (preamble.carriers[-1] - preamble.carriers[0] + 1) / size
+    far = np.abs(autocorrelation[math.ceil(SIDELOBE_WIDTHS / span) : delay_period(preamble) // 2])
     return OfdmTables(
         spectra=spectra.astype(np.complex64),
         band=np.sqrt(power).astype(np.complex64),
@@ -142,6 +145,7 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
         carriers=len(preamble.carriers),
         period=delay_period(preamble),
         free_band=1 - span,
+        sidelobe=float(far.max(initial=0) / autocorrelation[0].real) ** 2,
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),
         paths=path_shape(autocorrelation, layout.reach, 1 / span),

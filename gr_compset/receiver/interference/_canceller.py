@@ -19,6 +19,7 @@ from ._bands import BandFilter, zero_missing
 from ._sparse import find_bursts, find_tones, usual_power
 
 _EARLY_WIDTHS = 3  # taps before the first path, for its own sinc
+_EARLY_IN_A_FULL_BAND = 16  # which no free band edge shortens: its tail then holds -22 dB at most
 _WEAKEST_OTHER = 1e-4  # of the signal, as in the test of the residual
 _MOST_PASSES = 4  # each takes 20 dB off a burst
 _SETTLED = 10.0  # times the noise in a fit; the next round would move it 15 dB less
@@ -51,7 +52,8 @@ class Canceller:
     ) -> None:
         self.bands = BandFilter(sent[0], max_cfo)
         self._sent, self._layout = sent, layout
-        self._early = min(int(_EARLY_WIDTHS * resolution(sent[0])), layout.margin)
+        widths = _EARLY_WIDTHS if resolution(sent[0]) > 1.1 else _EARLY_IN_A_FULL_BAND
+        self._early = min(int(widths * resolution(sent[0])), layout.margin)
         self._width, self._piece = resolution(sent[0]), max(layout.window // 2, 16)
         self._peak_ratio = max(sent[0].peak ** 2 * layout.length / v.energy(sent[0].samples), 2)
         self._solve: Callable[..., np.ndarray] = _solve
@@ -96,7 +98,10 @@ class Canceller:
     def _around(self, start: int, present: slice) -> slice:
         """The samples from which the other signals are measured."""
         length, context = self._layout.length, self.bands.context
-        first, last = max(start - context, present.start), min(start + length + context, present.stop)
+        first, last = (
+            max(start - context, present.start),
+            min(start + length + context, present.stop),
+        )
         has_ended = last - first < length // 2
         return slice(start, start + length) if has_ended else slice(first, last)
 

@@ -142,7 +142,9 @@ def _in_band(pattern: Pattern) -> np.ndarray:
 
 def _burst_groups(pattern: Pattern) -> int:
     groups = max(len(pattern.window) // (2 * BURST_SPAN * GROUP), 2)
-    energy = np.cumsum(np.append(0, np.abs(np.pad(pattern.window, BURST_SPAN * GROUP * groups)) ** 2))
+    energy = np.cumsum(
+        np.append(0, np.abs(np.pad(pattern.window, BURST_SPAN * GROUP * groups)) ** 2)
+    )
     short, wide = GROUP * groups, BURST_SPAN * GROUP * groups
     around = energy[wide:] - energy[:-wide]
     middle = (energy[short:] - energy[:-short])[(wide - short) // 2 :][: len(around)]

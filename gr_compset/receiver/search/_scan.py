@@ -102,19 +102,26 @@ def is_coloured(sub_bands: np.ndarray, level: float, in_band: np.ndarray) -> boo
 def has_burst(running: np.ndarray, groups: int) -> bool:
     """Whether a few groups hold most of the energy around them. `running` sums it by groups."""
     side, count = groups * (BURST_SPAN // 2), 0
-    before, first, last, after = running, running[side:], running[side + groups :], running[2 * side + groups :]
+    before, first, last, after = (
+        running,
+        running[side:],
+        running[side + groups :],
+        running[2 * side + groups :],
+    )
     for at in range(len(after) if groups else 0):
         count += last[at] - first[at] > _IN_A_BURST * (after[at] - before[at]) + 1e-9 * running[-1]
     return count > 0
 
 
 def _in_hot_run(outputs: np.ndarray, energy: np.ndarray, bank: Bank) -> np.ndarray:
-    """True for each window in a run whose filter outputs hold more power than noise's do."""
+    """True in the loudest group of each run whose filter outputs hold more than noise's do."""
     groups = np.sum(np.abs(outputs) ** 2, axis=0).reshape(-1, GROUP).sum(axis=1)
     is_hot = np.zeros(len(groups), bool)
     for run, limit in zip(bank.runs, bank.run_limits, strict=True):
         ends_here = np.convolve(groups, np.ones(run))[: len(groups)] > limit * energy[::GROUP]
-        is_hot |= np.convolve(ends_here, np.ones(run))[run - 1 :] > 0
+        for last in np.flatnonzero(ends_here):
+            first = max(last - run + 1, 0)
+            is_hot[first + np.argmax(groups[first : last + 1])] = True
     return np.repeat(is_hot, GROUP)
 
 

@@ -49,7 +49,7 @@ class Scratch(NamedTuple):
     group_powers: np.ndarray  # of all filters' outputs
     sub_bands: np.ndarray
     run_sums: np.ndarray
-    wanted: np.ndarray  # for each group: 1 if a window may pass, and 2 if it lies in a hot run
+    wanted: np.ndarray  # for each group: 1 if a window may pass, and 2 if it leads a hot run
 
 
 def make_scratch(bank: Bank) -> Scratch:
@@ -232,7 +232,7 @@ def _score_group(
 
 @fast
 def _mark_hot_runs(bank: Bank, scratch: Scratch, colour: float) -> None:
-    """Set `wanted` to 2 for each group of a run with more power than noise puts there."""
+    """Set `wanted` to 2 for the loudest group of each run with more power than noise gives."""
     groups, bounds, wanted, sums = (
         bank.hop // GROUP,
         scratch.bounds,
@@ -253,8 +253,10 @@ def _mark_hot_runs(bank: Bank, scratch: Scratch, colour: float) -> None:
             hot += sums[group] > limit * bounds[group]
         for last in range(groups if hot else 0):
             if sums[last] > limit * bounds[last]:
-                for group in range(max(last - run + 1, 0), last + 1):
-                    wanted[group] = 2
+                best, powers = max(last - run + 1, 0), scratch.group_powers
+                for group in range(best + 1, last + 1):
+                    best = group if powers[group] > powers[best] else best
+                wanted[best] = 2
 
 
 @fast
@@ -354,7 +356,9 @@ def scan(
             continue
         floor = BLOCK_FLOOR * energy + ABSOLUTE_FLOOR
         first, last, level = _score_block(block, bank, scratch, share, floor)
-        if is_coloured(scratch.sub_bands, level, bank.in_band) or has_burst(scratch.sums[0], bank.burst_groups):
+        if is_coloured(scratch.sub_bands, level, bank.in_band) or has_burst(
+            scratch.sums[0], bank.burst_groups
+        ):
             coloured.append(origin)
         if first <= last:
             cluster = [Hit(0, 0.0, 0, False) for _ in range(0)]
