@@ -21,6 +21,7 @@ _OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or
 _SINC_TAILS = 1e-3  # of the signal, over cos²(πf): (1/2πn)² for a tail cut five taps from its path
 _UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
 _MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
+_LEAKED = 0.01  # of that, into the next band, since the residual has no taper
 _WEAKEST_ECHO = 10**-2.7  # of the signal; it would add 2% of its delay squared to a spread
 _LEAST_STEP = 0.12  # in amplitude, which is 1 dB
 _LEAST_DISTORTION = 1e-3  # of the signal
@@ -60,6 +61,11 @@ def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
         spectrum *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
     in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
     misfit += ~in_band * np.minimum(_UNFITTED * power / power.mean(), _MOST_UNFITTED)
+    misfit += (
+        _LEAKED
+        * np.maximum(np.roll(misfit, 1), np.roll(misfit, -1))
+        * (resolution(preamble) >= _FULL_BAND)
+    )
     if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
         in_band[:] = True
     spectrum /= math.sqrt(np.mean(np.abs(spectrum) ** 2))
