@@ -50,7 +50,10 @@ class Demodulator:
         self._format, self._receiver = packet_format, receiver
         self._preamble = packet_format.plan.preamble
         self._tables = make_tables(packet_format)
-        self._equalise, self._bands = equalise, BandFilter(self._preamble, receiver.max_cfo)
+        self._equalise, self._bands = (
+            equalise,
+            BandFilter(self._preamble, receiver.max_cfo, compiled),
+        )
         if compiled:
             none = np.zeros(0, np.complex64)
             example = Measured(none, none, 0, 0.0, 0j, 0.0)

@@ -56,9 +56,12 @@ class Engine:
         context, bank = self.scan_context, self.searcher.bank
         hits, coloured = self.searcher.scan(samples[context:-context])
         for origin in coloured:
-            cleaned = self._canceller.clean(samples[origin : origin + bank.block + 2 * context])
+            block = samples[origin : origin + bank.block + 2 * context]
+            for clean in (self._canceller.bands.clean, self._canceller.clean):  # the cheaper first
+                again, is_left = self.searcher.scan(clean(block)[context:-context])
+                if not is_left:
+                    break
             hits = [h for h in hits if h.score > _DOMINANT or not 0 <= h.start - origin < bank.hop]
-            again, _ = self.searcher.scan(cleaned[context:-context])
             hits += [hit._replace(start=origin + hit.start, disturbed=True) for hit in again]
         return sorted(hits) if coloured else hits
 

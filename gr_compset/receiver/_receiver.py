@@ -194,9 +194,12 @@ class Receiver:
 class LiveReceiver(Receiver):
     """With the further steps that a running flowgraph needs. It is not promised to users."""
 
-    def drain(self) -> list[Detection]:
-        """Report the whole preambles that a stalled stream holds back, and never again."""
-        last_start = self.position - self._engine.layout.length
+    def drain(self, spare_lengths: int = 0) -> list[Detection]:
+        """Report the whole preambles that the stream holds back, and never again.
+
+        While samples still come, leave a length to spare, in which a rival may be arriving.
+        """
+        last_start = self.position - (1 + spare_lengths) * self._engine.layout.length
         return self._report([each for each in self._tracker.preview() if each.offset <= last_start])
 
     def switch(self, preamble: Preamble, report: Callable[[list[Detection]], None]) -> None:

@@ -5,9 +5,13 @@ G = N / P where P stands out, and exactly 1 elsewhere. That is the weight which 
 coloured noise gives each frequency, and it leaves a quiet band untouched.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...dsp import fft_size
+from ... import dsp
+from ...dsp import DftPlan, dft_plan, fft_size, shared
+from ...dsp import vectors as v
 from ...waveforms import Preamble
 
 _BETA = 10.0  # Kaiser's: sidelobes 74 dB down, for a neighbour 30 dB up on an SNR of 30 dB
@@ -19,15 +23,54 @@ _MOST_UNKNOWNS, _RIDGE = 400, 1e-6  # one solution then takes 10 ms, and outlast
 _PRECISION = 1e-12  # of the strongest density: below it lies float32's rounding
 
 
+class _Tables(NamedTuple):
+    window: np.ndarray
+    plan: DftPlan
+    block_plan: DftPlan  # for overlap-save
+
+
+def _summed_power(samples: np.ndarray, hop: int, tables: _Tables) -> np.ndarray:
+    """Of the windowed spectra, one every `hop` samples."""
+    tables, total = v.borrowed(tables), v.zeros(tables.plan.size)
+    for start in range(0, len(samples) - len(total) + 1, hop):
+        spectrum = v.dft(v.times(tables.window, samples[start:]), tables.plan)
+        v.add(total, v.times_conjugate(spectrum, spectrum))
+    return total
+
+
+@shared
+def _taps(gain: np.ndarray, tables: _Tables) -> np.ndarray:
+    """A filter with this gain, and its delay zero in the middle."""
+    return v.times(v.centred(v.inverse_dft(gain, tables.plan)), tables.window)
+
+
+def _filtered(samples: np.ndarray, gain: np.ndarray, tables: _Tables) -> np.ndarray:
+    tables, count, plan = v.borrowed(tables), len(gain), tables.block_plan
+    response, out = v.dft(_taps(gain, tables), plan), v.zeros(len(samples) + count)
+    for start in range(0, len(samples), plan.size - count):
+        spectrum = v.dft(samples[start:][: plan.size - count], plan)
+        v.add(out[start:], v.inverse_dft(v.times(spectrum, response), plan))
+    return out[count // 2 :][: len(samples)]
+
+
 class BandFilter:
     """`context` is how many samples the filter needs on either side of those that count."""
 
-    def __init__(self, preamble: Preamble, max_cfo: float) -> None:
+    def __init__(self, preamble: Preamble, max_cfo: float, compiled: bool) -> None:
         length = len(preamble.samples)
         self.context = points = min(max(fft_size(length / 4), _FEWEST_POINTS), _MOST_POINTS)
         self._window = np.kaiser(points + 1, _BETA)[:-1].astype(np.float32)
+        self._window_energy = float(np.sum(self._window**2))
+        self._tables = tables = _Tables(
+            self._window.astype(np.complex64), dft_plan(points), dft_plan(8 * points)
+        )
+        self._summed_power, self._filtered = _summed_power, _filtered
+        if compiled:
+            self._summed_power = dsp.compiled(_summed_power, tables.window, 0, tables)
+            self._filtered = dsp.compiled(_filtered, tables.window, tables.window, tables)
         own = self._density(np.pad(preamble.samples, points))[0]
         self._in_band = own > 0.25 * np.sum(own**2) / np.sum(own)
+        self._beside = np.roll(np.arange(points), 1), np.roll(np.arange(points), -1)
         # The preamble is in the first measurement, wherever the CFO has moved it.
         shifts = range(-int(max_cfo * points), int(max_cfo * points) + 1)
         self._reachable = np.any([np.roll(self._in_band, shift) for shift in shifts], axis=0)
@@ -43,9 +86,9 @@ class BandFilter:
         # A Rayleigh channel's peaks pass 8 times its median on 0.4% of the band.
         limit = np.where(self._reachable & multipath, 8.0, _STANDS_OUT) * chance * usual
         stands_out = density > limit
+        is_raised, (lower, upper) = density > _STANDS_OUT * usual, self._beside
         for _ in range(_MAIN_LOBE):  # a band's skirts are lower, but just as foreign
-            beside = np.roll(stands_out, 1) | np.roll(stands_out, -1)
-            stands_out |= beside & (density > _STANDS_OUT * usual)
+            stands_out |= (stands_out[lower] | stands_out[upper]) & is_raised
         return np.where(stands_out, usual / np.maximum(density, usual), 1).astype(np.float32)
 
     def density_in_band(self, samples: np.ndarray, gain: np.ndarray, span: slice) -> float:
@@ -67,12 +110,9 @@ class BandFilter:
         return np.abs(fft.fft(taps).real)
 
     def apply(self, samples: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        from scipy import fft
-
         if gain.min() == 1:
             return samples
-        size = fft.next_fast_len(len(samples) + self.context)
-        return fft.ifft(fft.fft(samples, size) * self.on_grid(gain, size))[: len(samples)]
+        return self._filtered(_plain(samples), _plain(gain), self._tables)
 
     def clean(self, samples: np.ndarray) -> np.ndarray:
         """A stretch of the stream without other signals' bands. What is missing stays so."""
@@ -87,13 +127,12 @@ class BandFilter:
         Without other bands that is the samples themselves. With them, it lets a neighbour run on
         smoothly under a burst, where a hole in it would splash across the band.
         """
-        from scipy import fft
-
         hidden = np.zeros(len(filtered), np.complex64)
         if gain.min() == 1:
             hidden[places] = filtered[places]
             return hidden
-        taps = fft.ifft(self.on_grid(gain, fft.next_fast_len(len(filtered) + self.context)))
+        taps = np.pad(_taps(_plain(gain), self._tables), (0, len(filtered)))
+        taps = np.roll(taps, -self.context // 2)
         for first in range(0, len(places), _MOST_UNKNOWNS):
             part = places[first : first + _MOST_UNKNOWNS]
             matrix = taps[part[:, None] - part].astype(complex) + _RIDGE * np.eye(len(part))
@@ -102,19 +141,22 @@ class BandFilter:
 
     def _density(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
         """Welch's estimate, as a power for each sample, and how many values it averages."""
-        from scipy import fft
+        points, samples = self.context, _plain(samples)
+        rows = (len(samples) - points) // (points // 3) + 1
+        scale = 1 / (v.largest_part(samples) + 1e-30)  # so that float32 holds the squares
+        power = self._summed_power(samples * np.float32(scale), points // 3, self._tables).real
+        return power.astype(float) / (scale**2 * rows * self._window_energy), max(0.9 * rows, 1)
 
-        points = self.context
-        rows = np.lib.stride_tricks.sliding_window_view(samples, points)[:: points // 3]
-        scale = np.float32(1 / (np.abs(samples).max() + 1e-30))  # so that float32 holds the squares
-        spectra = fft.fft(rows * (self._window * scale))
-        power = np.mean(spectra.real**2 + spectra.imag**2, axis=0).astype(float)
-        return power / (float(scale) ** 2 * np.sum(self._window**2)), max(0.9 * len(rows), 1)
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, np.complex64)
 
 
 def zero_missing(samples: np.ndarray) -> tuple[np.ndarray, slice]:
     """A copy with no mean and with zeros for what is missing, and the span that is present."""
     with np.errstate(all="ignore"):
+        if len(samples) and np.vdot(samples, samples).real < v.LARGEST_POWER:
+            return _plain(samples - samples.mean()), slice(0, len(samples))
         is_present = np.abs(samples) < 1e12
     places = np.flatnonzero(is_present)
     if not len(places):

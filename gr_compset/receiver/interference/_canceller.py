@@ -23,7 +23,7 @@ _EARLY_IN_A_FULL_BAND = 16  # which no free band edge shortens: its tail then ho
 _WEAKEST_OTHER = 1e-4  # of the signal, as in the test of the residual
 _MOST_PASSES = 4  # each takes 20 dB off a burst
 _SETTLED = 10.0  # times the noise in a fit; the next round would move it 15 dB less
-_WEAKEST_BURST = 0.01  # of the signal's power: half of what the test of the residual notices
+_WEAKEST_BURST = 0.01  # of the signal's power: a quarter of what the test of the residual notices
 
 
 def _solve(column: np.ndarray, ridge: float, target: np.ndarray, penalty: float) -> np.ndarray:
@@ -50,7 +50,7 @@ class Canceller:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
     ) -> None:
-        self.bands = BandFilter(sent[0], max_cfo)
+        self.bands = BandFilter(sent[0], max_cfo, compiled)
         self._sent, self._layout = sent, layout
         widths = _EARLY_WIDTHS if resolution(sent[0]) > 1.1 else _EARLY_IN_A_FULL_BAND
         self._early = min(int(widths * resolution(sent[0])), layout.margin)
@@ -65,14 +65,14 @@ class Canceller:
     def clean(self, raw: np.ndarray) -> np.ndarray:
         """A stretch of the stream without other signals' bands and bursts, for the scan."""
         values, present = zero_missing(raw)
-        cleaned = self._separate(values, present, None, None, with_tones=False).rest
+        cleaned = self._separate(values, present, present, None, None, with_tones=False).rest
         cleaned[: present.start] = cleaned[present.stop :] = np.nan
         return cleaned
 
     def first_parts(self, raw: np.ndarray, start: int) -> Parts:
         """Before there is a fit, of a preamble that starts near raw[start]."""
         values, present = zero_missing(raw)
-        others = self._separate(values, self._around(start, present), None, None)
+        others = self._separate(values, present, self._around(start, present), None, None)
         cleaned = (raw - values + others.rest).astype(np.complex64)
         return Parts(cleaned, others, np.zeros_like(values), 0.0, False, False)
 
@@ -84,7 +84,7 @@ class Canceller:
         residual, signal = values - fitted, v.energy(fitted[span]) / length
         # What a burst hid, the new fit must not be made to agree with.
         bursts = np.where(last.others.bursts != 0, last.others.bursts + last.fitted - fitted, 0)
-        others = self._separate(residual, self._around(start, present), bursts, signal)
+        others = self._separate(residual, present, self._around(start, present), bursts, signal)
         noise = v.energy(others.rest[span]) / length
         return Parts(
             cleaned=(raw - residual + others.rest).astype(np.complex64),
@@ -108,6 +108,7 @@ class Canceller:
     def _separate(
         self,
         samples: np.ndarray,
+        present: slice,
         near: slice,
         bursts: np.ndarray | None,
         signal: float | None,
@@ -131,6 +132,9 @@ class Canceller:
                 more = find_bursts(rest, usual * self._peak_ratio / 2, 0.0) & ~in_burst
             else:
                 more = find_bursts(rest, usual, _WEAKEST_BURST * signal) & ~in_burst
+            if gain.min() < 1:  # a band that is cut off rings as a burst does
+                more[: present.start + self.bands.context // 2] = False
+                more[max(present.stop - self.bands.context // 2, 0) :] = False
             in_burst |= more
             if in_burst.any():
                 change = self.bands.hidden_in(np.flatnonzero(in_burst), rest, gain)
