@@ -55,3 +55,12 @@ def sample_array(samples: Any) -> np.ndarray:
             f"and type {values.dtype}"
         )
     return values.reshape(-1)
+
+
+def check_same_rate(name: str, measured: float | None, wanted: float | None) -> None:
+    """The radios' filters differ from rate to rate, so a calibration holds at its own alone."""
+    if measured and wanted and abs(measured / wanted - 1) > 1e-6:
+        raise ValueError(
+            f"{name} was measured at a sample rate of {measured:.9g}, and the rate here is "
+            f"{wanted:.9g}; measure the cable again at this rate"
+        )

@@ -5,8 +5,8 @@ from typing import Any
 import pmt
 
 from .._checks import whole
-from ._pdu import key
 from ._runtime import tag_key
+from ._wire import key
 
 MAX_PADDING = 2**24
 

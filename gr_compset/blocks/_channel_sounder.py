@@ -2,28 +2,35 @@
 
 import os
 import threading
+import time
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from .._checks import whole
 from ..files import load_detections
 from ..receiver import Detection
 from ..sounding import ChannelStatistics, Sounder
 from ..waveforms import Preamble, require_preamble
-from ._pdu import doubts_to_pmt, from_pdu, key
-from ._runtime import KeptAlive, guarded
+from ._pdu import doubts_to_pmt, from_pdu
+from ._runtime import guarded, log
+from ._subscriber import Subscriber
+from ._wire import key
+
+_REST = 20  # times as long as a report took
 
 
-class channel_sounder(KeptAlive, gr.basic_block):
+class channel_sounder(Subscriber):
     """Averages the PDUs on port "detections", and publishes after every `report_every` of them.
 
     Ports "profile" and "doppler" carry those curves in dB, with the statistics as metadata. A
     message on "reset" starts the average again. `calibration` is the detections of a cable
     measurement, or the file in which `gr-compset analyze --taps` saved them.
+
+    When it falls behind it skips reports, and a correlator sink waits for it. What another sender
+    brings in excess is dropped, and counted in the metadata's `dropped`.
     """
 
     def __init__(
@@ -40,11 +47,12 @@ class channel_sounder(KeptAlive, gr.basic_block):
         self._sounder = self._new_sounder(preamble, sample_rate)
         self._report_every = whole("report_every", report_every, 1)
         self._lock, self._strays = threading.RLock(), 0
-        gr.basic_block.__init__(self, "channel_sounder", None, None)
+        self._report_is_due, self._rests_until = False, 0.0
+        super().__init__("channel_sounder", "detections")
         for port in ("profile", "doppler"):
             self.message_port_register_out(key(port))
+        self.message_port_register_in(key("reset"))
         for port, handler in (("detections", self.handle_detection), ("reset", self.reset)):
-            self.message_port_register_in(key(port))
             self.set_msg_handler(key(port), handler)
 
     def statistics(self) -> ChannelStatistics | None:
@@ -66,7 +74,7 @@ class channel_sounder(KeptAlive, gr.basic_block):
     def _new_sounder(self, preamble: Preamble, sample_rate: float | None) -> Sounder:
         cable = self._calibration
         if isinstance(cable, str | os.PathLike):
-            cable = load_detections(cable, preamble) if cable else None
+            cable = load_detections(cable, preamble, sample_rate=sample_rate) if cable else None
         return Sounder(preamble, sample_rate=sample_rate, calibration=cable)
 
     def reset(self, _: Any = None) -> None:
@@ -75,6 +83,8 @@ class channel_sounder(KeptAlive, gr.basic_block):
 
     @guarded
     def handle_detection(self, message: Any) -> None:
+        if self._must_drop():
+            return
         with self._lock:
             try:
                 detection = from_pdu(message)
@@ -82,19 +92,31 @@ class channel_sounder(KeptAlive, gr.basic_block):
             except ValueError as error:
                 self._strays += 1
                 if self._strays.bit_count() == 1:  # the 1st, 2nd, 4th and so on
-                    self.logger.error(f"ignored {self._strays} so far: {error}")
+                    log(self, "error", f"ignored {self._strays} so far: {error}")
                 return
-            if self._sounder.count % self._report_every:
+            self._report_is_due |= not self._sounder.count % self._report_every
+            if not self._report_is_due or self._is_behind() and self._skips_report():
                 return
+            started, self._report_is_due = time.monotonic(), False
             found = self._sounder.statistics()
+            self._rests_until = started + _REST * (time.monotonic() - started)
         self._publish("profile", found, found.delays, found.profile)
         if found.doppler_frequencies is not None and found.doppler_spectrum is not None:
             self._publish("doppler", found, found.doppler_frequencies, found.doppler_spectrum)
 
+    def _skips_report(self) -> bool:
+        """While it is behind, reports get only a small share of the time."""
+        return time.monotonic() < self._rests_until
+
     def _publish(
         self, port: str, found: ChannelStatistics, axis: np.ndarray, power: np.ndarray
     ) -> None:
-        metadata = {**found.scalars(), "x_start": axis[0], "x_step": axis[1] - axis[0]}
+        metadata = {
+            **found.scalars(),
+            "dropped": self._dropped,
+            "x_start": axis[0],
+            "x_step": axis[1] - axis[0],
+        }
         plain = {k: v if isinstance(v, int) else float(v) for k, v in metadata.items()}
         levels = 10 * np.log10(np.maximum(power, 1e-12 * power.max()))
         about = pmt.dict_add(pmt.to_pmt(plain), key("doubts"), doubts_to_pmt(found.doubts))

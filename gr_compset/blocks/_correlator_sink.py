@@ -36,7 +36,6 @@ class correlator_sink(ReceivingBlock):
             receiver,
             self._publisher,
             max_cfo_hz,
-            drains=True,
             swap_iq=swap_iq,
         )
         self.connect(self._publisher.relay)

@@ -11,8 +11,9 @@ import pmt
 from gnuradio import gr
 
 from .._checks import positive, real, whole
-from ._pdu import key, number_in
-from ._runtime import KeptAlive, guarded, tag_key
+from ._pdu import number_in
+from ._runtime import KeptAlive, guarded, log, tag_key
+from ._wire import key
 
 _POLL_SECONDS = 0.01  # messages are handled only between calls to work
 _FLOOR_DB = -200.0
@@ -67,7 +68,7 @@ class readout(Display):
             cfo = number_in(message, "cfo_hz", "cfo")
             snr_db = number_in(message, "snr_db")
         except ValueError as error:
-            self.logger.error(f"ignored: {error}")
+            log(self, "error", f"ignored: {error}")
             return
         self._count += 1
         self._pending.append((snr_db, cfo, math.fmod(arrival, self._period), self._count))
@@ -92,7 +93,7 @@ class curve(Display):
         try:
             start, step = number_in(message, "x_start"), number_in(message, "x_step")
         except ValueError as error:
-            self.logger.error(f"ignored: {error}")
+            log(self, "error", f"ignored: {error}")
             return
         values = np.atleast_1d(pmt.to_python(pmt.cdr(message)))
         if np.iscomplexobj(values):

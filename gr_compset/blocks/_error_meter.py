@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from .._checks import positive, whole
 from ..channels import FadingChannel, require_channel
 from ..simulation import Comparison, arrival, compare_detection, compare_frame
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble, require_grid, require_preamble
-from ._pdu import complex_vector, from_pdu, key, number_in
-from ._runtime import KeptAlive, guarded
+from ._pdu import from_pdu, number_in
+from ._runtime import guarded, log
+from ._subscriber import Subscriber
+from ._wire import complex_vector, key
 
 _KEPT = 10_000
 
 
-class error_meter(KeptAlive, gr.basic_block):
+class error_meter(Subscriber):
     """Compares the PDUs on port "in" with what `channel` really did.
 
     Without a `grid` they are a correlator sink's detections of `preamble`. With one they are a
@@ -57,10 +58,9 @@ class error_meter(KeptAlive, gr.basic_block):
         self._period = length if period is None else whole("period", period, length)
         self._start, self._gain = whole("start", start, 0), positive("gain", gain)
         self._latest: deque[dict[str, float]] = deque(maxlen=_KEPT)
-        gr.basic_block.__init__(self, "error_meter", None, None)
+        super().__init__("error_meter", "in")
         for port in ("errors", "truth", "estimate"):
             self.message_port_register_out(key(port))
-        self.message_port_register_in(key("in"))
         self.set_msg_handler(key("in"), self.handle_estimate)
 
     def set_channel(self, channel: FadingChannel) -> None:
@@ -73,10 +73,12 @@ class error_meter(KeptAlive, gr.basic_block):
 
     @guarded
     def handle_estimate(self, message: Any) -> None:
+        if self._must_drop():
+            return
         try:
             comparison, timing, cfo = self._compare(message, self._channel)
         except ValueError as cause:
-            self.logger.error(f"ignored: {cause}")
+            log(self, "error", f"ignored: {cause}")
             return
         error, power = comparison.energies()
         nmse_db = 10 * math.log10(max(error / power, 1e-30))

@@ -44,7 +44,7 @@ class fading_channel(StreamingBlock):
             profile if is_made else FadingChannel(profile, *arguments, **keywords)
         )
         compile_kernels()
-        super().__init__("fading_channel", self._switch)
+        super().__init__("fading_channel", self._switch, sample_rate=self._switch.model.sample_rate)
 
     @property
     def channel(self) -> FadingChannel:

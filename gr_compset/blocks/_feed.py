@@ -16,9 +16,10 @@ from gnuradio import gr
 
 from ..receiver import Detection, LiveReceiver, swapped_iq
 from ._pdu import time_from_pmt
-from ._runtime import BATCH, DONE, LargeBuffers, guarded
+from ._runtime import BATCH, DONE, LargeBuffers, guarded, log
 
-_STALL_SECONDS = 0.1
+_STALL_SECONDS, _STALLS_TO_GIVE_UP = 0.1, 6
+_SLOW_LOOKS = 3  # a stream is slow if it takes so many looks to bring the latency's samples
 _HINT_SECONDS, _HINT_AGAIN_SECONDS = 2.0, 60.0  # between looks for a cause, and between log lines
 _RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")  # in the order that they are obeyed
 
@@ -45,6 +46,9 @@ class Consumer:
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         raise NotImplementedError
 
+    def give_up_waiting(self) -> None:
+        """The stream has stood still for so long that its burst is surely over."""
+
     def close(self) -> None:
         """The stream has ended, and everything is reported."""
 
@@ -53,11 +57,14 @@ class Feed(LargeBuffers, gr.sync_block):
     batch = 4 * BATCH
 
     def __init__(
-        self, name: str, receiver: LiveReceiver, consumer: Consumer, drains: bool, swap_iq: bool
+        self, name: str, receiver: LiveReceiver, consumer: Consumer, swap_iq: bool, batch: int
     ) -> None:
         gr.sync_block.__init__(self, name, [np.complex64], None)
         self.receiver, self.consumer, self.lock = receiver, consumer, threading.RLock()
-        self._drains, self._swap_iq = drains, swap_iq
+        self._swap_iq, self.batch = (
+            swap_iq,
+            min(batch, self.batch) if 0 < batch < BATCH else self.batch,
+        )
         self._frequency: float | None = None
         self._hinted_at = -math.inf
         self._stopping = threading.Event()
@@ -131,7 +138,7 @@ class Feed(LargeBuffers, gr.sync_block):
             receiver.sample_rate = number
             return found
         except (TypeError, ValueError) as error:
-            self.logger.warn(f"ignored a bad {name} tag: {error}")
+            log(self, "warn", f"ignored a bad {name} tag: {error}")
             return []
 
     @guarded
@@ -139,8 +146,18 @@ class Feed(LargeBuffers, gr.sync_block):
         with self.lock:
             if ended:
                 self.consumer.report(self.receiver.flush(), ended=True)
-            elif self._drains:
+            else:
                 self.consumer.report(self.receiver.drain(), stalled=True)
+
+    @guarded
+    def _report_early(self) -> None:
+        with self.lock:
+            self.consumer.report(self.receiver.drain(spare_lengths=1))
+
+    @guarded
+    def _give_up_waiting(self) -> None:
+        with self.lock:
+            self.consumer.give_up_waiting()
 
     def hint(self) -> str | None:
         with self.lock:
@@ -151,17 +168,21 @@ class Feed(LargeBuffers, gr.sync_block):
     def _log_hint(self) -> None:
         if time.monotonic() > self._hinted_at + _HINT_AGAIN_SECONDS and (hint := self.hint()):
             self._hinted_at = time.monotonic()
-            self.logger.warn(f"{hint}")
+            log(self, "warn", f"{hint}")
 
     def _keep_watch(self) -> None:
-        """Say why nothing is found, and report a lone burst, which no later samples push out."""
-        seen = drained = examined = 0
+        """Say why nothing is found, and report what a slow or stalled stream holds back."""
+        seen = examined = stalls = 0
         next_look = time.monotonic() + _HINT_SECONDS
         while not self._stopping.wait(_STALL_SECONDS):
             position = self.receiver.position
-            if position == seen != drained:
+            stalls = stalls + 1 if position == seen else 0
+            if position and stalls == 1:
                 self._report_rest(False)
-                drained = position
+            elif position and stalls == _STALLS_TO_GIVE_UP:
+                self._give_up_waiting()
+            elif 0 < (position - seen) * _SLOW_LOOKS < self.receiver.latency:
+                self._report_early()
             seen = position
             if time.monotonic() > next_look and position != examined:
                 self._log_hint()

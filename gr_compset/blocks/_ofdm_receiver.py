@@ -4,7 +4,6 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ..link import (
@@ -19,15 +18,16 @@ from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
 from ._feed import Consumer
 from ._link import packet_format
 from ._outlets import Outlet, Tag
-from ._pdu import key, measurement_tags
+from ._pdu import measurement_tags
 from ._receiving import ReceivingBlock
-from ._runtime import tag_key
+from ._runtime import log, tag_key
+from ._wire import key, whole_to_pmt
 
 
 class _Deliverer(Consumer):
     def __init__(self, demodulator: Demodulator, keys: list[str], debug_log: bool) -> None:
         self.demodulator, self._keys, self._debug_log = demodulator, keys, debug_log
-        self.outlet = Outlet("ofdm_receiver", np.uint8)
+        self.outlet = Outlet("ofdm_receiver", np.uint8, paced=False)
 
     def restart(self) -> None:
         self.outlet.reopen()
@@ -49,14 +49,14 @@ class _Deliverer(Consumer):
         if packets:
             self.outlet.put(np.frombuffer(b"".join(p.payload for p in packets), np.uint8), tags)
         if found and self._debug_log:
-            self.outlet.logger.info(f"{found[-1].snr_db:.1f} dB, {self.demodulator.counters}")
+            log(self.outlet, "info", f"{found[-1].snr_db:.1f} dB, {self.demodulator.counters}")
 
     def close(self) -> None:
         self.outlet.close()
 
     def _describe(self, packet: Packet) -> list[tuple[str, Any]]:
         numbers = len(packet.payload), packet.number, packet.symbols, packet.detection.offset
-        tags = list(zip(self._keys, map(pmt.from_long, numbers), strict=True))
+        tags = list(zip(self._keys, map(whole_to_pmt, numbers), strict=True))
         for name, value in measurement_tags(packet.detection):
             tags.append(("rx_time" if name == "time" else name, value))
         return tags
@@ -117,7 +117,6 @@ class ofdm_receiver(ReceivingBlock):
             receiver,
             self._deliverer,
             max_cfo_hz,
-            drains=True,
             swap_iq=swap_iq,
         )
         self._default_cfo = default

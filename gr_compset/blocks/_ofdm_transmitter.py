@@ -8,7 +8,7 @@ from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, Modulator, carrier_plan
 from ._bursts import BurstTags
 from ._link import packet_format
 from ._packets import PacketBlock
-from ._runtime import tag_key
+from ._runtime import log, tag_key
 
 
 class ofdm_transmitter(PacketBlock):
@@ -55,10 +55,10 @@ class ofdm_transmitter(PacketBlock):
         try:
             burst = self._modulator.burst(packet.tobytes(), self._number)
         except ValueError as error:
-            self.logger.error(f"dropped: {error}")
+            log(self, "error", f"dropped: {error}")
             return []
         if self._debug_log:
-            self.logger.info(f"packet {self._number}: {len(packet)} bytes, {len(burst)} samples")
+            log(self, "info", f"packet {self._number}: {len(packet)} bytes, {len(burst)} samples")
         self._number += 1
         return [burst]
 

@@ -8,9 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ._pdu import key
 from ._runtime import BATCH, DONE, LargeBuffers, guarded
+from ._subscriber import subscribers_of
+from ._wire import key
 
+_LEAST_BATCH = 1024
 _WAIT_SECONDS = 0.05  # the longest that a block waits before it looks whether it must stop
 
 
@@ -27,12 +29,14 @@ class Relay(gr.basic_block):
     def __init__(self, name: str, ports: tuple[str, ...]) -> None:
         gr.basic_block.__init__(self, name, None, None)
         self._ports, self.wanted = ports, set[str]()
+        self.subscribers: list[str] = []
         for port in ports:
             self.message_port_register_out(key(port))
 
     def find_subscribers(self) -> None:
-        block = self.to_basic_block()
-        self.wanted = {p for p in self._ports if not pmt.is_null(block.message_subscribers(key(p)))}
+        lists = {port: subscribers_of(self, port) for port in self._ports}
+        self.wanted = {port for port, aliases in lists.items() if aliases}
+        self.subscribers = [alias for aliases in lists.values() for alias in aliases]
 
     def start(self) -> bool:
         self.find_subscribers()
@@ -43,11 +47,14 @@ class Relay(gr.basic_block):
 
 
 class Outlet(LargeBuffers, gr.sync_block):
-    """A source of whatever is queued, which ends once it is closed and empty."""
+    """A source of whatever is queued, which ends once it is closed and empty.
 
-    def __init__(self, name: str, item_type: type, outputs: int = 1) -> None:
+    A stream of samples is `paced` by its reader, and packets are not.
+    """
+
+    def __init__(self, name: str, item_type: type, outputs: int = 1, paced: bool = True) -> None:
         gr.sync_block.__init__(self, name, None, [item_type] * outputs)
-        self._changed = threading.Condition()
+        self._changed, self._paced = threading.Condition(), paced
         self._chunks: deque[tuple[np.ndarray, list[Tag]]] = deque()
         self._queued, self._closed, self._abandoned = 0, False, False
         self.ask_for_buffers()
@@ -65,11 +72,16 @@ class Outlet(LargeBuffers, gr.sync_block):
             self._changed.notify_all()
 
     def room(self) -> int:
+        """How many items may be put, after a short wait if none; DONE if nobody reads any more."""
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._queued < 2 * BATCH or self._abandoned, _WAIT_SECONDS
-            )
-            return DONE if self._abandoned else BATCH if self._queued < 2 * BATCH else 0
+            self._changed.wait_for(lambda: self._has_room() or self._abandoned, _WAIT_SECONDS)
+            return DONE if self._abandoned else self._batch() * self._has_room()
+
+    def _has_room(self) -> bool:
+        return self._queued < 2 * self._batch()
+
+    def _batch(self) -> int:
+        return min(max(self.backlog.limit, _LEAST_BATCH), BATCH) if self._paced else BATCH
 
     def reopen(self) -> None:
         with self._changed:
@@ -84,11 +96,13 @@ class Outlet(LargeBuffers, gr.sync_block):
 
     @guarded
     def work(self, _: Any, output_items: list[np.ndarray]) -> int:
-        room, count = len(output_items[0]), 0
         with self._changed:
             self._changed.wait_for(lambda: self._chunks or self._closed, _WAIT_SECONDS)
-            if self._closed and not self._chunks:
-                return DONE
+            if not self._chunks:
+                return DONE if self._closed else 0
+        room, count = len(output_items[0]), 0
+        room = self.backlog.room(self, room) if self._paced else room
+        with self._changed:
             written = self.nitems_written(0)
             while self._chunks and count < room:
                 items, tags = self._chunks.popleft()

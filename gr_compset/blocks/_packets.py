@@ -10,8 +10,8 @@ import pmt
 from gnuradio import gr
 
 from ._bursts import BurstTags
-from ._pdu import key
-from ._runtime import KeptAlive, LargeBuffers, guarded
+from ._runtime import KeptAlive, LargeBuffers, guarded, log
+from ._wire import key
 
 Carried = list[tuple[int, Any]]  # tags, each with its index in the packet
 
@@ -44,7 +44,7 @@ class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
         self._parts: list[np.ndarray] = []
         self._carried: Carried = []
         self._wanted = self._collected = self._planned = 0
-        self._backlog = np.zeros(0, np.complex64)
+        self._unsent = np.zeros(0, np.complex64)
         self._warned = False
 
     def start(self) -> bool:
@@ -53,25 +53,28 @@ class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
         return super().start()
 
     def forecast(self, _: int, inputs: int) -> list[int]:
-        return [0 if len(self._backlog) else 1]
+        return [0 if len(self._unsent) else 1]
 
     @guarded
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         out = output_items[0]
         self.pace(len(out))
-        if not len(self._backlog):
-            items = input_items[0][: max(len(out) // self._growth, 1)]
+        if not len(self._unsent):
+            room = self.backlog.room(self, len(out))
+            if not room:
+                return 0
+            items = input_items[0][: max(room // self._growth, 1)]
             before, pieces = self._planned, self._split(items)
             count = self._planned - before
             if count > len(out):
-                self._backlog = np.concatenate(pieces)
+                self._unsent = np.concatenate(pieces)
             elif count:
                 np.concatenate(pieces, out=out[:count])
             self.consume(0, len(items))  # only now: the pieces were views of the input
             if count <= len(out):
                 return count
-        count = min(len(out), len(self._backlog))
-        out[:count], self._backlog = self._backlog[:count], self._backlog[count:]
+        count = min(len(out), len(self._unsent))
+        out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
         return count
 
     def _split(self, items: np.ndarray) -> list[np.ndarray]:
@@ -105,13 +108,13 @@ class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
 
     def _begin(self, length: Any, pieces: list[np.ndarray]) -> None:
         if self._collected:
-            self.logger.warn(f"a packet ended after {self._collected} of {self._wanted} items")
+            log(self, "warn", f"a packet ended after {self._collected} of {self._wanted} items")
             self._finish(pieces)
         try:
             self._wanted = pmt.to_uint64(length)
         except (ValueError, RuntimeError):
             self._wanted = 0
-            self.logger.error(f"tag {self._length_name!r} must hold a length, got {length}")
+            log(self, "error", f"tag {self._length_name!r} must hold a length, got {length}")
 
     def _finish(self, pieces: list[np.ndarray]) -> None:
         burst = self.frame(self._parts[0] if len(self._parts) == 1 else np.concatenate(self._parts))
@@ -135,7 +138,7 @@ class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
         if not self._warned:
             self._warned = True
             fate = "pass through as they are" if kept else "cannot be sent"
-            self.logger.error(f"items without a {self._length_name!r} length tag {fate}")
+            log(self, "error", f"items without a {self._length_name!r} length tag {fate}")
         for index, tag in self._carried if kept else ():
             self.add_item_tag(0, self._planned + index, tag.key, tag.value, tag.srcid)
         pieces += kept

@@ -1,6 +1,5 @@
 """Detections and numbers as PMTs."""
 
-import struct
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -8,16 +7,9 @@ import numpy as np
 import pmt
 
 from ..receiver import Detection, Time
+from ._wire import key, pdu_of
 
 VERSION = 2  # version 1 had no doubts, gaps or raw_response
-
-# PMT's wire format, which is stable since ZeroMQ blocks speak it. One call that parses a message
-# is several times as fast as building it from Python a value at a time.
-_PAIR, _ENTRY, _NIL = b"\x07", b"\x09\x07", b"\x06"
-_INT, _DOUBLE, _COMPLEX, _UNIFORM_VECTOR, _C32, _LONG = 0x03, 0x04, 0x05, 0x0A, 0x0A, 0x0D
-_pack_int, _pack_long, _pack_double, _pack_complex = (
-    struct.Struct(f">B{fields}").pack for fields in ("i", "q", "d", "dd")
-)
 
 
 class Axis(NamedTuple):
@@ -28,38 +20,12 @@ class Axis(NamedTuple):
 
 
 @cache
-def key(name: str) -> Any:
-    return pmt.intern(name)
-
-
-@cache
-def _entry(name: str) -> bytes:
-    return _ENTRY + pmt.serialize_str(key(name))
-
-
-@cache
 def doubts_to_pmt(doubts: tuple[str, ...]) -> Any:
     """A vector of symbols, since PMT cannot deserialise an empty tuple."""
     vector = pmt.make_vector(len(doubts), pmt.PMT_NIL)
     for index, word in enumerate(doubts):
         pmt.vector_set(vector, index, key(word))
     return vector
-
-
-@cache
-def _doubts_entry(doubts: tuple[str, ...]) -> bytes:
-    return _entry("doubts") + pmt.serialize_str(doubts_to_pmt(doubts))
-
-
-def _vector(values: np.ndarray) -> bytes:
-    return (
-        struct.pack(">BBIBB", _UNIFORM_VECTOR, _C32, len(values), 1, 0)
-        + values.astype(">c8").tobytes()
-    )
-
-
-def complex_vector(values: np.ndarray) -> Any:
-    return pmt.deserialize_str(_vector(values))
 
 
 def time_to_pmt(time: Time) -> Any:
@@ -75,41 +41,25 @@ def time_from_pmt(value: Any) -> Time:
 
 def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> Any:
     """(metadata . payload); the metadata are keyed by `Detection`'s names."""
-    parts = [
-        _PAIR,
-        _entry("version"),
-        _pack_int(_INT, VERSION),
-        _entry("offset"),
-        _pack_long(_LONG, found.offset),
-        _entry("taps_start"),
-        _pack_long(_LONG, found.taps_start),
-        _entry("fraction"),
-        _pack_double(_DOUBLE, found.fraction),
-        _entry("cfo"),
-        _pack_double(_DOUBLE, found.cfo),
-        _entry("snr_db"),
-        _pack_double(_DOUBLE, found.snr_db),
-        _entry("dc_offset"),
-        _pack_complex(_COMPLEX, found.dc_offset.real, found.dc_offset.imag),
-        _entry("gaps"),
-        _pack_int(_INT, found.gaps),
-        _doubts_entry(found.doubts),
-        _entry("response"),
-        _vector(found.response),
-    ]
-    if found.raw_response is not None:
-        parts += _entry("raw_response"), _vector(found.raw_response)
-    if found.mate_taps is not None:
-        parts += _entry("mate_taps"), _vector(found.mate_taps)
-    if found.cfo_hz is not None:
-        parts += _entry("cfo_hz"), _pack_double(_DOUBLE, found.cfo_hz)
-    if found.time is not None:
-        parts += _entry("rx_time"), pmt.serialize_str(time_to_pmt(found.time))
+    fields = {
+        "version": VERSION,
+        "offset": int(found.offset),
+        "taps_start": int(found.taps_start),
+        "fraction": float(found.fraction),
+        "cfo": float(found.cfo),
+        "snr_db": float(found.snr_db),
+        "dc_offset": complex(found.dc_offset),
+        "gaps": found.gaps,
+        "doubts": doubts_to_pmt(found.doubts),
+        "response": found.response,
+        "raw_response": found.raw_response,
+        "mate_taps": found.mate_taps,
+        "cfo_hz": None if found.cfo_hz is None else float(found.cfo_hz),
+        "rx_time": found.time and time_to_pmt(found.time),
+    }
     if axis is not None:
-        parts += _entry("x_start"), _pack_double(_DOUBLE, axis.start)
-        parts += _entry("x_step"), _pack_double(_DOUBLE, axis.step)
-    parts += _NIL, _vector(payload)
-    return pmt.deserialize_str(b"".join(parts))
+        fields |= {"x_start": float(axis.start), "x_step": float(axis.step)}
+    return pdu_of(fields, payload)
 
 
 def number_in(message: Any, *names: str) -> Any:

@@ -8,8 +8,9 @@ from gnuradio import gr
 
 from ..pilots import PilotEstimator, estimate_quietly
 from ..waveforms import PilotGrid, require_grid
-from ._pdu import complex_vector, key
-from ._runtime import KeptAlive, guarded, tag_key
+from ._runtime import KeptAlive, guarded, log, tag_key
+from ._subscriber import subscribers_keep_up, subscribers_of
+from ._wire import complex_vector, key
 
 _FROM_THE_SYNCHRONIZER = ("offset", "time_est", "cfo")
 
@@ -23,6 +24,7 @@ class _FrameBlock(KeptAlive, gr.basic_block):
         gr.basic_block.__init__(self, name, [kinds[0]], [kinds[1]])
         self._items_in, self._items_out = items
         self._length_key = length_tag_key and key(tag_key("length_tag_key", length_tag_key))
+        self._subscribers: list[str] = []
         self.set_output_multiple(self._items_out)
         self.set_relative_rate(self._items_out, self._items_in)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -36,6 +38,8 @@ class _FrameBlock(KeptAlive, gr.basic_block):
     @guarded
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         taken, given = self._items_in, self._items_out
+        if not subscribers_keep_up(self._subscribers):
+            return 0
         frames = min(len(input_items[0]) // taken, len(output_items[0]) // given)
         for frame in range(frames):
             tags = self.get_tags_in_window(0, frame * taken, (frame + 1) * taken)
@@ -89,14 +93,13 @@ class pilot_estimator(_FrameBlock):
         kinds = (np.complex64, grid.fft_len), np.complex64
         super().__init__("pilot_estimator", kinds, (grid.symbols, count), length_tag_key)
         self.message_port_register_out(key("response"))
-        self._frames, self._is_wanted, self._said = 0, False, set[str]()
+        self._frames, self._said = 0, set[str]()
 
     def start(self) -> bool:
         if self.nitems_read(0) == 0:
             self._frames = 0
             self._estimator.reset()
-        subscribers = self.to_basic_block().message_subscribers(key("response"))
-        self._is_wanted = not pmt.is_null(subscribers)
+        self._subscribers = subscribers_of(self, "response")
         return True
 
     def convert(self, frame: np.ndarray, tags: list[Any]) -> np.ndarray:
@@ -108,7 +111,7 @@ class pilot_estimator(_FrameBlock):
             return np.zeros(self._items_out, np.complex64)
         if warning:
             self._say(warning)
-        if self._is_wanted:
+        if self._subscribers:
             about = {"version": 1, "frame": number, "noise_power": float(found.noise_power)}
             metadata = pmt.to_pmt(about)
             for tag in tags:
@@ -121,4 +124,4 @@ class pilot_estimator(_FrameBlock):
     def _say(self, text: str) -> None:
         if text not in self._said:
             self._said.add(text)
-            self.logger.warn(text)
+            log(self, "warn", text)

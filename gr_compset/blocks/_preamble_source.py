@@ -14,9 +14,11 @@ from .._checks import positive, real, whole
 from ..receiver import Time
 from ..waveforms import Preamble, require_preamble
 from ._bursts import BurstTags
-from ._pdu import key, time_from_pmt, time_to_pmt
-from ._runtime import BATCH, DONE, KeptAlive, LargeBuffers, guarded
+from ._pdu import time_from_pmt, time_to_pmt
+from ._runtime import BATCH, DONE, KeptAlive, LargeBuffers, guarded, log
+from ._wire import key
 
+_MOST_REQUESTS = 2**16
 _POLL_SECONDS = 0.001  # messages are handled only between calls to work
 
 
@@ -79,7 +81,7 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
         gr.sync_block.__init__(self, "preamble_source", None, [np.complex64])
         self._requests: deque[Time | None] = deque()
         self._requested = threading.Event()
-        self._sent = self._at = self._length = 0
+        self._sent = self._at = self._length = self._dropped = 0
         self._wave = self._next_wave
         self._tiled: _Repeats | None = None
         self.message_port_register_in(key("trigger"))
@@ -96,7 +98,11 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
 
     def trigger(self, time: Time | None = None) -> None:
         """Ask for one burst, as a message does."""
-        if self._triggered:
+        if self._triggered and len(self._requests) >= _MOST_REQUESTS:
+            self._dropped += 1
+            if self._dropped.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+                log(self, "warn", f"triggers outrun the stream; dropped {self._dropped} so far")
+        elif self._triggered:
             self._requests.append(time)
             self._requested.set()
 
@@ -111,7 +117,7 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
                 message = pmt.cdr(message)
             self.trigger(time_from_pmt(message) if pmt.is_tuple(message) else None)
         except (TypeError, ValueError) as error:
-            self.logger.error(f"ignored a trigger with a bad tx_time: {error}")
+            log(self, "error", f"ignored a trigger with a bad tx_time: {error}")
 
     def start(self) -> bool:
         if self.nitems_written(0) == 0:
@@ -125,6 +131,8 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
         out, done = output_items[0], 0
         if not self._triggered:
             self.pace(len(out))
+        if not (self._bursts.enabled and self._at < self._length):  # a burst leaves whole
+            out = out[: self.backlog.room(self, len(out))]
         while done < len(out):
             if self._at == self._length:
                 if self._sent >= self._count:

@@ -10,7 +10,10 @@ from ..sounding import impulse_response
 from ..waveforms import lay_out
 from ._feed import Consumer
 from ._outlets import Relay
-from ._pdu import Axis, key, to_pdu
+from ._pdu import Axis, to_pdu
+from ._runtime import log
+from ._subscriber import subscribers_keep_up
+from ._wire import key
 
 PORTS = ("detections", "response", "mate", "impulse", "correlation")
 _KEPT = 10_000
@@ -18,8 +21,8 @@ _LEAST_LAGS = 16  # on either side of the correlation's peak, where the guard is
 
 
 class Publisher(Consumer):
-    def __init__(self, receiver: LiveReceiver, log: bool) -> None:
-        self.receiver, self.log = receiver, log
+    def __init__(self, receiver: LiveReceiver, logs: bool) -> None:
+        self.receiver, self._logs = receiver, logs
         self.latest: deque[Detection] = deque(maxlen=_KEPT)
         self.relay = Relay("correlator_sink", PORTS)
         self._recent: deque[tuple[int, np.ndarray]] = deque()  # chunks, each with its index
@@ -27,6 +30,9 @@ class Publisher(Consumer):
     def restart(self) -> None:
         self.relay.find_subscribers()
         self._recent.clear()
+
+    def room(self) -> int:
+        return super().room() if subscribers_keep_up(self.relay.subscribers) else 0
 
     def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
         if "correlation" in self.relay.wanted:
@@ -38,8 +44,8 @@ class Publisher(Consumer):
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         self.latest.extend(found)
-        for each in found if self.log else ():
-            self.relay.logger.info(str(each))
+        for each in found if self._logs else ():
+            log(self.relay, "info", str(each))
         for port in self.relay.wanted:
             # Built first and sent together, they wake the subscriber once.
             for message in [self._message(port, each) for each in found]:

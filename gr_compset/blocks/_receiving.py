@@ -6,7 +6,7 @@ from gnuradio import gr
 
 from ..receiver import LiveReceiver, cfo_range
 from ._feed import Consumer, Feed
-from ._runtime import KeptAlive
+from ._runtime import KeptAlive, batch_for
 
 
 class ReceivingBlock(KeptAlive, gr.hier_block2):
@@ -17,7 +17,6 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         receiver: LiveReceiver,
         consumer: Consumer,
         max_cfo_hz: float | None,
-        drains: bool,
         swap_iq: bool,
     ) -> None:
         outputs = 1 if item_size else 0
@@ -29,7 +28,8 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         )
         self._receiver, self._max_cfo_hz = receiver, max_cfo_hz
         self._default_cfo: float | None = None
-        self._feed = Feed(name, receiver, consumer, drains, bool(swap_iq))
+        batch = batch_for(receiver.sample_rate) if item_size == gr.sizeof_gr_complex else 0
+        self._feed = Feed(name, receiver, consumer, bool(swap_iq), batch)
         self.connect(self, self._feed)
 
     def latency(self) -> int:

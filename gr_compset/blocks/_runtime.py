@@ -9,6 +9,8 @@ from typing import Any
 
 from gnuradio import gr
 
+from ._backlog import Backlog
+
 DONE = -1
 BATCH = 2**16  # items; with the default buffers, waking threads costs more than the arithmetic
 _NAP_SECONDS = 0.0005
@@ -43,6 +45,7 @@ class LargeBuffers:
 
     def ask_for_buffers(self) -> None:
         self.set_output_multiple(self.batch)
+        self.backlog = Backlog()
 
     def pace(self, count: int) -> None:
         """Nap so that the next batch is large, unless naps have not been making it so."""
@@ -57,11 +60,31 @@ class LargeBuffers:
 
     def start(self) -> bool:
         self.set_output_multiple(1)
+        self.backlog = Backlog()
+        block: Any = self
+        # Later releases rest for a quarter of a second after a source has had nothing to give.
+        if not block.in_sig() and hasattr(block.gateway, "set_blkd_input_timer_value"):
+            block.gateway.set_blkd_input_timer_value(1)
         return True
 
     def stop(self) -> bool:
         self.ask_for_buffers()
         return True
+
+
+def log(block: Any, level: str, text: str) -> None:
+    """`level` is info, warn or error. Before GNU Radio 3.10.5, a Python block has no logger."""
+    try:
+        write = getattr(block.logger, level)
+    except (AttributeError, RuntimeError, TypeError):
+        print(f"{block.name()} :{level}: {text}", file=sys.stderr, flush=True)
+    else:
+        write(text)
+
+
+def batch_for(sample_rate: float | None) -> int:
+    """For a block that a throttle may follow: its input buffer then holds an eighth of a second."""
+    return min(max(int(sample_rate / 16), 1), BATCH) if sample_rate else BATCH
 
 
 def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,7 +95,7 @@ def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
         try:
             return method(block, *arguments)
         except Exception:
-            block.logger.error(f"stopped by an error:\n{traceback.format_exc()}")
+            log(block, "error", f"stopped by an error:\n{traceback.format_exc()}")
             return DONE
 
     return call

@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ._outlets import Outlet, Tag
-from ._runtime import DONE, KeptAlive, LargeBuffers, guarded
+from ._runtime import DONE, KeptAlive, LargeBuffers, batch_for, guarded
 
 
 class Processor(Protocol):
@@ -22,11 +22,11 @@ class Processor(Protocol):
 
 
 class _Intake(LargeBuffers, gr.sync_block):
-    def __init__(self, name: str, processor: Processor, outlet: Outlet) -> None:
+    def __init__(self, name: str, processor: Processor, outlet: Outlet, batch: int) -> None:
         gr.sync_block.__init__(self, name, [np.complex64], None)
         self._processor, self._outlet = processor, outlet
         self._tags: list[Tag] = []
-        self._made = 0
+        self._made, self.batch = 0, batch
         self.ask_for_buffers()
 
     def start(self) -> bool:
@@ -67,13 +67,15 @@ class _Intake(LargeBuffers, gr.sync_block):
 
 
 class StreamingBlock(KeptAlive, gr.hier_block2):
-    def __init__(self, name: str, processor: Processor, outputs: int = 1) -> None:
+    def __init__(
+        self, name: str, processor: Processor, outputs: int = 1, sample_rate: float | None = None
+    ) -> None:
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(
             self, name, gr.io_signature(1, 1, size), gr.io_signature(outputs, outputs, size)
         )
         self._outlet = Outlet(name, np.complex64, outputs)
-        self._intake = _Intake(name, processor, self._outlet)
+        self._intake = _Intake(name, processor, self._outlet, batch_for(sample_rate))
         self.connect(self, self._intake)
         for port in range(outputs):
             self.connect((self._outlet, port), (self, port))

@@ -9,22 +9,41 @@ import pmt
 from gnuradio import gr
 
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
-from ..waveforms import OfdmPreamble, Preamble
+from ..waveforms import OfdmPreamble, Preamble, lay_out
 from ._feed import Consumer
 from ._outlets import Outlet, Tag
-from ._pdu import complex_vector, key, measurement_tags
+from ._pdu import measurement_tags
 from ._receiving import ReceivingBlock
+from ._runtime import log
+from ._wire import complex_vector, key, whole_to_pmt
 
+_BEYOND_CHANCE = 14.0  # noise passes it once in a million
 _RUN = 256  # about the root of a batch, which makes both phasors short
 
 
 def _derotate(samples: np.ndarray, cfo: float, first: int) -> None:
     # Two short phasors and their outer product cost far less than an exponential a sample.
-    coarse = np.exp(-2j * np.pi * (cfo * np.arange(first, first + len(samples), _RUN) % 1))
+    coarse = np.exp(
+        -2j * np.pi * (cfo * np.arange(first, first + len(samples), _RUN, np.int64) % 1)
+    )
     fine = np.exp(-2j * np.pi * cfo * np.arange(min(_RUN, len(samples))))
     turn = np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()
     with np.errstate(all="ignore"):
         samples *= turn[: len(samples)]
+
+
+def _begins_in(tail: np.ndarray, preamble: Preamble) -> bool:
+    """Whether the last samples, however many, match the preamble's first ones beyond chance."""
+    from scipy.signal import correlate
+
+    tail = np.nan_to_num(tail[-len(preamble.samples) :].astype(complex), posinf=0, neginf=0)
+    if not tail.any():
+        return False
+    sent = preamble.samples[: len(tail)]
+    matches = np.abs(correlate(tail, sent)[::-1][: len(tail)]) ** 2
+    energies = np.cumsum(np.abs(tail[::-1]) ** 2) * np.cumsum(np.abs(sent) ** 2)
+    counts = np.arange(1, len(matches) + 1)
+    return bool(np.any(matches * counts > _BEYOND_CHANCE * (energies + 1e-9 * energies[-1])))
 
 
 class _Tagger(Consumer):
@@ -41,7 +60,7 @@ class _Tagger(Consumer):
         self._tags: list[Tag] = []
         self._ahead: deque[Detection] = deque()
         self._current: Detection | None = None
-        self._released = 0
+        self._released, self._given_up_at, self._gives_up = 0, -1, True
 
     def room(self) -> int:
         return self.outlet.room()
@@ -53,11 +72,32 @@ class _Tagger(Consumer):
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         for detection in found:
+            if 0 <= detection.offset < self._given_up_at:
+                self._gives_up = False
+                log(
+                    self.outlet,
+                    "warn",
+                    f"a pause split the preamble at {detection.offset}, so it has no tags",
+                )
+                continue
             at = max(detection.offset, self._released)
             self._tags += [Tag(at, key(k), value) for k, value in self._describe(detection)]
         self._ahead.extend(found)
+        layout = lay_out(self.receiver.preamble) if stalled else None
+        held = layout.length + layout.reach if layout else self.receiver.latency
+        self._release(self.receiver.position - (0 if ended else held))
+
+    def give_up_waiting(self) -> None:
+        """Release a lone burst's tail too, unless a preamble seems to begin in it."""
+        if self._gives_up and self._released < self.receiver.position:
+            tail, latest = np.concatenate(self._held), (self._ahead or [self._current])[-1]
+            known = latest.offset + len(self.receiver.preamble.samples) if latest else 0
+            if not _begins_in(tail[max(known - self._released, 0) :], self.receiver.preamble):
+                self._release(self.receiver.position)
+                self._given_up_at = self._released
+
+    def _release(self, stop: int) -> None:
         start = self._released
-        stop = self.receiver.position - (0 if ended else self.receiver.latency)
         if stop <= start:
             return
         held = np.concatenate(self._held)
@@ -90,8 +130,8 @@ class _Tagger(Consumer):
         }
         tags = [(name, pmt.from_double(number)) for name, number in numbers.items()]
         tags += [*measurement_tags(found), ("taps", complex_vector(found.taps))]
-        tags.append(("offset", pmt.from_long(found.offset)))
-        tags.append(("taps_start", pmt.from_long(found.taps_start)))
+        tags.append(("offset", whole_to_pmt(found.offset)))
+        tags.append(("taps_start", whole_to_pmt(found.taps_start)))
         if isinstance(preamble, OfdmPreamble):
             bodies = preamble.samples.reshape(preamble.size, -1)[:, preamble.cp_len :]
             scale = (
@@ -107,7 +147,8 @@ class synchronizer(ReceivingBlock):
     """Passes the stream through, and tags the first sample of each preamble.
 
     With `correct_cfo`, each preamble's CFO is removed from there to the next. Samples keep their
-    indices, and leave `latency()` samples after they came. The other arguments are `Receiver`'s.
+    indices, and leave `latency()` samples after they came, or when the stream pauses. The other
+    arguments are `Receiver`'s.
     """
 
     def __init__(
@@ -130,7 +171,6 @@ class synchronizer(ReceivingBlock):
             receiver,
             self._tagger,
             max_cfo_hz,
-            drains=False,
             swap_iq=swap_iq,
         )
         self.connect(self._tagger.outlet, self)

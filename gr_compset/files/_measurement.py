@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_same_rate
 from ..receiver import Detection
 from ..waveforms import Preamble, from_definition, to_definition
 
@@ -75,9 +76,12 @@ def save_detections(path: Path, spool: Spool, preamble: Preamble, rate: float | 
 
 
 def load_detections(
-    path: str | os.PathLike[str], preamble: Preamble | None = None
+    path: str | os.PathLike[str],
+    preamble: Preamble | None = None,
+    *,
+    sample_rate: float | None = None,
 ) -> list[Detection]:
-    """What `gr-compset analyze --taps` saved. With `preamble`, it must have been that one."""
+    """What `gr-compset analyze --taps` saved; with this `preamble` and `sample_rate`, if given."""
     try:
         with np.load(path) as archive:
             stored = dict(archive)
@@ -91,6 +95,7 @@ def load_detections(
         raise ValueError(f"{path} has version {version}, and this release reads {VERSION}; upgrade")
     if preamble is not None and used.checksum != preamble.checksum:
         raise ValueError(f"{path} was measured with another preamble, {used!r}")
+    check_same_rate(str(path), float(stored["sample_rate"]), sample_rate)
     return found
 
 

@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._checks import optional_rate
+from .._checks import check_same_rate, optional_rate
 from ..receiver import Detection
 from ..waveforms import Preamble, lay_out, require_preamble
 from ._delay_view import DelayView
@@ -19,6 +19,13 @@ _MOST_COLOUR = 3.0  # the receiver filters off noise that is more uneven than th
 _FEWEST_FOR_FLOOR = 8
 _RARE = 0.01  # of the detections: ten times as often as a clean signal raises a doubt
 _DOPPLER_FREQUENCIES = 16  # spread over the middle 70% of the band, where estimates are best
+
+
+def _at_rate(cable: Iterable[Detection], sample_rate: float | None) -> Iterator[Detection]:
+    for each in cable:
+        if each.cfo and each.cfo_hz:
+            check_same_rate("the calibration", each.cfo_hz / each.cfo, sample_rate)
+        yield each
 
 
 class Sounder:
@@ -46,7 +53,8 @@ class Sounder:
     ) -> None:
         require_preamble(preamble)
         self.preamble, self.sample_rate = preamble, optional_rate(sample_rate)
-        self._view = view = DelayView(preamble, calibration)
+        cable = None if calibration is None else _at_rate(calibration, self.sample_rate)
+        self._view = view = DelayView(preamble, cable)
         bins = np.flatnonzero(view.used)
         self._probes = bins[
             np.linspace(0.15 * len(bins), 0.85 * len(bins), _DOPPLER_FREQUENCIES).astype(int)

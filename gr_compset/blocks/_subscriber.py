@@ -1,0 +1,70 @@
+"""A message block whose queue cannot grow without bound."""
+
+import time
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
+
+import pmt
+from gnuradio import gr
+
+from ._runtime import KeptAlive, log
+from ._wire import key
+
+_NAP_SECONDS = 0.002
+_BEHIND = 64  # waiting messages; a few hundredths of a second of work
+_HOPELESS = 2048  # about a second of work
+
+
+class Subscriber(KeptAlive, gr.basic_block):
+    """Our sinks wait while it is behind. Other senders' excess is dropped and counted."""
+
+    _running: ClassVar["WeakValueDictionary[str, Any]"] = WeakValueDictionary()
+
+    def __init__(self, name: str, port: str) -> None:
+        gr.basic_block.__init__(self, name, None, None)
+        self._port, self._dropped, self._sender_waits = key(port), 0, False
+        self.message_port_register_in(self._port)
+
+    @classmethod
+    def is_behind(cls, alias: str) -> bool:
+        """For a sender that will wait."""
+        block = cls._running.get(alias)
+        if block is None:
+            return False
+        block._sender_waits = True
+        return bool(block._is_behind())
+
+    def start(self) -> bool:
+        self._running[self.alias()] = self
+        return True
+
+    def stop(self) -> bool:
+        self._running.pop(self.alias(), None)
+        if self._dropped:
+            log(self, "warn", f"dropped {self._dropped} messages in all")
+        return True
+
+    def _is_behind(self) -> bool:
+        return bool(self.nmsgs(self._port) > _BEHIND)
+
+    def _must_drop(self) -> bool:
+        if self._sender_waits or self.nmsgs(self._port) < _HOPELESS:
+            return False
+        self._dropped += 1
+        if self._dropped.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+            log(self, "warn", f"messages outrun this block; dropped {self._dropped} so far")
+        return True
+
+
+def subscribers_of(block: Any, port: str) -> list[str]:
+    """The alias of each block that takes this port's messages."""
+    found = block.to_basic_block().message_subscribers(key(port))
+    return [str(pmt.car(pmt.nth(index, found))) for index in range(pmt.length(found))]
+
+
+def subscribers_keep_up(aliases: list[str]) -> bool:
+    """Whether ours among them are ready for more. If not, it has waited a moment."""
+    is_behind = any([Subscriber.is_behind(alias) for alias in aliases])
+    if is_behind:
+        time.sleep(_NAP_SECONDS)
+    return not is_behind
