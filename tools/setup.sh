@@ -45,3 +45,4 @@ fi
 "$python" -c 'import numpy; print("numpy==" + numpy.__version__)' >.venv/constraints.txt
 echo "Installing gr-compset into .venv."
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv/constraints.txt --editable '.[dev]'
+.venv/bin/python -m gr_compset.cli._warm_up

@@ -24,6 +24,7 @@ _COMMANDS = {
     "install-grc": _install_grc,
     "doctor": _doctor,
 }
+_SIGNED = ("--carriers", "--snr", "--cfo-hz", "--shift-hz", "--clock-ppm")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,11 +45,7 @@ def _keep_negative_values(arguments: Sequence[str]) -> list[str]:
     """argparse would take the -26..-1 after --carriers for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if (
-            joined
-            and joined[-1] in ("--carriers", "--snr", "--cfo-hz")
-            and re.match(r"-\d", argument)
-        ):
+        if joined and joined[-1] in _SIGNED and re.match(r"-[\d.]", argument):
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
@@ -59,24 +56,41 @@ def _show_warning(message: Any, *_: Any) -> None:
     print(f"gr-compset: warning: {message}", file=sys.stderr)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    given = sys.argv[1:] if arguments is None else arguments
-    options = _parser().parse_args(_keep_negative_values(given))
-    if arguments is None:  # unwinding removes half-written outputs
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+def _cause(error: Exception) -> str:
+    if name := getattr(error, "filename", None):
+        return f"{name}: {getattr(error, 'strerror', error)}"
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this"
+    is_ours = isinstance(error, ValueError | ImportError | OSError)
+    return str(error) if is_ours else f"this input cannot be used ({type(error).__name__}: {error})"
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
+        options = _parser().parse_args(_keep_negative_values(arguments))
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
-            status = _COMMANDS[options.command].run(options)
-        sys.stdout.flush()
-        return status or 0
+            return _COMMANDS[options.command].run(options) or 0
+    finally:
+        sys.stdout.flush()  # a closed pipe must show here, and not as Python ends
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115  (for good)
+        for name in ("SIGTERM", "SIGHUP"):  # unwinding removes half-written outputs
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda number, _: sys.exit(128 + number))
+    try:
+        return _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
         return 130
-    except (ValueError, ImportError, OSError) as error:
-        name = getattr(error, "filename", None)
-        cause = f"{name}: {getattr(error, 'strerror', error)}" if name else str(error)
-        print(f"gr-compset: error: {' '.join(cause.split())}", file=sys.stderr)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        print(f"gr-compset: error: {' '.join(_cause(error).split())}", file=sys.stderr)
         return 1

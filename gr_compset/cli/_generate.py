@@ -18,6 +18,7 @@ from ..files import (
 )
 from ..waveforms import ChipPreamble
 from . import _preamble_options
+from ._units import hertz
 
 _WAVEFORMS: dict[str, Callable[[Path, Waveform], None]] = {
     "fc32": write_fc32,
@@ -42,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=int, default=0, help="zeros after each preamble (default 0)")
     add("--count", type=int, default=1, help="preambles (default 1)")
     add("--mate", action="store_true", help="what the second antenna sends")
-    add("--sample-rate", type=float, help="for SigMF's metadata")
-    add("--frequency", type=float, help="for SigMF's metadata")
+    add("--sample-rate", type=hertz, help="for SigMF's metadata")
+    add("--frequency", type=hertz, help="for SigMF's metadata")
     add("--description", help="for SigMF's metadata")
     _preamble_options.add_arguments(parser)
 
@@ -75,6 +76,7 @@ def run(options: argparse.Namespace) -> None:
             _SETS[kind](outputs.stage(options.output), chips.set)
             summary = repr(chips.set)
         else:
-            _WAVEFORMS[kind](outputs.stage(options.output), waveform)
+            size = waveform.length * {"json": 0, "sc16": 4}.get(kind, 8)
+            _WAVEFORMS[kind](outputs.stage(options.output, size), waveform)
             summary = repr(preamble) if kind == "json" else summary
     print(f"wrote {' and '.join(map(str, written))}: {summary}")

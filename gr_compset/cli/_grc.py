@@ -4,10 +4,11 @@ import argparse
 import importlib.util
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
-from ._installation import find_tool, shipped
+from ._installation import find_tool, script_of, shipped
 
 
 def _examples() -> dict[str, Path]:
@@ -38,4 +39,7 @@ def run(options: argparse.Namespace) -> None:
     folders = filter(None, [str(shipped("grc")), os.environ.get("GRC_BLOCKS_PATH")])
     environment = {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(folders)}
     # GRC evaluates and runs flowgraphs with the Python that runs it, so that must be this one.
-    os.execve(sys.executable, [sys.executable, companion, *files], environment)
+    command = [sys.executable, *script_of(companion, "gnuradio.grc"), *files]
+    if sys.platform == "win32":  # where exec would return at once, and split names at spaces
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(sys.executable, command, environment)

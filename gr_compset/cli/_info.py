@@ -9,13 +9,14 @@ from .._checks import optional_rate
 from ..receiver import default_max_cfo
 from ..waveforms import ChipPreamble, OfdmPreamble, lay_out, papr_db
 from . import _preamble_options
+from ._units import hertz
 
 _LONGEST_SHOWN = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("what", nargs="?", help="a length or a preset, in place of its flag")
-    parser.add_argument("--sample-rate", type=float, help="also give seconds and Hz")
+    parser.add_argument("--sample-rate", type=hertz, help="also give seconds and Hz")
     _preamble_options.add_arguments(parser)
 
 

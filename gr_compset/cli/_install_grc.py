@@ -10,17 +10,33 @@ from pathlib import Path
 from ._installation import PACKAGE, Grc, find_grc, last_line, shipped
 
 MARK = "# Written by `gr-compset install-grc`; `gr-compset install-grc --undo` removes it."
-CHECK_IMPORT = "import gr_compset.blocks, numba; print(gr_compset.__file__)"
+CHECK_IMPORT = "import gr_compset.blocks, gr_compset.dsp.kernels; print(gr_compset.__file__)"
+_WARM_UP = "from gr_compset.cli._warm_up import warm_up; warm_up()"
 
 # A module, not a .pth file, so that other programs in GRC's Python see nothing of this environment.
 _SHIM = """{mark}
 import importlib.util
 import sys
+from importlib.machinery import PathFinder
 
-import numpy  # GNU Radio's own, before another can be found
+FOLDERS, PACKAGE = {folders!r}, {package!r}
 
-sys.path[:0] = [folder for folder in {folders!r} if folder not in sys.path]
-spec = importlib.util.spec_from_file_location(__name__, {init!r})
+
+class Lender:
+    # Asked last, so the system's own packages win; and it answers only gr_compset and what it lent.
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        frame = sys._getframe(1)
+        while frame.f_back and "importlib" in frame.f_globals.get("__name__", ""):
+            frame = frame.f_back
+        asker = frame.f_globals.get("__file__") or ""
+        if path is None and asker.startswith((PACKAGE, *FOLDERS)):
+            return PathFinder.find_spec(name, FOLDERS)
+        return None
+
+
+sys.meta_path.append(Lender)
+spec = importlib.util.spec_from_file_location(__name__, PACKAGE + "/__init__.py")
 sys.modules[__name__] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[__name__])
 """
@@ -66,8 +82,7 @@ def run(options: argparse.Namespace) -> None:
     if not imports_this_package(grc):
         folders = [path for path in site.getsitepackages([sys.prefix]) if Path(path).is_dir()]
         shim.parent.mkdir(parents=True, exist_ok=True)
-        init = str(PACKAGE / "__init__.py")
-        shim.write_text(_SHIM.format(mark=MARK, folders=folders, init=init), "utf-8")
+        shim.write_text(_SHIM.format(mark=MARK, folders=folders, package=str(PACKAGE)), "utf-8")
         if not imports_this_package(grc):
             cause = last_line(grc.run(CHECK_IMPORT))
             _remove(grc)
@@ -75,6 +90,12 @@ def run(options: argparse.Namespace) -> None:
                 f"GRC's Python cannot use this package ({cause}); use `gr-compset grc`"
             )
         print(f"wrote {shim}")
+    print("compiling the kernels, which takes a minute the first time", flush=True)
+    if (compiled := grc.run(_WARM_UP)).returncode:
+        _remove(grc)
+        raise ValueError(
+            f"GRC's Python cannot run this package ({last_line(compiled)}); use `gr-compset grc`"
+        )
     grc.blocks.mkdir(parents=True, exist_ok=True)
     for path in shipped("grc").glob("*.yml"):
         shutil.copyfile(path, grc.blocks / path.name)

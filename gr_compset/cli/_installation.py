@@ -51,11 +51,25 @@ def shipped(name: str) -> Path:
 
 
 def find_tool(name: str) -> str:
-    beside = (str(Path(prefix, "bin")) for prefix in (sys.prefix, sys.base_prefix))
+    folders = "bin", "Scripts", "Library/bin"  # the last two are conda's on Windows
+    beside = (
+        str(Path(prefix, name)) for prefix in (sys.prefix, sys.base_prefix) for name in folders
+    )
     found = next(filter(None, (shutil.which(name, path=path) for path in (None, *beside))), None)
     if not found:
         raise ValueError(f"{name} is not on PATH; {GET_GNU_RADIO}")
     return found
+
+
+def script_of(tool: str, module: str) -> list[str]:
+    """Python's arguments that run this tool, which on Windows is only a launcher."""
+    with open(tool, "rb") as stream:
+        is_launcher = stream.read(2) == b"MZ" or Path(tool).suffix.lower() in (
+            ".exe",
+            ".bat",
+            ".cmd",
+        )
+    return ["-m", module] if is_launcher else [tool]
 
 
 def find_grc() -> Grc:

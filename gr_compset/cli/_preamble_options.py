@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..files import DATA, META, read_preamble, read_set, read_symbols, read_template
+from ..files import DATA, LAYOUTS, META, read_preamble, read_set, read_symbols, read_template
 from ..waveforms import (
     MAX_FFT_LEN,
     PRESETS,
@@ -25,7 +25,7 @@ HOW_TO_NAME = (
 _PLAN = ("fft_len", "cp_len", "carriers")
 _SHAPE = ("guard", "samples_per_chip", "rolloff")
 _KINDS = ("preamble", "template", "symbols", "ofdm_length", "preset", "length", "sequences")
-_ALL = (*_KINDS, *_PLAN, *_SHAPE, "q", "size", "peak", "use_dc")
+_ALL = (*_KINDS, *_PLAN, *_SHAPE, "q", "size", "peak", "use_dc", "layout")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--q", type=int, help="the alphabet: 2 is binary (default 4)")
     add("--size", type=int, help="sequences in the set (default: the fewest)")
     add("--peak", type=float, help="the largest magnitude (default 0.7)")
-    add("--sequences", type=Path, metavar="FILE", help="your own set, as text or .mat")
+    add("--sequences", type=Path, metavar="FILE", help="your own set: text, .npy or .mat")
+    add("--layout", choices=LAYOUTS, help="of those sequences, where the file could mean two sets")
     add("--symbols", type=Path, metavar="FILE", help="any known OFDM symbols, as text or .npy")
     add(
         "--template", type=Path, metavar="FILE", help="any known samples: text, .npy or a recording"
@@ -56,7 +57,7 @@ def parse_carriers(text: str) -> list[int]:
     for part in re.split(r"[,;\s]+", text.replace("−", "-").strip(" ,;")):
         match = re.fullmatch(r"([+-]?\d+)(?:\.\.([+-]?\d+)(?::([1-9]\d*))?)?", part)
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        if not match or not 0 <= last - first <= MAX_FFT_LEN:
+        if not match or not 0 <= last - first <= MAX_FFT_LEN or len(carriers) > MAX_FFT_LEN:
             raise ValueError(
                 f"--carriers holds {part!r}; write indices or ranges, as -26..-1,1..26"
             )
@@ -99,7 +100,7 @@ def _ofdm_on_a_plan(given: _Flags) -> Preamble:
         if slip:
             warnings.warn(slip, stacklevel=2)
     if "sequences" in given:
-        chips = read_set(given.pop("sequences"), **given.take("q"))
+        chips = read_set(given.pop("sequences"), **given.take("q", "layout"))
         return OfdmPreamble.from_set(chips, **plan, **given.take("peak"))
     return OfdmPreamble(**plan, **given.take("q", "size", "peak"))
 
@@ -125,7 +126,7 @@ def _build(leader: str, given: _Flags) -> Preamble:
     shape = {"guard": DEFAULT_GUARD, **given.take(*_SHAPE, "peak")}
     if leader == "length":
         return ChipPreamble(**given.take("length", "q", "size"), **shape)
-    return ChipPreamble.from_set(read_set(given.pop(leader), **given.take("q")), **shape)
+    return ChipPreamble.from_set(read_set(given.pop(leader), **given.take("q", "layout")), **shape)
 
 
 def preamble_from(options: argparse.Namespace) -> Preamble | None:

@@ -14,6 +14,7 @@ from ..simulation import ErrorCurve, simulate
 from ..waveforms import OfdmPreamble, PilotGrid
 from . import _preamble_options
 from ._picture import check_picture_name
+from ._units import hertz
 
 _SPACING_HZ = 15e3  # LTE's, which 3GPP's profiles are mostly used with
 _MOST_POINTS = 1000
@@ -35,11 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE.png", help="save the curves")
     add = parser.add_argument_group("the channel").add_argument
     add("--channel", default="EVA", help=f"{', '.join(PROFILES)}, or paths as 0:0,1e-6:-3 (s:dB)")
-    add("--sample-rate", type=float, help="(default for OFDM: carriers 15 kHz apart)")
+    add("--sample-rate", type=hertz, help="(default for OFDM: carriers 15 kHz apart)")
     add("--delay-spread", type=float, help="in seconds, for TDL-A to TDL-E")
     add("--k-factor-db", type=float, help="makes the first path Rician")
-    add("--doppler-hz", type=float, default=0)
-    add("--cfo-hz", type=float, default=0)
+    add("--doppler-hz", type=hertz, default=0)
+    add("--cfo-hz", type=hertz, default=0)
     add("--clock-ppm", type=float, default=0)
     add = parser.add_argument_group("pilots among data, on the OFDM plan's carriers").add_argument
     add("--grid", action="store_true", help="simulate a pilot grid in place of the preamble")

@@ -2,10 +2,12 @@
 
 from ._annotations import annotated_metadata, write_annotations
 from ._known import read_symbols, read_template
+from ._layouts import LAYOUTS
 from ._measurement import Spool, load_detections, save_detections
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
 from ._outputs import Outputs
-from ._recording import Recording
+from ._recording import ENDLESS, Recording
+from ._resampler import Resampler, in_file_samples
 from ._sequences import read_set, write_csv, write_mat
 from ._sigmf_reader import DATA, META
 from ._waveform_writer import (
@@ -19,13 +21,17 @@ from ._waveform_writer import (
 
 __all__ = [
     "DATA",
+    "ENDLESS",
+    "LAYOUTS",
     "META",
     "PREAMBLE_KEY",
     "Outputs",
     "Recording",
+    "Resampler",
     "Spool",
     "Waveform",
     "annotated_metadata",
+    "in_file_samples",
     "load_detections",
     "open_recording",
     "read_preamble",

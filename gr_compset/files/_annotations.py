@@ -1,8 +1,11 @@
 """Detections as SigMF annotations, in a new metadata file for the same samples."""
 
 import copy
+import filecmp
 import heapq
 import json
+import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,30 +13,100 @@ from typing import Any
 from ..receiver import Detection
 from ..waveforms import Preamble, to_definition
 from ._open import PREAMBLE_KEY
-from ._recording import Recording
-from ._sigmf_reader import ARCHIVES
+from ._outputs import Outputs
+from ._recording import ENDLESS, Recording, read_what_is_there
+from ._sigmf_reader import DATA
 from ._waveform_writer import EXTENSION, checked
 
+_OURS = {"core:label": "preamble", "core:generator": "gr-compset"}
+_PIECE = 2**22
 
-def annotated_metadata(recording: Recording, preamble: Preamble, rate: float | None) -> Any:
+
+def _plain_metadata(recording: Recording) -> dict[str, Any]:
+    captures, at = [], 0
+    for capture in recording.captures:
+        is_break = not at or capture.after_gap
+        entry = {"core:sample_start": at, "core:frequency": recording.frequency if not at else None}
+        captures += [{key: value for key, value in entry.items() if value is not None}] * is_break
+        at += capture.length
+    about = {"core:datatype": recording.sample_type.name, "core:num_channels": recording.channels}
+    return {"global": about, "captures": captures}
+
+
+def _copy_samples(recording: Recording, path: Path) -> None:
+    with recording.open() as stream, path.open("wb") as copied:
+        for capture in recording.captures:
+            stream.seek(capture.first_byte)
+            size = capture.length * recording.sample_type.size * recording.channels
+            piece = _PIECE * recording.channels
+            for done in range(0, size, piece):
+                copied.write(read_what_is_there(stream, min(piece, size - done)))
+
+
+def _provide_samples(recording: Recording, metadata: Any, name: Path, outputs: Outputs) -> None:
+    """SigMF finds samples by the metadata's own name, or in another format by core:dataset."""
+    about, source, data = metadata["global"], recording.paths[-1], name.with_suffix(DATA)
+    named = about.pop("core:dataset", None)
+    if data.exists() and data.samefile(source):
+        return
+    is_beside = source.resolve().parent == name.resolve().parent
+    is_whole = recording.is_in_place and (recording.metadata or len(recording.captures) == 1)
+    if is_whole and is_beside and source.suffix.lower() != DATA:
+        about["core:dataset"], (first, *_) = source.name, recording.captures
+        if not recording.metadata and first.first_byte:
+            metadata["captures"][0]["core:header_bytes"] = first.first_byte
+            end = first.first_byte + first.length * recording.sample_type.size * recording.channels
+            about |= {"core:trailing_bytes": rest} if (rest := source.stat().st_size - end) else {}
+        return
+    staged = outputs.stage(data)
+    try:
+        if not is_whole or named or recording.captures[0].first_byte:
+            raise OSError("it is not the samples alone")
+        staged.unlink()
+        os.link(source, staged)  # a second name takes no room
+    except OSError:
+        _copy_samples(recording, staged)
+        for holder in (about, *metadata["captures"]):
+            for key in ("core:header_bytes", "core:trailing_bytes", "core:sha512"):
+                holder.pop(key, None)
+    if data.exists() and not filecmp.cmp(data, staged, shallow=False):
+        raise ValueError(f"{data} holds other samples; give the annotations another name")
+
+
+def annotated_metadata(
+    recording: Recording, preamble: Preamble, rate: float | None, name: Path, outputs: Outputs
+) -> Any:
     """Everything but the new annotations; it fails now, not after the analysis, if it must."""
-    capture = {"core:sample_start": 0}
-    if not recording.metadata and recording.captures[0].first_byte:
-        capture["core:header_bytes"] = recording.captures[0].first_byte
     if recording.sample_type.bits == 24:
         raise ValueError("SigMF has no 24-bit samples, so this recording cannot be annotated")
-    plain = {"global": {"core:datatype": recording.sample_type.name}, "captures": [capture]}
-    metadata = {"captures": [], "annotations": [], **copy.deepcopy(recording.metadata or plain)}
-    about = metadata["global"]
+    if recording.count >= ENDLESS:
+        raise ValueError(
+            "a pipe cannot be annotated, since its samples are not kept; save it first"
+        )
+    metadata = copy.deepcopy(recording.metadata or _plain_metadata(recording))
+    about, metadata["captures"] = metadata["global"], metadata.get("captures") or []
+    notes = [
+        each for each in metadata.get("annotations") or [] if not _OURS.items() <= each.items()
+    ]
+    metadata["annotations"] = sorted(notes, key=_start)
     about[PREAMBLE_KEY] = to_definition(preamble)
     if rate:
         about["core:sample_rate"] = rate
-    if not recording.paths[-1].name.lower().endswith(ARCHIVES):
-        about["core:dataset"] = recording.paths[-1].name
-    extensions = about.setdefault("core:extensions", [])
-    older = {**EXTENSION, "version": "1.0.0"}
-    extensions[:] = [*(each for each in extensions if each not in (older, EXTENSION)), EXTENSION]
-    return json.loads(checked(metadata).dumps())
+    declared = about.get("core:extensions")
+    if isinstance(declared, dict):  # as the drafts before 1.0 had it
+        declared = [{"name": k, "version": str(x), "optional": True} for k, x in declared.items()]
+    others = [e for e in declared or [] if not isinstance(e, dict) or e.get("name") != "gr_compset"]
+    about["core:extensions"] = [*others, EXTENSION]
+    _provide_samples(recording, metadata, name, outputs)
+    try:
+        return json.loads(checked(metadata).dumps())
+    except (ValueError, TypeError, KeyError) as error:
+        warnings.warn(f"{error}; that is the recording's own, and is kept", stacklevel=2)
+        return metadata
+
+
+def _start(note: Any) -> int:
+    return int(note.get("core:sample_start", 0))
 
 
 def write_annotations(
@@ -43,8 +116,7 @@ def write_annotations(
         {
             "core:sample_start": first_index + max(each.offset, 0),
             "core:sample_count": length + min(each.offset, 0),
-            "core:label": "preamble",
-            "core:generator": "gr-compset",
+            **_OURS,
             "gr_compset:fraction": each.fraction,
             "gr_compset:cfo": each.cfo,
             "gr_compset:snr_db": each.snr_db,
@@ -52,7 +124,7 @@ def write_annotations(
         }
         for each in detections
     )
-    merged = heapq.merge(metadata["annotations"], ours, key=lambda note: note["core:sample_start"])
+    merged = heapq.merge(metadata["annotations"], ours, key=_start)
     rest = {key: value for key, value in metadata.items() if key != "annotations"}
     with path.open("w", encoding="utf-8") as stream:  # a line at a time: there may be millions
         stream.write(json.dumps(rest)[:-1] + ', "annotations": [')

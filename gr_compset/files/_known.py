@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from ..waveforms import MAX_SAMPLES
+from ._arrays import is_npy, load_npy
 from ._open import open_recording
 from ._sequences import read_numbers
+from ._text import read_small
 
 _TEXT = (".txt", ".csv", ".tsv")
 
@@ -15,9 +17,8 @@ def read_symbols(name: str | Path) -> np.ndarray:
     """A symbol in each row of a .npy or text file."""
     path = Path(name)
     try:
-        if path.suffix.lower() == ".npy":
-            return np.load(path)
-        return read_numbers(path)
+        data = read_small(path)
+        return load_npy(data) if is_npy(data) else read_numbers(data)
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -7,6 +7,8 @@ import pickle
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -16,10 +18,16 @@ import numpy as np
 from .._checks import check_same_rate
 from ..receiver import Detection
 from ..waveforms import Preamble, from_definition, to_definition
+from ._resampler import in_file_samples
 
 VERSION = 2  # version 1 had no doubts, gaps or raw_response
 _SCALARS = {"offset": "<i8", "fraction": "<f8", "cfo": "<f8", "snr_db": "<f8"}
 _SCALARS |= {"taps_start": "<i8", "dc_offset": "<c16"}
+_RESAMPLED = ("offset", "fraction", "cfo", "taps_start")
+
+
+def _of_the_file(name: str, step: Fraction, found: Detection) -> Any:
+    return getattr(in_file_samples(found, step), name)
 
 
 class Spool:
@@ -41,8 +49,13 @@ class Spool:
         self._file.close()
 
 
-def save_detections(path: Path, spool: Spool, preamble: Preamble, rate: float | None) -> None:
-    """One row for each detection. Taps are padded with zeros to the longest."""
+def save_detections(
+    path: Path, spool: Spool, preamble: Preamble, rate: float | None, step: Fraction
+) -> None:
+    """One row for each detection. Taps are padded with zeros to the longest.
+
+    `step` is the recording's samples for each of the preamble's, whose rate is `rate`.
+    """
     first = next(iter(spool))
 
     def padded(taps: Any) -> np.ndarray:
@@ -61,6 +74,10 @@ def save_detections(path: Path, spool: Spool, preamble: Preamble, rate: float | 
     if first.mate_taps is not None:
         columns["mate_taps"] = "<c8", lambda each: padded(each.mate_taps)
     columns |= {name: (kind, attrgetter(name)) for name, kind in _SCALARS.items()}
+    if step != 1:
+        for name in _RESAMPLED:
+            columns[f"resampled_{name}"] = columns[name]
+            columns[name] = _SCALARS[name], partial(_of_the_file, name, step)
     about = {"version": VERSION, "sample_rate": rate or math.nan}
     with zipfile.ZipFile(path, "w") as archive:
         for name, value in {**about, "preamble": json.dumps(to_definition(preamble))}.items():
@@ -85,6 +102,7 @@ def load_detections(
     try:
         with np.load(path) as archive:
             stored = dict(archive)
+        stored |= {k: stored[f"resampled_{k}"] for k in _RESAMPLED if "resampled_cfo" in stored}
         version = int(stored["version"])
         if version in (1, VERSION):
             used = from_definition(json.loads(str(stored["preamble"])))

@@ -1,6 +1,7 @@
 """Output files that appear whole or not at all, and never in an input's place."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,7 +15,8 @@ class Outputs:
         self._inputs = list(inputs)
         self._staged: dict[Path, Path] = {}
 
-    def stage(self, path: str | Path) -> Path:
+    def stage(self, path: str | Path, size: int = 0) -> Path:
+        """`size` is how many bytes it will take, where that is known."""
         target = Path(path).resolve()
         if target.exists():
             if any(each.exists() and target.samefile(each) for each in self._inputs):
@@ -27,10 +29,14 @@ class Outputs:
             raise ValueError(f"{path} is named for two outputs")
         temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
         try:
-            temporary.touch(exist_ok=False)
+            temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
         self._staged[target] = temporary
+        if size > (free := shutil.disk_usage(target.parent).free):
+            raise ValueError(
+                f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} are free"
+            )
         return temporary
 
     def discard(self) -> None:
@@ -45,6 +51,8 @@ class Outputs:
     ) -> None:
         try:
             for target, temporary in self._staged.items() if kind is None else ():
+                if target.exists() and temporary.stat().st_nlink == 1:
+                    shutil.copymode(target, temporary)
                 os.replace(temporary, target)
         finally:
             self.discard()

@@ -16,6 +16,7 @@ import numpy as np
 from ..receiver import Time
 
 BROKEN_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+ENDLESS = 2**62  # the length of a pipe
 _CHUNK_BYTES = 2**21
 _ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "ci16", "cs16": "ci16"}
 _ALIASES |= {"sc8": "ci8", "cs8": "ci8"}
@@ -26,45 +27,48 @@ class SampleType(NamedTuple):
     kind: str  # f, i or u
     bits: int
     order: str  # < or >
+    real: bool = False
 
     @classmethod
     def named(cls, name: Any) -> "SampleType":
         """From SigMF's names, or UHD's."""
         text = str(name).strip().lower()
         match = re.fullmatch(r"([cr])([fiu])(\d+)(?:_(le|be))?", _ALIASES.get(text, text))
-        if match and match[1] == "r":
-            raise ValueError(f"the samples are real-valued ({name}); complex I and Q are needed")
         if not match or int(match[3]) not in _WIDTHS[match[2]]:
             raise ValueError(
                 f"unknown sample type {name!r}; the types are cf64, cf32, ci32, ci16, ci8, cu32, "
-                "cu16 and cu8, each with _le or _be"
+                "cu16 and cu8, each with _le or _be, and with r for c if real-valued"
             )
-        return cls(match[2], int(match[3]), ">" if match[4] == "be" else "<")
+        return cls(match[2], int(match[3]), ">" if match[4] == "be" else "<", match[1] == "r")
 
     @property
     def name(self) -> str:
         suffix = "" if self.bits == 8 else "_le" if self.order == "<" else "_be"
-        return f"c{self.kind}{self.bits}{suffix}"
+        return f"{'cr'[self.real]}{self.kind}{self.bits}{suffix}"
 
     @property
     def size(self) -> int:
-        return self.bits // 4
+        return self.bits // (8 if self.real else 4)
 
     def decode(self, data: bytes) -> np.ndarray:
         """complex64, with integers scaled to ±1."""
+        parts = self._parts(data)
+        return parts.astype(np.complex64) if self.real else parts.view(np.complex64)
+
+    def _parts(self, data: bytes) -> np.ndarray:
         if self.bits == 24:
             wide = np.zeros((len(data) // 3, 4), np.uint8)
             triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
             wide[:, 1:] = triples if self.order == "<" else triples[:, ::-1]
-            return SampleType("i", 32, "<").decode(wide.tobytes())
+            return SampleType("i", 32, "<")._parts(wide.tobytes())
         parts = np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}")
         if self.kind == "f":
             with np.errstate(all="ignore"):
-                return parts.astype(np.float32, copy=False).view(np.complex64)
+                return parts.astype(np.float32, copy=False)
         half = 2 ** (self.bits - 1)
         if self.kind == "u":  # flipping the top bit subtracts half the range exactly
             parts = (parts ^ parts.dtype.type(half)).view(f"i{self.bits // 8}")
-        return (parts.astype(np.float32) * np.float32(1 / half)).view(np.complex64)
+        return parts.astype(np.float32) * np.float32(1 / half)
 
 
 class Capture(NamedTuple):
@@ -86,6 +90,9 @@ class Recording:
     channels: int = 1
     metadata: dict[str, Any] = field(default_factory=dict)  # SigMF's
     first_index: int = 0  # what SigMF's indices call the first sample
+    frequency: float | None = None  # at its centre
+    gain: float = 1
+    is_in_place: bool = True  # whether the last path holds the samples just as they are read
 
     @property
     def count(self) -> int:
@@ -102,9 +109,14 @@ class Recording:
                     wanted = min(step, capture.length - done) * stride
                     data = read_what_is_there(stream, wanted)
                     samples = self.sample_type.decode(data[: len(data) // stride * stride])
-                    yield None if done else capture, samples[channel :: self.channels]
+                    samples = samples[channel :: self.channels]
+                    yield (
+                        None if done else capture,
+                        samples if self.gain == 1 else samples * self.gain,
+                    )
                     if len(data) < wanted:
-                        warn_cut_off(self.paths[-1], "it ends before its last sample")
+                        if capture.length != ENDLESS:
+                            warn_cut_off(self.paths[-1], "it ends before its last sample")
                         return
 
 

@@ -1,99 +1,38 @@
-"""Sets in files: typed or saved as text, one sequence a line, or in a MATLAB file."""
+"""Sets in files: typed or saved as text, or as an array of NumPy's or MATLAB's."""
 
+import io
 import re
-import unicodedata
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..sequences import SYMBOLS, ComplementarySet, check_q, nearest_phases, roots
-from ._text import decode
+from ._arrays import is_mat, is_npy, load_mat, load_npy
+from ._layouts import LAYOUTS, readings
+from ._table import Row, is_symbols, number, read_table
+from ._text import as_text, read_small
 
 VERSION = 1
 _HEADER = re.compile(r"gr-compset set\W+format (\d+)\W+q=(\d+)")
-_LABEL = re.compile(r"^\s*[^\W\d]\w*\s*[:=]")
-_SETTING = re.compile(r"\s*\w+\s*[:=]\s*[1-9]\d{0,2}\W*")  # a title such as N = 32
-_NAME = re.compile(r"(?!nan$|na$|inf)[^\W\d]\w*")
-_COMMENT = re.compile(r"%|#(?!N/A|NAME|VALUE|REF|DIV|NUM|ERROR)")  # not a spreadsheet's error
-_TIDY = str.maketrans(
-    {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("\"'“”‘’=()`\ufeff\u200b\x1a", "")}
-)
 _TYPED_TOLERANCE = 0.01
 _LARGEST_GUESSED_Q = 64
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-def _cells(text: str) -> list[str]:
-    text = text.strip().strip(";,|")
-    if ";" in text:  # as spreadsheets write it where the decimal mark is a comma
-        text = text.replace(",", ".").replace(";", ",")
-    text = re.sub(r"(?<=\d) +([+-]) +(?=[\d.]+[ij])", r"\1", text.lower())  # 1 + 0i is one value
-    cells = re.sub("[,|]", " ", text).split()
-    is_labelled = len(cells) > 2 and _NAME.fullmatch(cells[0]) and not _is_entry(cells[0])
-    return cells[1:] if is_labelled and all(map(_is_entry, cells[1:])) else cells
-
-
-def _number(cell: str) -> complex | None:
-    try:
-        value = complex(SYMBOLS[cell] if cell in ("+", "-") else cell.replace("i", "j"))
-    except ValueError:
-        return None
-    return value if np.isfinite(value) else None
-
-
-def _is_symbols(cell: str) -> bool:
-    return set(cell) <= set(SYMBOLS)
-
-
-def _is_entry(cell: str) -> bool:
-    return _is_symbols(cell) or _number(cell) is not None
-
-
-def _is_title(cells: list[str]) -> bool:
-    """Mostly words. A sequence with a slip in it is not, and gets an error instead."""
-    if 2 * sum(map(_is_entry, cells)) > len(cells) or cells[0].startswith("#"):
-        return False
-    words = "".join(cell for cell in cells if not _is_entry(cell))
-    letters = sum(letter.isalpha() and letter not in "ij" for letter in words)
-    return (4 if letters > 2 else 2) * letters >= len("".join(cells))
-
-
-def _rows(text: str) -> list[_Row]:
-    rows: list[_Row] = []
-    for number, line in enumerate(text.splitlines(), 1):
-        if not rows and _SETTING.fullmatch(line):
-            continue
-        line = _LABEL.sub("", _COMMENT.split(unicodedata.normalize("NFKC", line))[0])
-        line = line.translate(_TIDY)
-        for part in re.split(r"[\[\]{};]", line) if re.search(r"[\[{]", line) else [line]:
-            if re.search(r"\d\s*([,;])\s*\1\s*[-+\d]", part):
-                raise ValueError(f"line {number}: a cell between two entries is empty")
-            cells = _cells(part.rstrip("]} ;"))
-            if cells and (rows or not _is_title(cells)):
-                rows.append(_Row(number, cells))
-    if not rows:
-        raise ValueError("it holds no sequences; write one a line, such as ++-+ or 1,1,-1,1")
-    return rows
-
-
-def _values(rows: list[_Row], split_digits: bool = True) -> np.ndarray:
+def _values(rows: list[Row], split_digits: bool = True) -> np.ndarray:
     # Among + and -, j stands for -i. Among numbers, or beside a -j, it is the engineer's j.
     cells = {cell for row in rows for cell in row.cells}
     spaced = all(len(row.cells) > 1 for row in rows) and bool(cells & {"-j", "-i", "+j", "+i"})
-    symbolic = not spaced and not any(re.search(r"\d", c) and _number(c) is not None for c in cells)
+    symbolic = not spaced and not any(re.search(r"\d", c) and number(c) is not None for c in cells)
     parsed: list[list[complex | None]] = []
-    for line, row in rows:
+    for line, row, *_ in rows:
         joined = "".join(row)
-        if symbolic or len(row) == 1 and _is_symbols(joined):
+        if symbolic or len(row) == 1 and is_symbols(joined):
             row, values = list(joined), [SYMBOLS.get(symbol) for symbol in joined]
         else:
             row = list(joined) if split_digits and len(row) == 1 and joined.isdigit() else row
-            values = [_number(cell) for cell in row]
+            values = [number(cell) for cell in row]
         if None in values:
             raise ValueError(
                 f"line {line}: entry {values.index(None) + 1}, {row[values.index(None)]!r}, is no "
@@ -149,9 +88,9 @@ def _interpret(values: np.ndarray, lines: list[int], q: int | None) -> Complemen
     return _from_phases(values.real % 360, lines, q)
 
 
-def read_numbers(path: Path) -> np.ndarray:
+def read_numbers(data: bytes) -> np.ndarray:
     """Rows of any complex numbers, from text in the forms that a set can have."""
-    return _values(_rows(decode(path.read_bytes())), split_digits=False)
+    return _values(read_table(as_text(data)).rows, split_digits=False)
 
 
 def _check_version(version: int) -> None:
@@ -159,33 +98,95 @@ def _check_version(version: int) -> None:
         raise ValueError(f"it has format {version}, and this release reads {VERSION}; upgrade")
 
 
-def _read_mat(path: Path, q: int | None) -> ComplementarySet:
-    from scipy.io import loadmat
+_Choices = list[tuple[str, Callable[[], ComplementarySet]]]  # a layout, or "" for a last resort
 
-    try:
-        stored = loadmat(path)
-    except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise ValueError(f"it is no MATLAB file of version 7 or lower ({error})") from None
-    if "sequences" not in stored:
-        raise ValueError("it has no variable named sequences")
+
+def _from_text(rows: list[Row], layout: str, q: int | None) -> ComplementarySet:
+    values = _values(rows)
+    if layout == "columns":
+        return _from_array(values.T, q)
+    return _interpret(values, [row.line for row in rows], q)
+
+
+def _from_array(values: np.ndarray, q: int | None) -> ComplementarySet:
+    return _interpret(values.astype(np.complex128), list(range(1, len(values) + 1)), q)
+
+
+def _text_choices(text: str, q: int | None, layout: str | None) -> _Choices:
+    if header := _HEADER.search(text[:200]):
+        _check_version(int(header[1]))
+        q, layout = q or check_q(int(header[2])), layout or "rows"
+    found = readings(read_table(text), layout)
+    return [(name, partial(_from_text, rows, name, q)) for name, rows in found]
+
+
+def _array_choices(values: np.ndarray, q: int | None, layout: str | None) -> _Choices:
+    if values.ndim != 2 or values.dtype.kind not in "iufc" or not values.size:
+        raise ValueError(
+            f"a set is a matrix of numbers, got the shape {values.shape} of {values.dtype}"
+        )
+    if not np.isfinite(values).all():
+        raise ValueError("an entry is no number")
+    both = {"rows": values, "columns": values.T}
+    names = [layout] if layout else ["rows", "columns"][: 1 + (len(values) > values.shape[1])]
+    return [(name, partial(_from_array, both.get(name, values), q)) for name in names]
+
+
+def _mat_choices(data: bytes, q: int | None, layout: str | None) -> _Choices:
+    """A matrix, a cell array of sequences, or a variable for each sequence."""
+    stored = load_mat(io.BytesIO(data))
     _check_version(int(np.ravel(stored.get("gr_compset_format", VERSION))[0]))
-    values = np.asarray(stored["sequences"], np.complex128)
     q = q or (int(stored["q"].item()) if "q" in stored else None)
-    return _interpret(values, list(range(1, len(values) + 1)), q)
+    layout = layout or ("rows" if "gr_compset_format" in stored else None)
+    arrays = {name: value for name, value in stored.items() if np.size(value) > 1}
+    parts = [stored["sequences"]] if "sequences" in stored else list(arrays.values())
+    if len(parts) == 1 and parts[0].dtype != object:
+        return _array_choices(parts[0], q, layout)
+    parts = list(parts[0].ravel()) if len(parts) == 1 else parts
+    if len({part.size for part in parts}) != 1 or any(
+        part.size != max(part.shape) for part in parts
+    ):
+        raise ValueError(
+            f"it has no variable named sequences, and its arrays ({', '.join(arrays)}) are not "
+            "vectors of one length"
+        )
+    return _array_choices(np.array([part.ravel() for part in parts]), q, "rows")
 
 
-def read_set(name: str | Path, q: int | None = None) -> ComplementarySet:
-    """A verified set from a file. Without `q`, the alphabet is the smallest that holds it."""
+def _only_set(choices: _Choices) -> ComplementarySet:
+    found: dict[str, ComplementarySet] = {}
+    errors = []
+    for layout, read in choices:
+        try:
+            if layout or not found:
+                found[layout] = read()
+        except ValueError as error:
+            errors.append(f"read in columns, {error}" if layout == "columns" else str(error))
+    if len(found) > 1:
+        sets = " or ".join(f"{s.size} sequences of {s.length} in {k}" for k, s in found.items())
+        raise ValueError(f"it could hold {sets}; settle it with --layout, or layout= in Python")
+    if not found:
+        raise ValueError(errors[0])
+    return found.popitem()[1]
+
+
+def read_set(
+    name: str | Path, q: int | None = None, *, layout: str | None = None
+) -> ComplementarySet:
+    """A verified set from a file. Without `q`, the alphabet is the smallest that holds it.
+
+    `layout` is "rows", "columns" or "paragraphs", for a file that could mean two sets.
+    """
     path, q = Path(name), None if q is None else check_q(q)
+    if layout not in (None, *LAYOUTS):
+        raise ValueError(f"layout must be one of {', '.join(LAYOUTS)}, got {layout!r}")
     try:
-        if path.suffix.lower() == ".mat" and path.exists():
-            return _read_mat(path, q)
-        text = decode(path.read_bytes())
-        if header := _HEADER.search(text[:200]):
-            _check_version(int(header[1]))
-            q = q or check_q(int(header[2]))
-        rows = _rows(text)
-        return _interpret(_values(rows), [row.line for row in rows], q)
+        data = read_small(path)
+        if is_npy(data):
+            return _only_set(_array_choices(load_npy(data), q, layout))
+        if is_mat(data) or path.suffix.lower() == ".mat" and b"\0" in data[:200]:
+            return _only_set(_mat_choices(data, q, layout))
+        return _only_set(_text_choices(as_text(data), q, layout))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -8,7 +8,7 @@ import bz2
 import contextlib
 import datetime
 import gzip
-import json
+import io
 import lzma
 import re
 import tarfile
@@ -31,31 +31,60 @@ from ._recording import (
     warn_cut_off,
     whole_samples,
 )
-from ._text import decode
+from ._source import Source
+from ._text import decode, parse_json
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open, b"BZ": bz2.open}
 
 
+def is_metadata(head: bytes) -> bool:
+    text = decode(head[:4096]).lstrip()
+    return text.startswith("{") and bool(
+        re.search(r'"(global|captures|collection|annotations)"\s*:', text)
+    )
+
+
+def is_archive(head: bytes) -> bool:
+    """Whether it is a zip or a tar file, compressed or not."""
+    with contextlib.suppress(*BROKEN_ARCHIVE, OSError):
+        if head[:2] in _DECOMPRESSORS:
+            head = _DECOMPRESSORS[head[:2]](io.BytesIO(head)).read(512)
+    return head[257:262] == b"ustar" or head[:4] == b"PK\x03\x04"
+
+
+def partner(path: Path, suffix: str) -> Path:
+    """The file of the same name with that suffix, in whatever case it has."""
+    spellings = [path.with_suffix(each) for each in (suffix, suffix.upper(), suffix.title())]
+    return next((each for each in spellings if each.is_file()), spellings[0])
+
+
 def parse_metadata(path: Path, data: bytes) -> dict[str, Any]:
     try:
-        metadata = json.loads(decode(data))
+        metadata = parse_json(data)
     except ValueError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from None
+    if isinstance(metadata, dict) and isinstance(about := metadata.get("collection"), dict):
+        streams = about.get("core:streams") or []
+        names = (each.get("name") if isinstance(each, dict) else each[0] for each in streams)
+        raise ValueError(
+            f"{path} is a SigMF collection, which holds no samples itself; name its recordings: "
+            + " ".join(f"{name}{META}" for name in names)
+        )
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise ValueError(f'{path} is no SigMF metadata: it has no "global" object')
     return metadata
 
 
 def open_pair(path: Path) -> Recording:
-    meta = path.with_suffix(META)
+    meta = partner(path, META) if path.suffix.lower() == DATA else path
     if not meta.is_file():
         raise ValueError(
             f"{path} needs its partner {meta.name}, which is missing; or give --format"
         )
     metadata = parse_metadata(meta, meta.read_bytes())
-    data = meta.with_suffix(DATA)
+    data = partner(meta, DATA)
     if named := metadata["global"].get("core:dataset"):
         beside = meta.with_name(Path(str(named)).name)
         data = beside if beside.is_file() or not data.is_file() else data
@@ -64,17 +93,17 @@ def open_pair(path: Path) -> Recording:
     return _recording([meta, data], metadata, partial(data.open, "rb"), 0, data.stat().st_size)
 
 
-def open_archive(path: Path) -> Recording:
+def open_archive(source: Source) -> Recording:
     members: dict[str, tuple[Callable[[], Any], int, int]] = {}
-    with path.open("rb") as stream:
-        magic = stream.read(2)
-    opener = partial(_DECOMPRESSORS.get(magic, open), path, "rb")
+    path, magic = source.path, source.head[:2]
+    source.settle()
+    opener = partial(_decompressed, source) if magic in _DECOMPRESSORS else source.open
     # What lies before the place where an archive was cut off is still good.
     with contextlib.suppress(*BROKEN_ARCHIVE):
         if magic == b"PK":
-            with zipfile.ZipFile(path) as archive:
+            with zipfile.ZipFile(source.file) as archive:
                 for info in archive.infolist():
-                    members[info.filename] = partial(_open_zipped, path, info), 0, info.file_size
+                    members[info.filename] = partial(_open_zipped, source, info), 0, info.file_size
         else:
             with opener() as stream, tarfile.open(fileobj=stream, mode="r:") as tar:
                 for member in tar:
@@ -90,11 +119,17 @@ def open_archive(path: Path) -> Recording:
     with open_meta() as stream:
         stream.seek(start)
         metadata = parse_metadata(path, read_what_is_there(stream, size))
-    return _recording([path], metadata, *members[data_name])
+    recording = _recording([path], metadata, *members[data_name])
+    recording.is_in_place = False
+    return recording
 
 
-def _open_zipped(path: Path, info: zipfile.ZipInfo) -> Any:
-    with zipfile.ZipFile(path) as archive:
+def _decompressed(source: Source) -> Any:
+    return _DECOMPRESSORS[source.head[:2]](source.file, "rb")
+
+
+def _open_zipped(source: Source, info: zipfile.ZipInfo) -> Any:
+    with zipfile.ZipFile(source.file) as archive:
         return archive.open(info)
 
 
@@ -109,13 +144,35 @@ def _seconds(text: Any) -> Fraction | None:
     return None
 
 
+def _refuse_required_extensions(path: Path, extensions: Any) -> None:
+    for each in extensions if isinstance(extensions, list) else ():
+        if (
+            isinstance(each, dict)
+            and each.get("optional") is False
+            and each.get("name") != "gr_compset"
+        ):
+            raise ValueError(
+                f"{path} requires the unknown SigMF extension {each.get('name')!r}, which may "
+                f"change what the samples mean; to read them as they are, give the {DATA} file "
+                "and --format"
+            )
+
+
+def _rounding(entries: list[Any]) -> Fraction:
+    """The step, in seconds, to which the captures' dates seem to be rounded."""
+    decimals = [re.search(r"\.(\d+)", str(each.get("core:datetime"))) for each in entries]
+    digits = [max(len(each[1].rstrip("0")), min(len(each[1]), 3)) for each in decimals if each]
+    return Fraction(1, 10 ** max(digits, default=0))
+
+
 def _recording(
     paths: list[Path], metadata: dict[str, Any], opener: Callable[[], Any], start: int, size: int
 ) -> Recording:
     about = metadata["global"]
+    _refuse_required_extensions(paths[0], about.get("core:extensions"))
     try:
         kind = SampleType.named(about.get("core:datatype"))
-        channels = whole("core:num_channels", about.get("core:num_channels", 1), 1)
+        channels = whole("core:num_channels", about.get("core:num_channels", 1), 1, 2**16)
         rate = about.get("core:sample_rate")
         rate = None if rate is None else positive("core:sample_rate", rate)
         recording = Recording(paths, kind, [], opener, rate, channels, metadata)
@@ -139,7 +196,7 @@ def _add_captures(recording: Recording, byte: int, end: int) -> None:
         entries, starts = [{}, *entries], [first, *starts]
     stride = recording.sample_type.size * recording.channels
     clock: Fraction | None = None
-    lost, frequency = 0, None
+    lost, frequency, rounding = 0, None, _rounding(entries)
     for index, (entry, at) in enumerate(zip(entries, starts, strict=True)):
         byte += whole("core:header_bytes", entry.get("core:header_bytes", 0), 0)
         last = index == len(entries) - 1
@@ -149,9 +206,13 @@ def _add_captures(recording: Recording, byte: int, end: int) -> None:
         skipped = whole("core:global_index", entry.get("core:global_index", at + lost)) - at - lost
         retuned = entry.get("core:frequency", frequency) != frequency
         lost, frequency = lost + skipped, entry.get("core:frequency", frequency)
+        if recording.frequency is None and isinstance(frequency, int | float):
+            recording.frequency = frequency
         stated = _seconds(entry["core:datetime"]) if "core:datetime" in entry else None
         if clock is not None and rate:
-            clock += (at - starts[index - 1] + skipped) / Fraction(rate)
+            clock += (elapsed := (at - starts[index - 1] + skipped) / Fraction(rate))
+            slack = min(rounding, max(elapsed, Fraction(1, 1000)))
+            counted |= stated is not None and abs(stated - clock) < slack
         # A count of samples is exact, where a date may have been rounded.
         if stated is not None and not (counted and clock is not None and not skipped):
             clock = stated

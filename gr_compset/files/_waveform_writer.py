@@ -87,7 +87,7 @@ def write_sigmf(
     """An archive if `name` ends in .sigmf, else a pair of files."""
     base = name.with_suffix("") if name.suffix in (META, DATA, ".sigmf") else name
     paths = [name] if name.suffix == ".sigmf" else [Path(f"{base}{META}"), Path(f"{base}{DATA}")]
-    staged = [outputs.stage(path) for path in paths]
+    staged = [outputs.stage(path, 8 * waveform.length) for path in paths]
     about = {
         "core:datatype": "cf32_le",
         "core:sample_rate": sample_rate,

@@ -1,6 +1,6 @@
 """OFDM packets: bytes to a burst of samples, and back."""
 
-from ._demodulator import DEFAULT_MAX_CFO_SUBCARRIERS, Demodulator, Packet
+from ._demodulator import DEFAULT_MAX_CFO_SUBCARRIERS, Demodulator, Packet, compile_equaliser
 from ._format import PacketFormat
 from ._modulator import Modulator
 from ._plan import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, CarrierPlan, carrier_plan
@@ -15,4 +15,5 @@ __all__ = [
     "Packet",
     "PacketFormat",
     "carrier_plan",
+    "compile_equaliser",
 ]

@@ -10,6 +10,7 @@ from .. import dsp
 from ..receiver import BandFilter, Detection, Receiver
 from ._equaliser import Measured, equalise, make_tables
 from ._format import Header, PacketFormat
+from ._plan import carrier_plan
 
 DEFAULT_MAX_CFO_SUBCARRIERS = 2.5
 _LOWEST_SNR_DB = -10  # no packet survives it, and the filters stay finite
@@ -154,3 +155,10 @@ class Demodulator:
             )
             measured = measured._replace(dc=0j)  # the filter has taken the mean off
         return self._equalise(stored, start, symbols, self._tables, measured)
+
+
+def compile_equaliser() -> None:
+    """Its types are the same for every format, so this spares any block the wait."""
+    bpsk = np.array([-1, 1], np.complex64)
+    packets = PacketFormat(carrier_plan(), bpsk, bpsk, scramble=False)
+    Demodulator(packets, Receiver(packets.plan.preamble))

@@ -3,7 +3,8 @@
 import shutil
 import sys
 
-from gr_compset.cli._installation import find_tool
+from gr_compset.cli._install_grc import _SHIM, MARK
+from gr_compset.cli._installation import find_tool, script_of
 from tests.simulate import ROOT
 
 
@@ -52,3 +53,27 @@ def test_grc_command_starts_the_companion_in_this_python(shell, tmp_path):
     )
     assert said.split() == [sys.prefix, str(ROOT / "grc"), str(tmp_path / "two_antennas.grc")]
     assert (tmp_path / "two_antennas.grc").is_file()
+
+
+def test_a_launcher_is_not_handed_to_python(tmp_path):
+    (launcher := tmp_path / "gnuradio-companion.exe").write_bytes(b"MZ\x90\x00")
+    assert script_of(str(launcher), "gnuradio.grc") == ["-m", "gnuradio.grc"]
+
+
+def test_the_shim_changes_nothing_that_other_packages_import(shell, tmp_path):
+    package, lent, site = (tmp_path / name for name in ("package", "lent", "site"))
+    shim = _SHIM.format(mark=MARK, folders=[str(lent)], package=str(package))
+    files = {
+        package / "__init__.py": "import only_lent, both",
+        lent / "only_lent.py": "",
+        lent / "not_asked_for.py": "",
+        lent / "both.py": "raise SystemExit('the system has its own')",
+        site / "both.py": "",
+        site / "gr_compset.py": shim,
+    }
+    for path, text in files.items():
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    code = "import gr_compset; print('imported'); import not_asked_for"
+    said = shell(sys.executable, "-S", "-c", code, ok=False, PYTHONPATH=str(site))
+    assert "imported" in said and "No module named 'not_asked_for'" in said

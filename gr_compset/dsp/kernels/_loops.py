@@ -199,7 +199,7 @@ def _powers(values: np.ndarray) -> np.ndarray:
 
 
 @fast
-def _highest_bits(powers: np.ndarray) -> int:
+def _highest_bits(powers: np.ndarray) -> Any:
     """Floats that have no sign order as integers, whose maximum vectorises."""
     bits, top = powers.view(np.int32), np.int32(0)
     for i in range(len(bits)):
@@ -224,7 +224,7 @@ def strongest(values: np.ndarray) -> int:
 
 
 @replaces(reference.loudest_four)
-def loudest_four(values: np.ndarray) -> float:
+def loudest_four(values: np.ndarray) -> Any:
     out_of_line()
     powers, sums = _powers(values), np.empty(max(len(values) - 3, 0), np.float32)
     for i in range(len(sums)):
@@ -233,9 +233,7 @@ def loudest_four(values: np.ndarray) -> float:
 
 
 @replaces(reference.power_moments)
-def power_moments(
-    signal: np.ndarray, other: np.ndarray
-) -> tuple[float, float, float, float, float]:
+def power_moments(signal: np.ndarray, other: np.ndarray) -> Any:
     out_of_line()
     a, b = signal.view(np.float32), other.view(np.float32)
     first = second = third = cross = weighted = np.float32(0)

@@ -1,0 +1,142 @@
+"""The flags that say how to read a recording, and its samples at the preamble's rate."""
+
+import argparse
+import sys
+from collections import deque
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import optional_rate, positive, real, whole
+from ..files import ENDLESS, Recording, Resampler, open_recording
+from ..receiver import Detection, Receiver, Time
+from ..waveforms import Preamble, occupied_band
+from ._units import hertz
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the recording").add_argument
+    add("--format", help="the sample type of a raw file, where its name does not tell")
+    add("--sample-rate", type=hertz, help="where the file does not tell, or tells wrong")
+    add("--channel", type=int, default=0, help="of a recording with several (default 0)")
+    add("--variable", help="the array in a .mat file that has several")
+    add("--real", action="store_true", help="two real channels are two microphones, not I and Q")
+    add(
+        "--preamble-rate", type=hertz, help="the sender's sample rate, if the recording has another"
+    )
+    where = parser.add_argument_group().add_mutually_exclusive_group().add_argument
+    where("--shift-hz", type=hertz, help="the preamble's centre, above the recording's")
+    where(
+        "--frequency",
+        type=hertz,
+        help="the preamble's centre on the air, if the file states its own",
+    )
+
+
+class Input:
+    """`rate` is the preamble's, and `step` the file's samples for each of the preamble's."""
+
+    def __init__(self, path: Path, options: argparse.Namespace, sample_type: str | None) -> None:
+        self.path, self._options = path, options
+        self.recording: Recording = open_recording(
+            path, sample_type, real=options.real, variable=options.variable
+        )
+        given = options.sample_rate
+        self.file_rate = optional_rate(self.recording.sample_rate if given is None else given)
+        self.rate, self.step, self.count = self.file_rate, Fraction(1), 0
+        self._shift = self._shift_hz()
+        if options.preamble_rate is not None or self._shift:
+            if not self.file_rate:
+                raise ValueError(
+                    f"{path} does not tell its rate, which resampling needs; give --sample-rate"
+                )
+            wanted = self.file_rate if options.preamble_rate is None else options.preamble_rate
+            self.rate = positive("--preamble-rate", wanted)
+            self.step = self._resampler().step
+        if self.recording.sample_type.real and not (self._shift and self.step > 1):
+            raise ValueError(
+                f"{path} is real-valued, as a mono WAV is, so it has no I and Q; give the "
+                "preamble's centre as --shift-hz, and its own, lower rate as --preamble-rate"
+            )
+
+    def _shift_hz(self) -> float:
+        if self._options.frequency is None:
+            return real("--shift-hz", self._options.shift_hz or 0)
+        centre = 0 if self.recording.sample_type.real else self.recording.frequency
+        if centre is None:
+            raise ValueError(f"{self.path} does not state its frequency; give --shift-hz instead")
+        return real("--frequency", self._options.frequency) - centre
+
+    def _resampler(self) -> Resampler:
+        assert self.file_rate and self.rate
+        gain = (
+            2 if self.recording.sample_type.real else 1
+        )  # half of it lies at negative frequencies
+        return Resampler(self.file_rate / self.rate, self._shift / self.file_rate, gain)
+
+    def check_holds(self, preamble: Preamble) -> None:
+        if self.file_rate and self.rate and (self._shift or self.step != 1):
+            low, high = (self._shift + edge * self.rate for edge in occupied_band(preamble))
+            lowest = 0 if self.recording.sample_type.real else -self.file_rate / 2
+            slack = 0.05 * self.rate
+            if low < lowest - slack or high > self.file_rate / 2 + slack:
+                raise ValueError(
+                    f"the preamble would lie from {low:g} to {high:g} Hz, and {self.path} holds "
+                    f"only {lowest:g} to {self.file_rate / 2:g} Hz"
+                )
+
+    def _pieces(self, channel: int) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+        """Whether a gap comes first, the first sample's time if it is stated, and the samples."""
+        from tqdm import tqdm
+
+        total = None if self.recording.count >= ENDLESS else self.recording.count
+        with tqdm(total=total, unit="S", unit_scale=True, leave=False, disable=None) as self._bar:
+            for capture, samples in self.recording.read(channel):
+                self.count += len(samples)
+                yield (
+                    bool(capture and capture.after_gap),
+                    capture.time if capture else None,
+                    samples,
+                )
+                self._bar.update(len(samples))
+
+    def _resampled(self, channel: int) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+        """The filter runs on through a gap, whose mark waits for its own output sample."""
+        assert self.file_rate
+        resampler, marks = self._resampler(), deque[tuple[int, bool, Time | None]]()
+        taken = given = 0
+
+        def cut(samples: np.ndarray) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+            nonlocal given
+            while marks and marks[0][0] < given + len(samples):
+                at, is_gap, time = marks.popleft()
+                yield False, None, samples[: at - given]
+                yield is_gap, time, samples[:0]
+                samples, given = samples[at - given :], at
+            given += len(samples)
+            yield False, None, samples
+
+        for is_gap, time, samples in self._pieces(channel):
+            if is_gap or time:
+                at = -(-taken // self.step)
+                late = float(at * self.step - taken) / self.file_rate
+                marks.append((at, is_gap, time and (time[0], time[1] + late)))
+            taken += len(samples)
+            yield from cut(resampler.push(samples))
+        yield from cut(resampler.flush())
+
+    def detections(self, receiver: Receiver, channel: int) -> Iterator[Detection]:
+        """By the preamble's samples."""
+        channel = whole("--channel", channel, 0, self.recording.channels - 1)
+        receiver.reset()
+        is_converted = self._shift or self.step != 1
+        for is_gap, time, samples in (self._resampled if is_converted else self._pieces)(channel):
+            found = receiver.mark_gap() if is_gap else []
+            found += receiver.mark_time(*time) if time else []
+            found += receiver.push(samples)
+            if found and sys.stdout.isatty():
+                self._bar.clear()
+            yield from found
+        yield from receiver.flush()
