@@ -73,7 +73,7 @@ def readings(table: Table, layout: str | None) -> list[Reading]:
     all_three = by_rows, Reading("columns", rows), Reading("paragraphs", paragraphs)
     if layout:
         return [each for each in all_three if each.layout == layout]
-    if any(row.is_labelled for row in rows):
+    if sum(row.is_labelled for row in rows) > 1 or rows[0].is_labelled and not header:
         return [by_rows]
     is_tall = len(rows) > len(cells) > 1
     if (

@@ -117,6 +117,15 @@ def _text_choices(text: str, q: int | None, layout: str | None) -> _Choices:
         _check_version(int(header[1]))
         q, layout = q or check_q(int(header[2])), layout or "rows"
     found = readings(read_table(text), layout)
+    if (
+        not layout
+        and len(rows := found[0].rows) > 2
+        and all(re.fullmatch(r"-?\d|[-+]", " ".join(row.cells)) for row in rows)
+    ):
+        raise ValueError(
+            "it has one entry a line, which is one sequence and no set; for sequences of length 1, "
+            "give --layout rows"
+        )
     return [(name, partial(_from_text, rows, name, q)) for name, rows in found]
 
 

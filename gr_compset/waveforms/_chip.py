@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import positive, whole
 from ..sequences import ComplementarySet, complementary_set, describe, nearest_phases, require_set
 from ._arrange import arrange
-from ._preamble import DEFAULT_PEAK, Preamble, check_extent
+from ._preamble import DEFAULT_PEAK, Preamble, check_extent, check_request
 from ._pulse import root_raised_cosine
 
 DEFAULT_ROLLOFF = 0.35
@@ -36,8 +36,10 @@ class ChipPreamble(Preamble):
         samples_per_chip: int = 1,
         rolloff: float = DEFAULT_ROLLOFF,
     ) -> None:
+        check_request(size, length)
         planned = complementary_set(length, q, size)
-        check_extent(planned.size, planned.length)
+        chips = planned.length + whole("guard", guard, 0)
+        check_extent(planned.size, chips * whole("samples_per_chip", samples_per_chip, 1, 64))
         phases = nearest_phases(arrange(planned.sequences), planned.q)
         arranged = ComplementarySet(
             phases, planned.q, describe("rows reordered and signed from", planned.recipe)

@@ -21,7 +21,7 @@ from ..sequences import (
 from ._arrange import arrange
 from ._by_length import fill, fitting_sizes
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
-from ._preamble import DEFAULT_PEAK, Preamble, check_extent, frozen
+from ._preamble import DEFAULT_PEAK, Preamble, check_extent, check_request, frozen
 from ._presets import find_preset
 
 _LARGE_SIZE = 8
@@ -49,6 +49,7 @@ class OfdmPreamble(Preamble):
         peak: float = DEFAULT_PEAK,
     ) -> None:
         fft_len, q = check_fft_len(fft_len), check_q(q)
+        check_request(size, fft_len)
         indices = tuple(sorted(check_carriers(carriers, fft_len)))
         rows, recipe = lowest_papr_rows(indices, base_q(q))
         if size is not None:
@@ -95,6 +96,7 @@ class OfdmPreamble(Preamble):
         >>> p.size, p.fft_len, p.carriers[0], p.carriers[-1]
         (4, 64, -15, 14)
         """
+        check_request(size, length)
         rows, carriers, recipe = fill(length, q, size, fft_len, bool(null_dc))
         fft_len, cp_len = fitting_sizes(carriers, fft_len, cp_len)
         check_extent(len(rows), fft_len)

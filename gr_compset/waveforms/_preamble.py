@@ -1,10 +1,12 @@
 """What the kinds of preamble share."""
 
 import hashlib
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from .._checks import positive
+from .._checks import positive, whole
 
 DEFAULT_PEAK = 0.7
 MAX_SAMPLES = 2**25
@@ -49,6 +51,12 @@ def check_extent(size: int, slot_len: int) -> None:
         raise ValueError(
             f"{size} slots of {slot_len} samples exceed a preamble's limit of {MAX_SAMPLES} samples"
         )
+
+
+def check_request(size: Any, slot_len: Any) -> None:
+    """Before a set is built. Whatever is no number is left to the checks that name it."""
+    if isinstance(size, Real) and isinstance(slot_len, Real) and float(slot_len) <= MAX_SAMPLES:
+        check_extent(whole("size", size), round(float(slot_len)))
 
 
 def require_preamble(value: object) -> None:
