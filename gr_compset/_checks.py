@@ -46,8 +46,19 @@ def optional_rate(value: Any) -> float | None:
     return None if value is None else positive("sample_rate", value)
 
 
-def sample_array(samples: Any) -> np.ndarray:
-    """`samples` as a one-dimensional array, without a copy where they already are one."""
+def sample_array(samples: Any, channels: int = 1) -> np.ndarray:
+    """`samples` as an array, without a copy: one row, or one for each of several channels."""
+    if channels > 1:
+        lengths = [np.size(row) for row in samples] if isinstance(samples, list | tuple) else [0]
+        if len(set(lengths)) > 1:
+            raise ValueError(f"the channels must have one length, got {lengths}")
+        values = np.asarray(samples)
+        if values.ndim != 2 or len(values) != channels or values.dtype.kind not in "iufc":
+            raise ValueError(
+                f"samples must be numbers of the shape ({channels}, n), a row for each channel; got "
+                f"shape {values.shape} and type {values.dtype}"
+            )
+        return values
     values = np.asarray(samples)
     if values.ndim > 1 or values.dtype.kind not in "iufc":
         raise ValueError(

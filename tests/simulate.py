@@ -155,3 +155,36 @@ def fading_bursts(rng, preamble, profile, sample_rate, snr_db, count):
     draws = (rayleigh_paths(rng, profile, sample_rate) for _ in range(count))
     clean = [through(preamble, delays + rng.random(), gains) for delays, gains in draws]
     return [each + noise(rng, len(each), level) for each in clean]
+
+
+def repeating(rng, waves, period, count, snr_db, ppm=0.0, cfo=0.0, lead=700):
+    """`waves` every `period` samples from `lead`, as a clock that stretches them by `ppm` sees it.
+
+    It is stretched by the chirp z-transform, which is exact for a band-limited signal.
+    """
+    from scipy.signal import czt
+
+    waves = np.broadcast_to(waves, (count, np.shape(waves)[-1]))
+    stream = np.zeros(lead + (count + 1) * period + 1000, complex)
+    for index, wave in enumerate(waves):
+        at = (lead + index * period) * (1 + ppm * 1e-6)
+        start, size = int(at) - 200, len(wave) + 400
+        if ppm:
+            spectrum = np.fft.fftshift(np.fft.fft(wave, size)) / size
+            times = (start + np.arange(size) - at) / (1 + ppm * 1e-6)
+            step, first = (np.exp(2j * np.pi * x / size) for x in (times[1] - times[0], -times[0]))
+            wave = czt(spectrum, size, step, first) * np.exp(-2j * np.pi * (size // 2) * times / size)
+        else:
+            wave = np.pad(wave, 200)
+        stream[start : start + size] += wave
+    stream *= np.exp(2j * np.pi * cfo * np.arange(len(stream)))
+    return (stream + noise(rng, len(stream), np.mean(np.abs(waves) ** 2) / 10 ** (snr_db / 10))).astype("c8")
+
+
+def through_matrix(rng, sent, taps, snr_db=None, cfo=0.0, lead=500):
+    """(channels, n), from `taps` of (channels, antennas, delays). The SNR is for one unit entry."""
+    heard = [sum(np.convolve(p.samples, h) for p, h in zip(sent, row, strict=True)) for row in taps]
+    heard = np.pad(heard, ((0, 0), (lead, 500))).astype(complex)
+    heard *= np.exp(2j * np.pi * cfo * (np.arange(heard.shape[1]) - lead))
+    level = 0 if snr_db is None else power(sent[0].samples) / 10 ** (snr_db / 10)
+    return (heard + noise(rng, heard.size, level).reshape(heard.shape)).astype("c8")

@@ -69,7 +69,7 @@ def _advice(source: Input, receiver: Receiver) -> str:
         f"{cause}things to try:\n  a wider CFO search: {flag}\n"
         f"  the sender's very preamble; this is {receiver.preamble!r}\n"
         "  the sender's rate and centre: --preamble-rate, --shift-hz\n"
-        f"  another --format, if the samples are not {source.recording.sample_type.name} with I first\n"
+        f"  another --format, if it is not {source.recording.sample_type.name} with I first\n"
         "  for a very weak signal: --false-alarm 1e-6, or a longer preamble"
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from . import _vectors as vectors
 from ._correlator import Correlator
+from ._powers import PowerBank
 from ._transforms import (
     SMALLEST_FFT,
     DftPlan,
@@ -25,6 +26,7 @@ __all__ = [
     "SMALLEST_FFT",
     "Correlator",
     "DftPlan",
+    "PowerBank",
     "aligned_zeros",
     "as_rows",
     "bin_order",

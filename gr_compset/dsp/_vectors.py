@@ -86,6 +86,14 @@ def add_filtered(target: np.ndarray, values: np.ndarray, taps: np.ndarray) -> No
         target += np.convolve(values[: len(target) + len(taps) - 1], taps, "valid")
 
 
+def add_weighted(
+    target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: complex
+) -> None:
+    """target[n] += scale · Σ weights[k]·values[n + k], for a multiple of 8 float32 weights."""
+    summed = np.correlate(values[: len(target) + len(weights) - 1], weights, "valid")
+    target += summed * np.complex64(scale)
+
+
 def ramped(values: np.ndarray, zero_at: float) -> np.ndarray:
     """Each value times its index less `zero_at`."""
     return (values * (np.arange(len(values)) - zero_at)).astype(np.complex64)

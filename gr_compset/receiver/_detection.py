@@ -1,10 +1,14 @@
 """What the receiver reports."""
 
+import cmath
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
 Time = tuple[int, float]
+_ONE_ENTRY = cast(Any, None)  # stands for the matrix that holds `taps` or `response` alone
 
 
 @dataclass(eq=False, slots=True)
@@ -40,10 +44,59 @@ class Detection:
     """For OFDM, least squares on each carrier alone: noisier than `response`, but unbiased."""
     gaps: int = 0
     """How many gaps the stream has had before it. Phase and timing run on only between gaps."""
+    repeats: int = 1
+    """How many preambles were averaged. `offset` is the first one's, and `snr_db` that of one."""
+    clock_ppm: float | None = None
+    """With a `period`: by how much the received one is longer, once that is known."""
+    tap_matrix: np.ndarray = _ONE_ENTRY
+    """(channels, antennas, taps), all from `taps_start`. `taps` is entry [0, 0]."""
+    response_matrix: np.ndarray = _ONE_ENTRY
+    """Likewise for `response`."""
+
+    def __post_init__(self) -> None:
+        if self.tap_matrix is _ONE_ENTRY:
+            self.tap_matrix = np.asarray(self.taps)[None, None]
+            self.response_matrix = np.asarray(self.response)[None, None]
 
     def __str__(self) -> str:
         """One line for a log."""
         cfo = f"{self.cfo:.3g} cycles a sample" if self.cfo_hz is None else f"{self.cfo_hz:.1f} Hz"
         arrival = f"{self.offset} {self.fraction:+.2f}"
         doubts = f"; doubts: {', '.join(self.doubts)}" * bool(self.doubts)
-        return f"preamble at sample {arrival}, SNR {self.snr_db:.1f} dB, CFO {cfo}{doubts}"
+        clock = "" if self.clock_ppm is None else f", clock {self.clock_ppm:+.2f} ppm"
+        return f"preamble at sample {arrival}, SNR {self.snr_db:.1f} dB, CFO {cfo}{clock}{doubts}"
+
+
+def has_matrix(found: Detection) -> bool:
+    """Whether its matrices hold more than `taps` and `response` do."""
+    return found.tap_matrix.shape[:2] != (1, 1)
+
+
+def moved(found: Detection, samples: int) -> Detection:
+    """The same object, counted in a stream that began that much earlier."""
+    found.offset, found.taps_start = found.offset + samples, found.taps_start + samples
+    return found
+
+
+@lru_cache(maxsize=64)
+def _advance(points: int, samples: int) -> np.ndarray:
+    return np.exp(2j * np.pi * samples * np.fft.fftshift(np.fft.fftfreq(points, 1))).astype("c8")
+
+
+def retimed(found: Detection, arrival: float) -> Detection:
+    """The same object and the same channel, with its delays counted from `arrival`."""
+    later = round(arrival) - found.offset
+    found.offset, found.fraction = round(arrival), arrival - round(arrival)
+    if later:
+        turn = np.complex64(cmath.exp(2j * cmath.pi * found.cfo * later))
+        ramp = _advance(len(found.response), later) * turn
+        found.tap_matrix, found.response_matrix = (
+            found.tap_matrix * turn,
+            found.response_matrix * ramp,
+        )
+        found.taps, found.response = found.tap_matrix[0, 0], found.response_matrix[0, 0]
+        if found.raw_response is not None:
+            found.raw_response = found.raw_response * ramp
+        if found.mate_taps is not None:
+            found.mate_taps = found.mate_taps * turn
+    return found

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from .._checks import real
-from ..waveforms import ChipPreamble, Preamble, lay_out, require_preamble
+from ..waveforms import Layout, Preamble, lay_out
 from ._detection import Detection
 from ._ghosts import Examined
-from ._settings import default_max_cfo
-from .estimate import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, Estimate, Estimator
+from .estimate import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, Estimate, Estimator, Follower
 from .interference import Canceller, Parts
 from .search import Hit, Screened, Searcher
 
@@ -24,32 +22,36 @@ _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what t
 _DOMINANT = 0.25  # a score that needs no cleaning, whose ringing could only hide it
 
 
+def doubts_of(
+    flags: int, cfo: float, snr: float, max_cfo: float, layout: Layout
+) -> tuple[str, ...]:
+    doubts = tuple(word for flag, word in _WORDS.items() if flags & flag) if flags else ()
+    if abs(cfo) > max_cfo:
+        # Five times the Cramér-Rao deviation of a CFO, and the 5% that multipath can add.
+        deviation = math.sqrt(1.5 / (snr * layout.window**3)) / math.pi
+        doubts += ("cfo_range",) * (abs(cfo) > 1.05 * max_cfo + 5 * deviation)
+    return doubts
+
+
 class Engine:
     """`scan` finds candidates, and `examine` turns one into a detection or nothing.
 
     Both are given `context` more samples on either side than they work on.
     """
 
-    def __init__(
-        self, preamble: Preamble, max_cfo: float | None, mate: bool, compiled: bool
-    ) -> None:
-        require_preamble(preamble)
-        self.sent = sent = [preamble]
-        if mate:
-            if not isinstance(preamble, ChipPreamble):
-                raise ValueError(
-                    "mate=True needs a ChipPreamble: mates separate two channels in time"
-                )
-            sent.append(preamble.mate())
-        self.layout = lay_out(preamble)
-        if max_cfo is None:
-            max_cfo = default_max_cfo(self.layout)
-        self.max_cfo = real("max_cfo (cycles a sample)", max_cfo, 0, 0.5)
+    def __init__(self, sent: list[Preamble], max_cfo: float, compiled: bool) -> None:
+        self.sent, self.max_cfo, self.layout = sent, max_cfo, lay_out(sent[0])
         self.searcher = Searcher(sent, self.layout, self.max_cfo, compiled)
         self._estimator = Estimator(sent, self.layout, self.max_cfo, compiled)
         self._canceller = Canceller(sent, self.layout, self.max_cfo, compiled)
         self.scan_context = self._canceller.bands.context
         self.context = max(self.scan_context, self.layout.window)
+
+    def set_false_alarm(self, rate: float) -> None:
+        self.searcher.set_false_alarm(rate)
+
+    def follower(self) -> Follower | None:
+        return self._estimator.follower()
 
     def scan(self, samples: np.ndarray) -> list[Hit]:
         """Blocks in which other signals dominate are filtered, and scanned again."""
@@ -66,22 +68,31 @@ class Engine:
         return sorted(hits) if coloured else hits
 
     def examine(
-        self, raw: np.ndarray, origin: int, hypothesis: int, disturbed: bool
+        self,
+        raw: np.ndarray,
+        origin: int,
+        hypothesis: int,
+        disturbed: bool,
+        cfo: float | None = None,
     ) -> Examined | None:
-        """`raw` is a candidate's segment, and starts at stream index `origin`."""
+        """`raw` is a candidate's segment, and starts at stream index `origin`. A lock knows `cfo`."""
         inner = slice(self.context, -self.context)
-        screened = self.searcher.screen(raw[inner], hypothesis)
+        screened = self.searcher.screen(raw[inner], hypothesis, cfo)
         plain = self._estimate(screened, screened.cfo) if screened.passed else None
-        suspect = plain.flags & INTERFERENCE if plain else disturbed or screened.has_burst
+        suspect = (
+            plain.flags & INTERFERENCE
+            if plain
+            else disturbed or screened.has_burst or cfo is not None
+        )
         if suspect:
             parts = self._canceller.first_parts(raw, self.context + self.layout.margin)
-            again = self.searcher.screen(parts.cleaned[inner], hypothesis)
+            again = self.searcher.screen(parts.cleaned[inner], hypothesis, cfo)
             first = self._estimate(again, again.cfo) if again.passed else plain
             if first is None:
                 return None
             parts = self._next_parts(raw, parts, first)
             if plain is None or parts.found_any:
-                return self._among_others(raw, origin, parts, first, hypothesis)
+                return self._among_others(raw, origin, parts, first, hypothesis, cfo)
             plain = plain._replace(flags=plain.flags & ~INTERFERENCE)  # it was the fit's own error
         return plain and Examined(self._describe(plain, screened, origin), plain.share, raw)
 
@@ -93,11 +104,19 @@ class Engine:
         return self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
 
     def _among_others(
-        self, raw: np.ndarray, origin: int, parts: Parts, found: Estimate, hypothesis: int
+        self,
+        raw: np.ndarray,
+        origin: int,
+        parts: Parts,
+        found: Estimate,
+        hypothesis: int,
+        cfo: float | None,
     ) -> Examined | None:
         """Estimate from the cleaned samples, clean them again with that fit, and so on."""
         for rounds in range(1, _MOST_ROUNDS + 1):
-            screened = self.searcher.screen(parts.cleaned[self.context : -self.context], hypothesis)
+            screened = self.searcher.screen(
+                parts.cleaned[self.context : -self.context], hypothesis, cfo
+            )
             if not screened.passed:
                 return None
             found = self._estimate(screened, found.cfo)
@@ -114,11 +133,7 @@ class Engine:
         flags, first = found.flags, origin + self.context
         if screened.on_rail and found.snr < _NOISE_FREE:
             flags |= CLIPPING
-        doubts = tuple(word for flag, word in _WORDS.items() if flags & flag) if flags else ()
-        if abs(found.cfo) > self.max_cfo:
-            # Five times the Cramér-Rao deviation of a CFO, and the 5% that multipath can add.
-            deviation = math.sqrt(1.5 / (found.snr * self.layout.window**3)) / math.pi
-            doubts += ("cfo_range",) * (abs(found.cfo) > 1.05 * self.max_cfo + 5 * deviation)
+        doubts = doubts_of(flags, found.cfo, found.snr, self.max_cfo, self.layout)
         detection = Detection(
             first + found.offset,
             found.fraction,

@@ -1,6 +1,7 @@
 """The streaming receiver."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,10 +11,13 @@ import numpy as np
 from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Preamble
 from ._detection import Detection, Time
-from ._engine import Engine
 from ._hint import PATIENCE, Watch, cfo_advice, explain
+from ._lock_tracker import LOCKED, SEARCHING, Change, LockTracker
 from ._settings import DEFAULT_FALSE_ALARM, check_false_alarm
+from ._setup import Setup
 from ._tracker import Tracker
+
+_KEPT_CHANGES = 1024
 
 
 class _Clock(NamedTuple):
@@ -31,6 +35,10 @@ class Receiver:
     searched, whatever the noise's level. `mate=True` also measures a second antenna that sends
     `preamble.mate()`. `compiled=False` runs the slow NumPy reference. `swap_iq=True` is for
     samples whose I and Q are exchanged, or whose spectrum is inverted.
+
+    With the `period` in samples at which the preamble repeats, it locks on and follows the sender's
+    clock, and `average` repeats make one detection. With `antennas`, each of them sends its part of
+    `preamble.for_antennas(antennas)`. With `channels`, samples are (channels, n).
 
     >>> from gr_compset import ChipPreamble
     >>> p = ChipPreamble(64, guard=8)
@@ -51,8 +59,13 @@ class Receiver:
         mate: bool = False,
         compiled: bool = True,
         swap_iq: bool = False,
+        period: float | None = None,
+        average: int = 1,
+        antennas: int = 1,
+        channels: int = 1,
     ) -> None:
-        self.preamble, self._mate, self._compiled = preamble, bool(mate), bool(compiled)
+        self._setup = Setup(mate, compiled, period, average, antennas, channels).checked()
+        self.preamble, self._changes = preamble, deque[Change](maxlen=_KEPT_CHANGES)
         self._swap_iq, self._false_alarm = bool(swap_iq), check_false_alarm(false_alarm)
         self._sample_rate = optional_rate(sample_rate)
         self._engine, self._asked_cfo = self._new_engine(preamble, max_cfo), max_cfo
@@ -60,7 +73,8 @@ class Receiver:
 
     def reset(self) -> None:
         """Forget the stream; the next sample has index 0."""
-        self._tracker = Tracker(self._engine, 0)
+        self._changes.clear()
+        self._tracker = self._setup.tracker(self._engine, 0, self._changes)
         self._clock: _Clock | None = None
         self._resumed_at = self._reported_until = -math.inf
         self._watch, self._gaps = Watch(self._engine.layout), 0
@@ -77,13 +91,18 @@ class Receiver:
         return self._tracker.latency
 
     @property
+    def lock_state(self) -> str | None:
+        """With a period: "searching", "locked", or "holding" while repeats are missed."""
+        return self._tracker.state if isinstance(self._tracker, LockTracker) else None
+
+    @property
     def false_alarm(self) -> float:
         return self._false_alarm
 
     @false_alarm.setter
     def false_alarm(self, value: float) -> None:
         self._false_alarm = check_false_alarm(value)
-        self._engine.searcher.set_false_alarm(self._false_alarm)
+        self._engine.set_false_alarm(self._false_alarm)
 
     @property
     def max_cfo(self) -> float:
@@ -107,8 +126,13 @@ class Receiver:
 
     def push(self, samples: Any) -> list[Detection]:
         """Take the next samples, however many, and return the detections now complete."""
-        values = swapped_iq(sample_array(samples)) if self._swap_iq else sample_array(samples)
-        if self._compiled and values.dtype == np.complex64:
+        values = sample_array(samples, self._setup.channels)
+        values = swapped_iq(values) if self._swap_iq else values
+        if (
+            self._setup.compiled
+            and values.dtype == np.complex64
+            and isinstance(self._tracker, Tracker)
+        ):
             return self._take(values)
         with np.errstate(all="ignore"):  # what overflows or is no number counts as missing
             return self._take(values)
@@ -122,8 +146,8 @@ class Receiver:
 
     def flush(self) -> list[Detection]:
         """End the stream and return what was pending. Later samples keep counting upwards."""
-        found = self._report(self._tracker.preview())
-        self._tracker = Tracker(self._engine, self.position)
+        found = self._report(self._preview())
+        self._restart()
         return found
 
     def mark_gap(self) -> list[Detection]:
@@ -150,21 +174,36 @@ class Receiver:
         self._clock = _Clock(self.position, now)
         return found
 
+    def _preview(self) -> list[Detection]:
+        with np.errstate(all="ignore"):
+            return self._tracker.preview()
+
+    def _restart(self) -> None:
+        if self.lock_state not in (None, SEARCHING):
+            self._changes.append(Change(self.position, SEARCHING))
+        self._tracker = self._setup.tracker(self._engine, self.position, self._changes)
+
     def _take(self, values: np.ndarray) -> list[Detection]:
         found = self._report(self._tracker.push(values))
-        if not found and self.position > self._reported_until + PATIENCE:
-            self._watch.add(values)
+        if (
+            not found
+            and self.position > self._reported_until + PATIENCE
+            and self.lock_state != LOCKED
+        ):
+            self._watch.add(
+                values if values.ndim == 1 else max(values, key=lambda row: np.vdot(row, row).real)
+            )
         return found
 
     def _prepare_hint(self) -> Callable[[], str | None]:
         if self._cfo_beyond_range and abs(self._cfo_beyond_range) > self.max_cfo:
             return partial(cfo_advice, self._cfo_beyond_range, self.max_cfo, self._sample_rate)
-        stream = self._watch.stretches(), self.preamble, self._engine.layout
+        stream = self._watch.stretches(), self._engine.sent[0], self._engine.layout
         return partial(explain, *stream, self.max_cfo, self._sample_rate)
 
-    def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Engine:
-        engine = Engine(preamble, max_cfo, self._mate, self._compiled)
-        engine.searcher.set_false_alarm(self._false_alarm)
+    def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Any:
+        engine = self._setup.engine(preamble, max_cfo)
+        engine.set_false_alarm(self._false_alarm)
         return engine
 
     def _time_at(self, index: int) -> Time | None:
@@ -200,7 +239,7 @@ class LiveReceiver(Receiver):
         While samples still come, leave a length to spare, in which a rival may be arriving.
         """
         last_start = self.position - (1 + spare_lengths) * self._engine.layout.length
-        return self._report([each for each in self._tracker.preview() if each.offset <= last_start])
+        return self._report([each for each in self._preview() if each.offset <= last_start])
 
     def switch(self, preamble: Preamble, report: Callable[[list[Detection]], None]) -> None:
         """Look for another preamble from here on; the count of samples and the clock run on.
@@ -210,7 +249,16 @@ class LiveReceiver(Receiver):
         engine = self._new_engine(preamble, self._asked_cfo)
         report(self.flush())
         self.preamble, self._engine = preamble, engine
-        self._tracker, self._watch = Tracker(engine, self.position), Watch(engine.layout)
+        self._watch = Watch(engine.layout)
+        self._restart()
+
+    @property
+    def setup(self) -> Setup:
+        return self._setup
+
+    def take_changes(self) -> list[Change]:
+        """Of the lock's state, since the last call."""
+        return [self._changes.popleft() for _ in range(len(self._changes))]
 
     def prepare_hint(self) -> Callable[[], str | None]:
         """`hint` as a call on a copy of the stream, which another thread can make."""
@@ -218,7 +266,7 @@ class LiveReceiver(Receiver):
 
 
 def swapped_iq(samples: np.ndarray) -> np.ndarray:
-    swapped = np.empty(len(samples), np.complex64)
+    swapped = np.empty(samples.shape, np.complex64)
     with np.errstate(all="ignore"):
         swapped.real, swapped.imag = samples.imag, samples.real
     return swapped

@@ -1,5 +1,6 @@
 """Sets to samples and grids: preambles, pilots and presets."""
 
+from ._antennas import check_antennas
 from ._by_length import centred_carriers, fitting_sizes
 from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
 from ._chip import ChipPreamble
@@ -36,6 +37,7 @@ __all__ = [
     "Preset",
     "TemplatePreamble",
     "centred_carriers",
+    "check_antennas",
     "check_carriers",
     "check_fft_len",
     "comb_pilots",

@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import positive, whole
-from ..sequences import ComplementarySet, complementary_set, describe, nearest_phases, require_set
+from ..sequences import (
+    ComplementarySet,
+    complementary_set,
+    describe,
+    nearest_phases,
+    require_set,
+    roots,
+)
+from ._antennas import check_antennas, chip_rows
 from ._arrange import arrange
 from ._preamble import DEFAULT_PEAK, Preamble, check_extent, check_request
 from ._pulse import root_raised_cosine
@@ -65,6 +73,26 @@ class ChipPreamble(Preamble):
     def mate(self) -> "ChipPreamble":
         """What a second antenna sends at the same time; see `Receiver(..., mate=True)`."""
         return ChipPreamble.from_set(self.set.mate(), **self._shape())
+
+    def for_antennas(self, antennas: int) -> tuple["ChipPreamble", ...]:
+        """What each of 2, 4 or 8 antennas sends at the same time. Two send this and its mate.
+
+        >>> [each.size for each in ChipPreamble(290, guard=32).for_antennas(8)]
+        [8, 8, 8, 8, 8, 8, 8, 8]
+        """
+        if check_antennas(antennas) == 1:
+            return (self,)
+        own, mates = (roots(self.q)[each.phases] for each in (self.set, self.set.mate()))
+        rows = chip_rows(own, mates, int(antennas), self.q)
+        sets = (
+            ComplementarySet(
+                nearest_phases(each, self.q),
+                self.q,
+                describe(f"antenna {n} of {len(rows)}, from", self.recipe),
+            )
+            for n, each in enumerate(rows)
+        )
+        return tuple(ChipPreamble.from_set(each, **self._shape()) for each in sets)
 
     def _shape(self) -> dict[str, Any]:
         names = ("guard", "peak", "samples_per_chip", "rolloff")

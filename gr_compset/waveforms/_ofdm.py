@@ -18,6 +18,7 @@ from ..sequences import (
     sidelobes,
     two_runs,
 )
+from ._antennas import check_antennas, ofdm_rows
 from ._arrange import arrange
 from ._by_length import fill, fitting_sizes
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
@@ -159,6 +160,20 @@ class OfdmPreamble(Preamble):
         preamble = cls.from_symbols(symbols, cp_len, peak=peak)
         preamble.recipe = sequences.recipe
         return preamble
+
+    def for_antennas(self, antennas: int) -> tuple["OfdmPreamble", ...]:
+        """What each of 2, 4 or 8 antennas sends at the same time. Each symbol keeps its PAPR.
+
+        >>> [each.size for each in OfdmPreamble.preset("lte-5").for_antennas(4)]
+        [4, 4, 4, 4]
+        """
+        if check_antennas(antennas) == 1:
+            return (self,)
+        rows = ofdm_rows(self.symbols, int(antennas))
+        sent = tuple(OfdmPreamble.from_symbols(each, self.cp_len, peak=self.peak) for each in rows)
+        for index, each in enumerate(sent):
+            each.recipe = describe(f"antenna {index} of {len(sent)}, from", self.recipe)
+        return sent
 
     def _modulate(self, symbols: np.ndarray, cp_len: int, peak: float, recipe: str) -> None:
         self.symbols = frozen(symbols + 0)

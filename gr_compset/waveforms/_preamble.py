@@ -32,6 +32,12 @@ class Preamble:
         steps = np.round(wave.astype(np.complex128) * (_GRID / np.abs(wave).max())) + 0.0
         self.samples = frozen(steps * (self.peak / _GRID))
 
+    def for_antennas(self, antennas: int) -> tuple["Preamble", ...]:
+        """What each antenna sends at the same time."""
+        if whole("antennas", antennas) != 1:
+            raise ValueError(f"{self!r} serves one antenna; several need an OFDM or chip preamble")
+        return (self,)
+
     @property
     def checksum(self) -> str:
         """SHA-256 of the samples as little-endian complex64, for comparing two installations."""

@@ -4,7 +4,7 @@ from . import _loops  # noqa: F401  (registers the compiled vector operations)
 from ._cache import cache_folder
 from ._fft import forward, inverse_of_product
 from ._jit import compile_for, fast
-from ._overlap_save import correlate_blocks
+from ._overlap_save import add_powers, correlate_blocks
 from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Memory",
     "Reals",
     "Row",
+    "add_powers",
     "broadcast",
     "cache_folder",
     "compile_for",

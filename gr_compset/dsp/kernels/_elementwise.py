@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ._simd import Memory, Reals, instruction
+from ._simd import Memory, Reals, broadcast, instruction
 
 _WIDTHS = (32, 8, 2)  # floats; the narrower ones finish the tail
 _PAIR = types.UniTuple(types.float32, 2)
@@ -95,6 +95,26 @@ def accumulate(builder: Any, out: Memory, a: Memory, first: Any, scale: Any, cou
         values = (a + first + first + at).reals(width)
         (out + at).store(
             (out + at).reals(width) + _product(values, _repeated(builder, scale, width))
+        )
+
+    _each(builder, count, body)
+
+
+@instruction()
+def accumulate_eight(
+    builder: Any, out: Memory, a: Memory, weights: Memory, first: Any, scale: Any, count: Any
+) -> None:
+    """Add Σ weights[k]·a[n + k] for eight real weights from number `first` on, scaled."""
+    eight = [broadcast(builder, builder.load((weights + first + k).pointer)) for k in range(8)]
+
+    def body(at: Any, width: int) -> None:
+        terms = [
+            (a + first + first + at + 2 * k).reals(width) * w.pick(w, [0] * width)
+            for k, w in enumerate(eight)
+        ]
+        summed = sum(terms[1:], terms[0])
+        (out + at).store(
+            (out + at).reals(width) + _product(summed, _repeated(builder, scale, width))
         )
 
     _each(builder, count, body)

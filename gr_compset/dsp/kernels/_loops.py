@@ -159,6 +159,15 @@ def add_filtered(target: np.ndarray, values: np.ndarray, taps: np.ndarray) -> No
         each.accumulate(target, values, len(taps) - 1 - k, taps[k], len(target))
 
 
+@replaces(reference.add_weighted)
+def add_weighted(
+    target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: complex
+) -> None:
+    out_of_line()
+    for first in range(0, len(weights), 8):
+        each.accumulate_eight(target, values, weights, first, np.complex64(scale), len(target))
+
+
 @replaces(reference.ramped)
 def ramped(values: np.ndarray, zero_at: float) -> np.ndarray:
     out_of_line()

@@ -1,4 +1,4 @@
-"""The compiled loop of a `Correlator`."""
+"""The compiled loops of a `Correlator` and a `PowerBank`."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import vectors as v
 from ._fft import forward, inverse_of_product, split_parts
-from ._simd import ROW, Memory, instruction
+from ._simd import LANES, ROW, Memory, instruction
 
 
 @instruction()
@@ -37,3 +37,32 @@ def correlate_blocks(
             target = out[row, origin:]
             for at in range(0, 2 * hop, ROW):
                 _join_parts(target, result, at)
+
+
+@instruction()
+def _add_power(_: Any, total: Memory, at: Any, rows: Memory) -> None:
+    """Of the row that holds the eight values from `at`."""
+    (total + at).store((total + at).reals() + (rows + at + at).row().power())
+
+
+def add_powers(
+    samples: np.ndarray,
+    spectra: np.ndarray,
+    turns: np.ndarray,
+    hop: int,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add to each row of `out`, a whole number of hops, from one group of `spectra`."""
+    floats, spectrum, result = len(turns), work[0], work[1]
+    for origin in range(0, out.shape[1], hop):
+        block = samples[origin : origin + floats // 2]
+        for at in range(0, floats, ROW):
+            split_parts(spectrum, block, at)
+        forward(spectrum, turns)
+        for group in range(len(spectra)):
+            target = out[group, origin:]
+            for row in range(spectra.shape[1]):
+                inverse_of_product(result, spectrum, spectra[group, row], turns)
+                for at in range(0, hop, LANES):
+                    _add_power(target, at, result)

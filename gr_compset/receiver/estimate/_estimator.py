@@ -8,10 +8,11 @@ from ... import dsp
 from ...waveforms import Layout, OfdmPreamble, Preamble
 from ._chips import estimate_chips
 from ._fit import Estimate
-from ._ofdm import estimate_ofdm
+from ._ofdm import estimate_ofdm, follow_ofdm
 from ._tables import ChipTables, OfdmTables, chip_tables, ofdm_tables
 
 _EDGE_ROOM = 1.05  # a CFO at the end of the range is estimated a little beyond it half the time
+Follower = Callable[[np.ndarray, float, complex, bool], tuple[Estimate, float]]
 
 
 class Estimator:
@@ -20,7 +21,7 @@ class Estimator:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
     ) -> None:
-        self._layout, self._max_cfo = layout, max_cfo
+        self._layout, self._max_cfo, self._compiled = layout, max_cfo, compiled
         self._tables: ChipTables | OfdmTables
         self._fit: Callable[..., Estimate]
         if isinstance(sent[0], OfdmPreamble):
@@ -30,6 +31,19 @@ class Estimator:
         if compiled:
             nothing = np.zeros(0, np.complex64)
             self._fit = dsp.compiled(self._fit, nothing, layout, self._tables, 0.0, 0j, 0.0, 0.0)
+
+    def follower(self) -> Follower | None:
+        """`follow_ofdm` for this preamble, if it has it."""
+        layout, tables, follow, has_cfo = self._layout, self._tables, follow_ofdm, self._max_cfo > 0
+        if not isinstance(tables, OfdmTables) or layout.slots < 2:
+            return None
+        if self._compiled:
+            follow = dsp.compiled(
+                follow, np.zeros(0, np.complex64), 0.0, 0j, True, True, layout, tables
+            )
+        return lambda samples, cfo, dc, on_sample: follow(
+            samples, cfo, dc, on_sample, has_cfo, layout, tables
+        )
 
     def estimate(self, segment: np.ndarray, cfo: float, mean: complex, level: float) -> Estimate:
         """From `segment` = (received - mean) / level, and a first guess of the CFO."""

@@ -347,3 +347,62 @@ def estimate_ofdm(
         flags=verdict.flags | ECHOES * is_late,
         share=verdict.share,
     )
+
+
+@shared
+def _turn_between_symbols(
+    symbols: _Symbols, response: np.ndarray, layout: Layout, tables: OfdmTables
+) -> float:
+    """Radians a slot: the slope of each symbol's phase against the fit's."""
+    along = weight = 0.0
+    for slot in range(layout.slots):
+        expected, lever = v.times(response, tables.spectra[slot]), slot - (layout.slots - 1) / 2
+        along += lever * v.inner(expected, symbols.spectra[slot * layout.body :]).imag
+        weight += lever**2 * v.energy(expected)
+    return along / (weight + 1e-30)
+
+
+def follow_ofdm(
+    samples: np.ndarray,
+    cfo: float,
+    dc: complex,
+    on_sample: bool,
+    has_cfo: bool,
+    layout: Layout,
+    tables: OfdmTables,
+) -> tuple[Estimate, float]:
+    """One fit with the timing, the CFO and the DC of the repeats before, and its noise power.
+
+    `samples` start at the first path. The noise is 0 unless a short channel explains them.
+    """
+    tables, size, backoff = v.borrowed(tables), layout.body, layout.prefix // 4
+    start = layout.prefix - backoff
+    level = math.sqrt(v.energy(samples[start:][:size]) / size) + 1e-18
+    turned = v.times(
+        v.affine(samples[start:], 1 / level + 0j, -dc / level),
+        v.phasor(layout.length - start, -cfo, float(start)),
+    )
+    symbols = _demodulate(turned, backoff, layout, tables)
+    channel = _fit_channel(symbols, on_sample, layout, tables)
+    change = (
+        has_cfo
+        * _turn_between_symbols(symbols, channel.response, layout, tables)
+        / (2 * math.pi * layout.slot_len)
+    )
+    gain = level * pivoted(change, start + layout.window / 2)
+    from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
+    found = Estimate(
+        offset=0,
+        fraction=0.0,
+        cfo=cfo + change,
+        snr=channel.signal / (layout.slots * size * channel.noise),
+        dc=dc,
+        taps_start=-channel.short.early,
+        taps=v.scaled(channel.short.values, gain),
+        mate_taps=v.zeros(0),
+        response=v.centred(v.times(channel.response, from_offset)),
+        raw_response=v.centred(v.times(channel.least_squares, from_offset)),
+        flags=0,
+        share=1.0,
+    )
+    return found, channel.is_short * channel.noise * level**2

@@ -55,7 +55,8 @@ class OfdmTables(NamedTuple):
     residual: ResidualTables
 
 
-def _pad(preamble: Preamble) -> int:
+def tap_pad(preamble: Preamble) -> int:
+    """Taps on either side of the guard."""
     if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
         return 0
     pad = _SHAPED_PAD_CHIPS * math.ceil(resolution(preamble))
@@ -68,7 +69,7 @@ def _usable(preamble: Preamble, layout: Layout) -> tuple[int, int]:
     """The samples that depend on the preamble alone. A template has no zeros around it."""
     if isinstance(preamble, ChipPreamble):
         return 0, layout.length
-    return layout.reach + _pad(preamble), layout.length - _pad(preamble)
+    return layout.reach + tap_pad(preamble), layout.length - tap_pad(preamble)
 
 
 def _modes(preamble: Preamble, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +78,7 @@ def _modes(preamble: Preamble, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(0), np.zeros((0, 0), np.complex64)
     from scipy.signal import correlate
 
-    samples, taps = preamble.samples.astype(np.complex128), layout.reach + 1 + 2 * _pad(preamble)
+    samples, taps = preamble.samples.astype(np.complex128), layout.reach + 1 + 2 * tap_pad(preamble)
     # Row k is what tap k meets over the usable samples, correlated with each delayed template.
     rows = [
         correlate(samples, samples[taps - 1 - k : len(samples) - k], "valid") for k in range(taps)
@@ -90,11 +91,11 @@ def response_len(preamble: Preamble) -> int:
     """Points in a detection's response: the FFT's, or enough for twice the taps."""
     if isinstance(preamble, OfdmPreamble):
         return preamble.fft_len
-    return fft_size(2 * (lay_out(preamble).reach + 1 + 2 * _pad(preamble)))
+    return fft_size(2 * (lay_out(preamble).reach + 1 + 2 * tap_pad(preamble)))
 
 
 def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
-    first, pad = sent[0], _pad(sent[0])
+    first, pad = sent[0], tap_pad(sent[0])
     size = fft_size(layout.length + 2 * layout.margin)
     spectra = np.array([np.fft.fft(each.samples.astype(np.complex128), size) for each in sent])
     autocorrelation = np.fft.ifft(np.abs(spectra[0]) ** 2)

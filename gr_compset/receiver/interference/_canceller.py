@@ -78,12 +78,31 @@ class Canceller:
 
     def next_parts(self, raw: np.ndarray, last: Parts, start: int, cfo: float, snr: float) -> Parts:
         """With the first path at raw[start], and the CFO and SNR that `last.cleaned` gave."""
-        (values, present), length = zero_missing(raw), self._layout.length
-        steady, span = values - last.others.tones - last.others.bursts, slice(start, start + length)
+        values, present = zero_missing(raw)
+        steady = values - last.others.tones - last.others.bursts
         fitted = self._fit(steady, last.others.gain, start, cfo, snr)
+        return self._parts(raw, values, present, fitted, last, start)
+
+    def cancel(self, raw: np.ndarray, fitted: np.ndarray, start: int) -> Parts:
+        """With a fit that was made elsewhere, of a preamble that starts at raw[start]."""
+        values, present = zero_missing(raw)
+        return self._parts(raw, values, present, fitted, None, start)
+
+    def _parts(
+        self,
+        raw: np.ndarray,
+        values: np.ndarray,
+        present: slice,
+        fitted: np.ndarray,
+        last: Parts | None,
+        start: int,
+    ) -> Parts:
+        length, span = self._layout.length, slice(start, start + self._layout.length)
         residual, signal = values - fitted, v.energy(fitted[span]) / length
         # What a burst hid, the new fit must not be made to agree with.
-        bursts = np.where(last.others.bursts != 0, last.others.bursts + last.fitted - fitted, 0)
+        bursts = last and np.where(
+            last.others.bursts != 0, last.others.bursts + last.fitted - fitted, 0
+        )
         others = self._separate(residual, present, self._around(start, present), bursts, signal)
         noise = v.energy(others.rest[span]) / length
         return Parts(
@@ -92,7 +111,8 @@ class Canceller:
             fitted=fitted,
             snr=signal / self.bands.density_in_band(residual, others.gain, span) + 1e-30,
             found_any=v.energy((residual - others.rest)[span]) > _WEAKEST_OTHER * signal * length,
-            settled=v.energy(fitted - last.fitted) < _SETTLED * noise * (self._layout.reach + 1),
+            settled=last is not None
+            and v.energy(fitted - last.fitted) < _SETTLED * noise * (self._layout.reach + 1),
         )
 
     def _around(self, start: int, present: slice) -> slice:

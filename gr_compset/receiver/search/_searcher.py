@@ -58,9 +58,8 @@ class Searcher:
     def scan(self, samples: np.ndarray) -> tuple[list[Hit], list[int]]:
         return self._scan(samples, self.bank, self._least_score)
 
-    def screen(self, raw: np.ndarray, hypothesis: int) -> Screened:
+    def screen(self, raw: np.ndarray, hypothesis: int, cfo: float | None = None) -> Screened:
         antenna, index = divmod(hypothesis, self._ranges.number)
         pattern, ranges = self._patterns[antenna], self._ranges
-        return self._screen(
-            raw, self._layout, pattern, ranges.centre(index), ranges.apart, self._log_odds
-        )
+        centre, span = (ranges.centre(index), ranges.apart) if cfo is None else (cfo, 0.0)
+        return self._screen(raw, self._layout, pattern, centre, span, self._log_odds)

@@ -190,7 +190,7 @@ def verify(
     log_odds: float,
 ) -> tuple[bool, float]:
     """The verdict on a window with its mean removed, and its CFO, within `span` of `coarse`."""
-    cfo = _refine_cfo(window, pattern, coarse, span) if span > 0 else 0.0
+    cfo = _refine_cfo(window, pattern, coarse, span) if span > 0 else coarse
     turn = v.phasor(len(window), -cfo, 0.0)
     turned = v.times(window, turn)
     products, found = v.times_conjugate(turned, pattern.window), _correlate(turned, layout, pattern)

@@ -1,0 +1,39 @@
+"""The power of a stretch's correlation with many templates, summed in groups."""
+
+import numpy as np
+
+from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+
+
+class PowerBank:
+    """out[g, n] = Σ over r of |Σ samples[n + m] · conj(templates[g, r, m])|²."""
+
+    def __init__(self, templates: np.ndarray, compiled: bool) -> None:
+        self.groups, _, self.length = templates.shape
+        self._block = block = fft_size(max(3 * self.length, 2048))
+        self._hop = (block - self.length + 1) // 8 * 8  # whole SIMD rows
+        self._add = None
+        if compiled:
+            from .kernels import add_powers, compile_for
+
+            self._spectra = aligned_zeros(*templates.shape[:2], 2 * block)
+            for rows, group in zip(self._spectra, templates, strict=True):
+                rows[:] = as_rows(np.fft.fft(group, block)[:, bin_order(block)].conj() / block)
+            self._tables = dft_plan(block).turns, self._hop, aligned_zeros(2, 2 * block)
+            example = np.zeros(0, np.complex64), self._spectra, *self._tables
+            self._add = compile_for(add_powers, *example, np.zeros((1, 1), np.float32))
+        else:
+            self._spectra = np.fft.fft(templates, block).conj()
+
+    def powers(self, samples: np.ndarray) -> np.ndarray:
+        """For each n at which the templates lie wholly on these finite samples."""
+        count = max(len(samples) - self.length + 1, 0)
+        out = np.zeros((self.groups, -(-count // self._hop) * self._hop), np.float32)
+        padded = np.zeros(out.shape[1] + self._block, np.complex64)
+        padded[: len(samples)] = samples
+        if self._add:
+            self._add(padded, self._spectra, *self._tables, out)
+        for at in range(0, 0 if self._add else count, self._hop):
+            lags = np.fft.ifft(np.fft.fft(padded[at : at + self._block]) * self._spectra)
+            out[:, at : at + self._hop] = np.sum(np.abs(lags[..., : self._hop]) ** 2, axis=1)
+        return out[:, :count]

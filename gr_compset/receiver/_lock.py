@@ -1,0 +1,281 @@
+"""Measures the repeats of one sender, where its schedule says that they are due."""
+
+import copy
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..waveforms import occupied_band
+from ._detection import Detection, moved, retimed
+from ._ghosts import GhostCheck
+from ._history import History
+from ._single import SingleEngine, Steady
+from .repeats import Aligner, Coherence, Profile, Schedule, measure_coherence
+
+_PARTS = 8  # of an average, once the CFO and the clock are known well enough to sum within each
+_RUN_SAMPLES = 2**17  # added in one step
+_ALWAYS_FULL, _FULL_EVERY = 24, 16  # repeats that are measured in full, at first and from then on
+_SURE_TIMING = 0.3  # samples; with a larger deviation the preamble is searched for
+_KNOWN_CLOCK = 1e-5  # a clock with a larger deviation is not reported
+_EARLIER_WIDTHS, _EARLIER_TIMES = 5, 3  # a path that far before the origin, that often, replaces it
+
+
+class Tools(NamedTuple):
+    engine: Any  # a SingleEngine or a MatrixEngine
+    aligner: Aligner
+    profile: Profile
+    period: float
+    average: int
+
+
+class Lock:
+    """`schedule` is that of the first repeat of the next detection."""
+
+    def __init__(self, tools: Tools, schedule: Schedule, cfo: float) -> None:
+        self.tools, self.schedule, self.cfo = tools, schedule, cfo
+        self.found = self.missed = self._earlier = 0
+        self._ghosts = GhostCheck(tools.engine.sent, tools.engine.layout)
+        self._mean: np.ndarray | None = None
+        self._steady: Steady | None = None
+        self._begin()
+
+    def copied(self) -> "Lock":
+        other = copy.copy(self)
+        other._ghosts, other._parts = copy.copy(self._ghosts), list(self._parts)
+        other._parts[-1:] = [each.copy() for each in self._parts[-1:]]
+        return other
+
+    def _begin(self) -> None:
+        """Make ready for the next detection."""
+        layout, average = self.tools.engine.layout, self.tools.average
+        self._parts: list[np.ndarray] = []
+        self._sizes: tuple[int, ...] = ()
+        self._raw_sum, self.slack = 0j, math.ceil(4 * self.schedule.deviation(average - 1)) + 1
+        self._part_size = -(-average // _PARTS) if self.found and not self.missed else 1
+        self._side = 2 * self.slack + layout.margin + layout.reach + 2 * self.tools.aligner.spare
+        if average == 1:
+            self._side += self.tools.engine.context
+
+    @property
+    def added(self) -> int:
+        return sum(self._sizes)
+
+    def _run(self) -> int:
+        """How many repeats the next step takes."""
+        left = min(self._part_size - self.added % self._part_size, self.tools.average - self.added)
+        return min(left, max(int(_RUN_SAMPLES / self.tools.period), 1))
+
+    def needs(self) -> tuple[int, int, int]:
+        """The next step's first sample, the end of its last preamble, and the end of its samples."""
+        whole, period, first, last = self.schedule.whole, self.schedule.period, 0, 0
+        if self.tools.average > 1:
+            first, last = int(self.added * period), int((self.added + self._run() - 1) * period)
+        length = self.tools.engine.layout.length
+        spare = self._side + self.tools.aligner.spare + 2 + length // 4096
+        return whole + first - spare, whole + last + length, whole + last + length + spare
+
+    def step(self, history: History) -> Detection | None:
+        """Take the next repeats. When they complete a detection, the schedule moves on."""
+        if self.tools.average == 1:
+            return self._conclude(self._follow(history) or self._measure_one(history), 1)
+        self._add(history)
+        return self.finish(history) if self.added == self.tools.average else None
+
+    def finish(self, history: History) -> Detection | None:
+        """Make a detection of the repeats that have been added."""
+        parts, sizes = (
+            np.nan_to_num(np.array(self._parts), posinf=0, neginf=0),
+            np.array(self._sizes),
+        )
+        coherence = self._coherence(parts, sizes)
+        if coherence.absent and not self.found and self.schedule.whole >= history.first:
+            self.schedule = self.schedule.advanced(coherence.absent)  # the sender began later
+            self._begin()
+            return None
+        found = None if coherence.has_ended else self._measure_average(parts, sizes, coherence)
+        return self._conclude(found, self.tools.average)
+
+    def probe(self, history: History, repeats: int) -> None:
+        """Learn the clock from repeats 0, 1, 2, 4 and so on, before any is reported."""
+        ahead = 0
+        while ahead < repeats:
+            scout = Lock(self.tools._replace(average=1), self.schedule.advanced(ahead), self.cfo)
+            scout._mean, scout._ghosts = self._mean, self._ghosts
+            if scout.needs()[1] <= history.position and scout._measure_one(history):
+                self.schedule, self.cfo = scout.schedule.advanced(-ahead), scout.cfo
+            self._mean = scout._mean if self._mean is None else self._mean
+            ahead = max(min(2 * ahead, repeats - 1), ahead + 1)
+        self._mean = None  # it was measured without the clock
+        self._begin()
+
+    def _conclude(self, found: Detection | None, repeats: int) -> Detection | None:
+        schedule, period = self.schedule, self.tools.period
+        if found:
+            self.found, self.missed = self.found + 1, 0
+            if schedule.period_variance < (_KNOWN_CLOCK * period) ** 2:
+                found.clock_ppm = (schedule.period / period - 1) * 1e6
+        else:
+            self.missed, self._steady = self.missed + 1, None
+        self.schedule = schedule.advanced(repeats)
+        self._begin()
+        return found
+
+    def _segment(self, history: History, before: int, length: int) -> np.ndarray:
+        """From `before` samples ahead of the schedule's, on the sender's clock."""
+        aligner, whole, step = (
+            self.tools.aligner,
+            self.schedule.whole,
+            self.schedule.period / self.tools.period,
+        )
+        if aligner.is_needless(step, self.tools.engine.layout.length):
+            return history.take(whole - before, whole - before + length)
+        spare = aligner.spare + 2 + math.ceil(abs(step - 1) * length)
+        samples = history.take(whole - before - spare, whole - before + length + spare)
+        segment = np.zeros((len(samples), length), np.complex64)
+        aligner.add(segment, samples, spare + before * (1 - step), step)
+        return segment
+
+    def _follow(self, history: History) -> Detection | None:
+        steady, engine = self._steady, self.tools.engine
+        if not steady or self.found < _ALWAYS_FULL or not self.found % _FULL_EVERY:
+            return None
+        found = engine.follow(
+            self._segment(history, -steady.lead, engine.layout.length), self.cfo, steady
+        )
+        if not found:
+            return None
+        self.cfo += (found.cfo - self.cfo) / 4
+        return moved(
+            retimed(found, self.schedule.rest - steady.lead), self.schedule.whole + steady.lead
+        )
+
+    def _locate(self, segment: np.ndarray, start: int) -> Detection | None:
+        engine, is_sure = self.tools.engine, self.schedule.deviation() < _SURE_TIMING
+        if self._mean is not None and is_sure:
+            strongest = min(
+                max(round(self.tools.profile.strongest(self._mean)), 0), engine.layout.reach
+            )
+            if found := engine.measure(segment, start + strongest, self.cfo, self._ghosts):
+                return found
+        first, stop = start - self.slack, start + self.slack + engine.layout.reach + 1
+        return next(iter(engine.find(segment, first, stop, self._ghosts)), None)
+
+    def _measure_one(self, history: History) -> Detection | None:
+        engine, side = self.tools.engine, self._side
+        segment = self._segment(history, side, engine.layout.length + 2 * side)
+        if not (found := self._locate(segment, side)):
+            return None
+        self.cfo += (found.cfo - self.cfo) / (1 if self._mean is None else 2)
+        if isinstance(engine, SingleEngine) and self.found >= _ALWAYS_FULL - 1:
+            self._steady = engine.steady(segment, side, found)
+        return self._on_schedule(found, side, 0.0, 1)
+
+    def _on_schedule(self, found: Detection, start: int, drift: float, repeats: int) -> Detection:
+        """Correct the schedule, whose sample is `start` of the segment, and time `found` by it."""
+        profile, schedule = self.tools.profile, self.schedule
+        first_path = found.offset + found.fraction - start
+        if self._mean is None:
+            schedule = schedule._replace(rest=first_path, arrival_variance=1e-4, covariance=0.0)
+            late, variance = 0.0, 0.01 if repeats > 1 else 0.0
+        else:
+            # From its own first path, so that it lies within the profile however late it is.
+            shift = first_path - schedule.rest if schedule.deviation() > profile.width else 0.0
+            own = profile.of(found.response_matrix, start + schedule.rest + shift - found.offset)
+            most = min(4 * schedule.deviation(), self.tools.engine.layout.reach) + profile.width / 2
+            late, variance = profile.lateness(own, self._mean, most)
+            late += shift
+        if repeats > 1:  # the middle repeat is the one that was timed, with `drift` taken out
+            before, middle = schedule, (repeats - 1) / 2
+            noise = (
+                0.5
+                * profile.width**2
+                / (10 ** (found.snr_db / 10) * self.tools.engine.layout.window)
+            )
+            spread = 12 * (noise + 1e-5 + ("motion" in found.doubts) * profile.width**2)
+            schedule = schedule.corrected(drift, spread, 0, repeats)
+            if self._mean is not None:
+                late += (
+                    drift * middle / repeats
+                    - (schedule.rest - before.rest)
+                    - middle * (schedule.period - before.period)
+                )
+                schedule = schedule.corrected(late, variance, 1, middle)
+            else:
+                schedule = schedule._replace(
+                    arrival_variance=middle**2 * schedule.period_variance + noise,
+                    covariance=-middle * schedule.period_variance,
+                )
+        elif self._mean is not None:
+            schedule = schedule.corrected(late, variance, 1, 0)
+        self._earlier += first_path < schedule.rest - _EARLIER_WIDTHS * profile.width
+        if self._earlier >= _EARLIER_TIMES:  # the true first path had faded when the origin was set
+            schedule, self._mean, self._earlier = schedule._replace(rest=first_path), None, 0
+        own = profile.of(found.response_matrix, start + schedule.rest - found.offset)
+        self._mean = own if self._mean is None else profile.mean_with(self._mean, own)
+        self.schedule = schedule
+        return moved(retimed(found, start + schedule.rest), schedule.whole - start)
+
+    def _add(self, history: History) -> None:
+        (first, _, stop), count, added = self.needs(), self._run(), self.added
+        samples, period, side = history.take(first, stop), self.schedule.period, self._side
+        if not added % self._part_size:
+            length = self.tools.engine.layout.length + 2 * side
+            self._parts.append(np.zeros((len(samples), length), np.complex64))
+            self._sizes += (0,)
+        step, turn = period / self.tools.period, self.cfo * period
+        start = self.schedule.whole - first + added * period - side * step
+        self.tools.aligner.add(
+            self._parts[-1], samples, start, step, period, count, added * turn % 1, turn % 1
+        )
+        # The turns cancel most of the DC in the sum, so it is taken from the samples themselves.
+        self._raw_sum += count * complex(
+            np.nan_to_num(samples[0, :: 1 + samples.shape[1] // 4096 | 1].mean())
+        )
+        self._sizes = (*self._sizes[:-1], self._sizes[-1] + count)
+
+    def _coherence(self, parts: np.ndarray, sizes: np.ndarray) -> Coherence:
+        from scipy import fft
+
+        engine, side = self.tools.engine, self._side
+        means = parts - parts.mean(axis=-1, keepdims=True)
+        levels = np.sqrt(np.mean(np.abs(means[:8]) ** 2, axis=(0, 2), dtype=float)) + 1e-30
+        means *= (1 / np.outer(sizes, levels)).astype(np.float32)[..., None]
+        size, turn = (
+            fft.next_fast_len(parts.shape[-1]),
+            np.exp(2j * np.pi * self.cfo * np.arange(engine.layout.length)),
+        )
+        sent = fft.fft(
+            np.array([each.samples * turn for each in engine.sent], np.complex64), size
+        ).conj()
+        lags = np.array(
+            [fft.ifft(fft.fft(each, size)[:, None] * sent)[..., : 2 * side] for each in means]
+        )
+        most = (
+            4 * math.sqrt(self.schedule.period_variance) * sizes.sum()
+            + self.tools.profile.width / 4
+        )
+        lags = lags.reshape(len(parts), -1, 2 * side)
+        return measure_coherence(lags, sizes, occupied_band(engine.sent[0]), min(most, self.slack))
+
+    def _measure_average(
+        self, parts: np.ndarray, sizes: np.ndarray, coherence: Coherence
+    ) -> Detection | None:
+        engine, aligner, count = self.tools.engine, self.tools.aligner, int(sizes.sum())
+        cut, places = aligner.spare + self.slack, (np.cumsum(sizes) - (sizes + 1) / 2) / count
+        total = np.zeros((parts.shape[1], parts.shape[2] - 2 * cut), np.complex64)
+        for part, place in zip(parts, places, strict=True):
+            aligner.add(total, part, cut + coherence.drift * place, phase=coherence.cycles * place)
+        pad = engine.context + engine.layout.margin
+        segment = np.pad(total / np.float32(count), ((0, 0), (pad, pad)), constant_values=np.nan)
+        start, period = pad + self._side - cut, self.schedule.period + coherence.drift / count
+        if not (found := self._locate(segment, start)):
+            return None
+        # From repeat to repeat the CFO shows only within 1/period; the preamble tells which.
+        cfo = (self.cfo * self.schedule.period + coherence.cycles / count) / period
+        self.cfo = cfo + round((found.cfo - cfo) * period) / period
+        found.doubts += ("motion",) * coherence.moves
+        found = self._on_schedule(found, start, coherence.drift, count)
+        found.snr_db, found.repeats = found.snr_db - 10 * math.log10(count), count
+        found.dc_offset = self._raw_sum / count
+        return found

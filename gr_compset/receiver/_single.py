@@ -1,0 +1,82 @@
+"""The engine for one channel, in the form that a lock works with."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._detection import Detection
+from ._engine import Engine
+from ._ghosts import GhostCheck
+from ._tracker import Tracker
+
+_SURE_SNR = 1.0  # noise alone never gives a short channel with so much of the energy
+
+
+class Steady(NamedTuple):
+    """What a full measurement found. While it holds, a quicker one does as well."""
+
+    lead: int  # from the schedule's sample to the first path
+    on_sample: bool
+    dc: complex
+    noise: float
+
+
+class SingleEngine:
+    """Samples are (1, n), and positions count from their start."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.sent, self.layout, self.max_cfo = engine.sent, engine.layout, engine.max_cfo
+        self.context, self._follow = engine.context, engine.follower()
+
+    def set_false_alarm(self, rate: float) -> None:
+        self._engine.set_false_alarm(rate)
+
+    def find(self, samples: np.ndarray, first: int, stop: int, _: GhostCheck) -> list[Detection]:
+        tracker = Tracker(self._engine, 0)
+        found = tracker.push(samples[0]) + tracker.preview()
+        return [each for each in found if first - self.layout.reach <= each.offset < stop]
+
+    def measure(
+        self, samples: np.ndarray, start: int, cfo: float, ghosts: GhostCheck
+    ) -> Detection | None:
+        side = self.context + self.layout.margin
+        raw = samples[0, start - side : start + self.layout.length + side]
+        examined = self._engine.examine(raw, start - side, 0, False, cfo)
+        return examined and ghosts.vet(examined, start - side)
+
+    def steady(self, samples: np.ndarray, start: int, found: Detection) -> Steady | None:
+        """`found` is from these samples, in which the schedule lies at `start`."""
+        if not self._follow or found.doubts or found.snr_db < 3:
+            return None
+        window, on_sample = (
+            samples[0, found.offset :][: self.layout.length],
+            abs(found.fraction) < 0.25,
+        )
+        quick, noise = self._follow(window, found.cfo, found.dc_offset, on_sample)
+        if not noise or 10 * math.log10(quick.snr) < found.snr_db - 0.3:
+            return None
+        return Steady(found.offset - start, on_sample, found.dc_offset, noise)
+
+    def follow(self, window: np.ndarray, cfo: float, steady: Steady) -> Detection | None:
+        """The preamble that starts `window`, unless anything but its channel has changed."""
+        assert self._follow
+        quick, noise = self._follow(window[0], cfo, steady.dc, steady.on_sample)
+        # Two measurements of the same noise differ by four deviations once in 16,000.
+        if (
+            abs(noise / steady.noise - 1) > 4 * math.sqrt(2 / self.layout.body)
+            or not quick.snr > _SURE_SNR
+        ):
+            return None
+        found = Detection(
+            0,
+            0.0,
+            quick.cfo,
+            10 * math.log10(quick.snr),
+            quick.taps,
+            quick.taps_start,
+            quick.response,
+        )
+        found.dc_offset, found.raw_response = steady.dc, quick.raw_response
+        return found

@@ -1,0 +1,6 @@
+"""Several receive channels and transmit antennas, with one timing and one CFO for all of them."""
+
+from ._estimator import MatrixEstimate, MatrixEstimator
+from ._search import MatrixSearch, cfo_grid, whitened
+
+__all__ = ["MatrixEstimate", "MatrixEstimator", "MatrixSearch", "cfo_grid", "whitened"]

@@ -1,0 +1,17 @@
+"""A preamble that repeats: where the next one is due, and how many become one."""
+
+from ._align import Aligner
+from ._coherence import Coherence, measure_coherence
+from ._fold import MOST_CLOCK_OFFSET, Folder, period_in
+from ._schedule import Profile, Schedule
+
+__all__ = [
+    "MOST_CLOCK_OFFSET",
+    "Aligner",
+    "Coherence",
+    "Folder",
+    "Profile",
+    "Schedule",
+    "measure_coherence",
+    "period_in",
+]

@@ -1,0 +1,90 @@
+"""Brings repeats onto the sender's clock, and adds them up.
+
+    total[n] += Σ over r of exp(-2πj·r·turn) · y(first + r·period + n·step)
+
+y between its samples comes from a Kaiser-windowed sinc. A clock moves the instant so slowly that
+one set of weights serves a whole piece.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from ... import dsp
+from ...dsp import vectors as v
+from ...waveforms import Preamble, occupied_band
+
+_PHASES = 256  # the nearest is 1/512 sample off: -50 dB at the edge of a full band
+_DRIFT = 2 / _PHASES  # samples within a piece, which errs by as much
+_SHORTEST_PIECE = 64
+
+
+def _add_repeats(
+    total: np.ndarray,
+    samples: np.ndarray,
+    first: float,
+    period: float,
+    count: int,
+    step: float,
+    phase: float,
+    turn: float,
+    table: np.ndarray,
+) -> None:
+    total, samples, table = v.borrowed(total), v.borrowed(samples), v.borrowed(table)
+    piece = max(
+        int(min(_DRIFT / (abs(step - 1) + 1e-30), len(total))) // 8 * 8 + 8, _SHORTEST_PIECE
+    )
+    for repeat in range(count):
+        gain = cmath.exp(-2j * math.pi * (phase + repeat * turn))
+        for at in range(0, len(total), piece):
+            part = total[at : at + piece]
+            instant = first + repeat * period + at + (at + len(part) / 2) * (step - 1)
+            whole, fraction = divmod(int(math.floor(instant * _PHASES + 0.5)), _PHASES)
+            if fraction:
+                v.add_weighted(
+                    part, samples[whole - table.shape[1] // 2 + 1 :], table[fraction], gain
+                )
+            else:
+                v.add_scaled(part, samples[whole:], gain)
+
+
+class Aligner:
+    """It reads up to `spare` samples beyond the instants that it is asked for."""
+
+    def __init__(self, preamble: Preamble, compiled: bool) -> None:
+        # Kaiser's formula: 60 dB takes 3.6 taps over the width of the free band.
+        free = 1 - 2 * max(map(abs, occupied_band(preamble)))
+        taps = min(8 * math.ceil(3.6 / max(free, 0.01) / 8), 32)
+        distances = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
+        inside = np.sqrt(np.maximum(1 - (2 * distances / taps) ** 2, 0))
+        beta = 5.65 if taps * free > 3 else 4.0  # a full band gains more from a steeper edge
+        self._table = (np.sinc(distances) * np.i0(beta * inside) / np.i0(beta)).astype(np.float32)
+        self.spare, self._add = taps // 2 + 2, _add_repeats
+        if compiled:
+            none = np.zeros(0, np.complex64)
+            self._add = dsp.compiled(
+                _add_repeats, none, none, 0.0, 0.0, 0, 0.0, 0.0, 0.0, self._table
+            )
+
+    @staticmethod
+    def is_needless(step: float, length: int) -> bool:
+        return abs(step - 1) * length < _DRIFT
+
+    def add(
+        self,
+        total: np.ndarray,
+        samples: np.ndarray,
+        first: float,
+        step: float = 1.0,
+        period: float = 0.0,
+        count: int = 1,
+        phase: float = 0.0,
+        turn: float = 0.0,
+    ) -> None:
+        """Both arrays have a row for each channel. `phase` is the first repeat's, in cycles."""
+        last = first + (count - 1) * period + total.shape[1] * step
+        assert first >= self.spare - 1 and last + self.spare - 1 <= samples.shape[1]
+        for out, row in zip(total, samples, strict=True):
+            numbers = float(first), float(period), count, float(step), float(phase), float(turn)
+            self._add(out, row, *numbers, self._table)

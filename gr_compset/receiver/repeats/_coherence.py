@@ -1,0 +1,107 @@
+"""How the parts of an average must be turned and shifted to add up, and whether they then agree.
+
+With Z[b, f] the spectrum of part b's correlation and x its place in the average, from -1/2 to 1/2,
+
+    Z[b, f] = H[f] · exp(2πj·x·(cycles - f·drift)) + noise.
+
+A grid finds the cycles and the drift, and Gauss-Newton steps refine them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_BLOCKS = 8  # in which the channel is compared with itself
+_SURE_PATH = 6.0  # times the noise
+_LEAST_MOTION = 0.01  # of the energy; the average then errs by 20 dB less than the channel
+
+
+class Coherence(NamedTuple):
+    cycles: float  # over the whole average
+    drift: float  # samples, likewise
+    moves: bool
+    absent: int  # parts before the first that holds the preamble
+    has_ended: bool  # whether the last block holds none
+
+
+def _coarse(
+    spectra: np.ndarray, places: np.ndarray, frequencies: np.ndarray, drifts: np.ndarray
+) -> tuple[float, float]:
+    """Fourth powers let the few delays with a path outweigh the many with noise."""
+    from scipy import fft
+
+    best, size = (0.0, 0.0, 0.0), 2 * len(spectra)
+    for drift in drifts:
+        ramps = np.exp(2j * np.pi * drift * np.outer(places, frequencies)).astype(np.complex64)
+        sums = fft.fft(fft.ifft(spectra * ramps[:, None]), size, axis=0)
+        scores = np.sum(np.sum(np.abs(sums) ** 2, axis=1, dtype=float) ** 2, axis=1)
+        at = int(np.argmax(scores))
+        best = max(best, (scores[at], ((at + size // 2) % size - size // 2) / 2, drift))
+    return best[1], best[2]
+
+
+def _onset(amplitudes: np.ndarray, variance: float) -> int:
+    """The likeliest step from nothing to a constant, if it is clearly likelier than none."""
+    counts = np.arange(len(amplitudes), 0, -1)
+    sums = np.cumsum(amplitudes[::-1])[::-1]
+    explained = np.maximum(sums, 0) ** 2 / counts
+    at = int(np.argmax(explained))
+    is_clear = explained[at] - explained[0] > 2 * variance
+    return at if at and is_clear and amplitudes[:at].mean() < 0.35 * sums[at] / counts[at] else 0
+
+
+def measure_coherence(
+    lags: np.ndarray, sizes: np.ndarray, band: tuple[float, float], most_drift: float
+) -> Coherence:
+    """`lags` are (parts, entries, delays), each the mean of `sizes` repeats, with like noise."""
+    from scipy import fft
+
+    (low, high), frequencies = band, fft.fftfreq(lags.shape[-1])
+    taper = np.sin(np.pi * np.clip((frequencies - low) / (high - low), 0, 1))
+    spectra = (fft.fft(lags / (np.abs(lags).max() + 1e-30)) * taper).astype(np.complex64)
+    places = (np.cumsum(sizes) - sizes / 2) / sizes.sum() - 0.5
+    count = math.ceil(most_drift * (high - low) / 0.6 - 0.5)
+    cycles, drift = _coarse(
+        spectra, places, frequencies, np.arange(-count, count + 1) * 0.6 / (high - low)
+    )
+    for steps_left in reversed(range(4)):
+        aligned = (
+            spectra * np.exp(2j * np.pi * np.outer(places, frequencies * drift - cycles))[:, None]
+        )
+        parts = fft.ifft(aligned)
+        mean = np.average(parts, axis=0, weights=sizes)
+        power = np.sum(np.abs(mean) ** 2, axis=0)
+        is_path = power >= min(
+            max(_SURE_PATH * np.median(power), 1e-3 * power.max()), power.max() / 2
+        )
+        if steps_left:
+            channel = fft.fft(mean * is_path)
+            errors = (sizes * places) @ np.sum((aligned * channel.conj()).imag, axis=1)
+            slopes = 2 * np.pi * np.array([np.ones(len(frequencies)), -frequencies])
+            normal = (
+                (slopes * np.sum(np.abs(channel) ** 2, axis=0)) @ slopes.T * (sizes @ places**2)
+            )
+            step = np.linalg.lstsq(normal, slopes @ errors, rcond=1e-6)[0]
+            cycles, drift = (
+                cycles + step[0],
+                float(np.clip(drift + step[1], -most_drift, most_drift)),
+            )
+
+    blocks = np.array(
+        [each.mean(axis=0) for each in np.array_split(parts, min(_BLOCKS, len(parts)))]
+    )
+    spread = np.sum(np.abs(blocks - blocks.mean(axis=0)) ** 2, axis=(0, 1))  # at each delay
+    dof, paths = (len(blocks) - 1) * lags.shape[1], int(is_path.sum())
+    noise = np.median(spread) / (dof - 1 / 3)  # of one block's entry; most delays have no path
+    independent = dof * max(paths * (high - low) / 2, 1)
+    chance = 1.2 * (1 + math.sqrt(26 / independent) + 13 / independent)
+    signal, expected = len(blocks) * power[is_path].sum(), dof * paths * noise
+    moves = spread[is_path].sum() > max(chance * expected, expected + _LEAST_MOTION * signal)
+    floor, last = lags.shape[1] * paths * noise, np.sum(np.abs(blocks[-1][:, is_path]) ** 2)
+    has_ended = moves and last < 4 * floor + 1e-4 * signal / len(blocks) < signal / len(blocks) / 2
+    amplitudes = np.sum((parts * (mean * is_path).conj()).real, axis=(1, 2))
+    scatter = np.median(np.diff(amplitudes) ** 2) / 0.91  # the median of 2·χ², with one degree
+    return Coherence(
+        float(cycles), drift, bool(moves), _onset(amplitudes, scatter), bool(has_ended)
+    )

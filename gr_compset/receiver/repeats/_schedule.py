@@ -1,0 +1,106 @@
+"""When the next repeat is due, and by how much one was late."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...waveforms import Layout, Preamble, occupied_band, resolution
+
+# The clocks' ratio is taken to wander by 0.01 ppm in a million samples, as a cheap crystal's may.
+_WANDER = 1e-8**2 / 1e6
+_STEPS = 4  # delays a sample
+_MEMORY = 0.995  # of the mean profile, for each new one: enough fades to show every path
+_BEST_VARIANCE = 0.003**2  # samples²; the estimators' own bias
+
+
+class Schedule(NamedTuple):
+    """A Kalman filter's state: the next arrival is at `whole + rest`, and then every `period`."""
+
+    whole: int
+    rest: float
+    period: float
+    arrival_variance: float
+    covariance: float
+    period_variance: float
+
+    def deviation(self, repeats: float = 0) -> float:
+        """Of the arrival that many repeats on."""
+        variance = self.arrival_variance + repeats * (
+            2 * self.covariance + repeats * self.period_variance
+        )
+        return math.sqrt(max(variance, 0))
+
+    def advanced(self, repeats: int) -> "Schedule":
+        rest = self.rest + repeats * self.period
+        wander = _WANDER * self.period**3 * abs(repeats)
+        return Schedule(
+            self.whole + round(rest),
+            rest - round(rest),
+            self.period,
+            self.deviation(repeats) ** 2 + wander * repeats**2 / 3,
+            self.covariance + repeats * (self.period_variance + wander / 2),
+            self.period_variance + wander,
+        )
+
+    def corrected(
+        self, error: float, variance: float, by_arrival: float, by_period: float
+    ) -> "Schedule":
+        """By a measurement of by_arrival·arrival + by_period·period that was `error` higher."""
+        with_arrival = by_arrival * self.arrival_variance + by_period * self.covariance
+        with_period = by_arrival * self.covariance + by_period * self.period_variance
+        total = by_arrival * with_arrival + by_period * with_period + variance
+        return Schedule(
+            self.whole,
+            self.rest + with_arrival / total * error,
+            self.period + with_period / total * error,
+            self.arrival_variance - with_arrival**2 / total,
+            self.covariance - with_arrival * with_period / total,
+            self.period_variance - with_period**2 / total,
+        )
+
+
+class Profile:
+    """Times a repeat by sliding its whole delay profile along the mean of those before.
+
+    The first path fades, and then seems to jump. The profile as a whole stays where it is.
+    """
+
+    def __init__(self, preamble: Preamble, layout: Layout, points: int) -> None:
+        (low, high), self.width = occupied_band(preamble), resolution(preamble)
+        self._frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1))
+        self._taper = np.sin(np.pi * np.clip((self._frequencies - low) / (high - low), 0, 1)) ** 2
+        spare = min(math.ceil(8 * self.width), (points - layout.reach) // 2)
+        self._steps = np.arange(-spare * _STEPS, (layout.reach + spare) * _STEPS)
+
+    def of(self, responses: np.ndarray, delay: float) -> np.ndarray:
+        """Summed over a matrix of responses, from that delay on."""
+        from scipy import fft
+
+        weights = (self._taper * np.exp(2j * np.pi * self._frequencies * delay)).astype(
+            np.complex64
+        )
+        lags = fft.ifft(responses * weights, _STEPS * len(weights))[..., self._steps]
+        return np.sum(np.abs(lags).astype(float) ** 2, axis=(0, 1))
+
+    def strongest(self, mean: np.ndarray) -> float:
+        return float(self._steps[np.argmax(mean)] / _STEPS)
+
+    def lateness(self, profile: np.ndarray, mean: np.ndarray, most: float) -> tuple[float, float]:
+        """In samples, and its variance, which grows as the two differ in shape."""
+        side = min(math.ceil(most * _STEPS) + 1, len(mean) // 2)
+        ours, theirs = (
+            np.sqrt(np.maximum(each - np.quantile(each, 0.1), 0)) for each in (profile, mean)
+        )
+        matches = np.correlate(np.pad(ours, side), theirs)
+        best = 1 + int(np.argmax(matches[1:-1]))
+        before, at, after = matches[best - 1 : best + 2]
+        shift = np.clip(0.5 * (after - before) / max(2 * at - before - after, 1e-300), -1, 1)
+        peak = at + 0.25 * (after - before) * shift
+        likeness = peak / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300)
+        variance = 4 * self.width**2 * max(1 - likeness, 0) + _BEST_VARIANCE
+        return float(best - side + shift) / _STEPS, float(variance)
+
+    @staticmethod
+    def mean_with(mean: np.ndarray, profile: np.ndarray) -> np.ndarray:
+        return _MEMORY * mean + profile
