@@ -17,7 +17,7 @@ from .sequences import (
     stack,
 )
 from .simulation import simulate
-from .sounding import ChannelStatistics, Sounder, impulse_response
+from .sounding import ChannelStatistics, Scattering, Sounder, impulse_response
 from .waveforms import (
     PRESETS,
     ChipPreamble,
@@ -42,6 +42,7 @@ __all__ = [
     "PilotEstimator",
     "PilotGrid",
     "Receiver",
+    "Scattering",
     "Sounder",
     "TemplatePreamble",
     "comb_pilots",

@@ -173,12 +173,16 @@ def repeating(rng, waves, period, count, snr_db, ppm=0.0, cfo=0.0, lead=700):
             spectrum = np.fft.fftshift(np.fft.fft(wave, size)) / size
             times = (start + np.arange(size) - at) / (1 + ppm * 1e-6)
             step, first = (np.exp(2j * np.pi * x / size) for x in (times[1] - times[0], -times[0]))
-            wave = czt(spectrum, size, step, first) * np.exp(-2j * np.pi * (size // 2) * times / size)
+            wave = czt(spectrum, size, step, first) * np.exp(
+                -2j * np.pi * (size // 2) * times / size
+            )
         else:
             wave = np.pad(wave, 200)
         stream[start : start + size] += wave
     stream *= np.exp(2j * np.pi * cfo * np.arange(len(stream)))
-    return (stream + noise(rng, len(stream), np.mean(np.abs(waves) ** 2) / 10 ** (snr_db / 10))).astype("c8")
+    return (
+        stream + noise(rng, len(stream), np.mean(np.abs(waves) ** 2) / 10 ** (snr_db / 10))
+    ).astype("c8")
 
 
 def through_matrix(rng, sent, taps, snr_db=None, cfo=0.0, lead=500):

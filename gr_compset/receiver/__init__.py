@@ -1,7 +1,7 @@
 """Samples to detections. `search` finds a preamble, and `estimate` measures it."""
 
 from ._correlations import correlation_templates, correlations
-from ._detection import Detection, Time
+from ._detection import Detection, Time, has_matrix
 from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
@@ -18,6 +18,7 @@ __all__ = [
     "correlation_templates",
     "correlations",
     "default_max_cfo",
+    "has_matrix",
     "response_len",
     "swapped_iq",
 ]

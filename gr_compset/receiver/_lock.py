@@ -11,11 +11,13 @@ from ._detection import Detection, moved, retimed
 from ._ghosts import GhostCheck
 from ._history import History
 from ._single import SingleEngine, Steady
-from .repeats import Aligner, Coherence, Profile, Schedule, measure_coherence
+from .repeats import Aligner, Coherence, Origin, Profile, Schedule, measure_coherence
 
 _PARTS = 8  # of an average, once the CFO and the clock are known well enough to sum within each
 _RUN_SAMPLES = 2**17  # added in one step
 _ALWAYS_FULL, _FULL_EVERY = 24, 16  # repeats that are measured in full, at first and from then on
+# A channel whose profile changes is a poor clock, so it is timed more often.
+_FADING, _FADING_TIMED_EVERY = 0.02, 2**13  # a variance in widths², and samples
 _SURE_TIMING = 0.3  # samples; with a larger deviation the preamble is searched for
 _KNOWN_CLOCK = 1e-5  # a clock with a larger deviation is not reported
 _EARLIER_WIDTHS, _EARLIER_TIMES = 5, 3  # a path that far before the origin, that often, replaces it
@@ -34,9 +36,10 @@ class Lock:
 
     def __init__(self, tools: Tools, schedule: Schedule, cfo: float) -> None:
         self.tools, self.schedule, self.cfo = tools, schedule, cfo
-        self.found = self.missed = self._earlier = 0
+        self.found = self.missed = self._earlier = self._timed_at = 0
+        self._is_fading = False
         self._ghosts = GhostCheck(tools.engine.sent, tools.engine.layout)
-        self._mean: np.ndarray | None = None
+        self._origin: Origin | None = None
         self._steady: Steady | None = None
         self._begin()
 
@@ -101,12 +104,12 @@ class Lock:
         ahead = 0
         while ahead < repeats:
             scout = Lock(self.tools._replace(average=1), self.schedule.advanced(ahead), self.cfo)
-            scout._mean, scout._ghosts = self._mean, self._ghosts
+            scout._origin, scout._ghosts = self._origin, self._ghosts
             if scout.needs()[1] <= history.position and scout._measure_one(history):
                 self.schedule, self.cfo = scout.schedule.advanced(-ahead), scout.cfo
-            self._mean = scout._mean if self._mean is None else self._mean
+            self._origin = scout._origin if self._origin is None else self._origin
             ahead = max(min(2 * ahead, repeats - 1), ahead + 1)
-        self._mean = None  # it was measured without the clock
+        self._origin = None  # it was measured without the clock
         self._begin()
 
     def _conclude(self, found: Detection | None, repeats: int) -> Detection | None:
@@ -146,15 +149,18 @@ class Lock:
         if not found:
             return None
         self.cfo += (found.cfo - self.cfo) / 4
+        if self._is_fading and self.schedule.whole - self._timed_at > _FADING_TIMED_EVERY:
+            return self._on_schedule(found, -steady.lead)
         return moved(
             retimed(found, self.schedule.rest - steady.lead), self.schedule.whole + steady.lead
         )
 
     def _locate(self, segment: np.ndarray, start: int) -> Detection | None:
         engine, is_sure = self.tools.engine, self.schedule.deviation() < _SURE_TIMING
-        if self._mean is not None and is_sure:
+        if self._origin is not None and is_sure:
             strongest = min(
-                max(round(self.tools.profile.strongest(self._mean)), 0), engine.layout.reach
+                max(round(self.tools.profile.strongest(self._origin.profile)), 0),
+                engine.layout.reach,
             )
             if found := engine.measure(segment, start + strongest, self.cfo, self._ghosts):
                 return found
@@ -166,54 +172,39 @@ class Lock:
         segment = self._segment(history, side, engine.layout.length + 2 * side)
         if not (found := self._locate(segment, side)):
             return None
-        self.cfo += (found.cfo - self.cfo) / (1 if self._mean is None else 2)
+        self.cfo += (found.cfo - self.cfo) / (1 if self._origin is None else 2)
         if isinstance(engine, SingleEngine) and self.found >= _ALWAYS_FULL - 1:
             self._steady = engine.steady(segment, side, found)
-        return self._on_schedule(found, side, 0.0, 1)
+        return self._on_schedule(found, side)
 
-    def _on_schedule(self, found: Detection, start: int, drift: float, repeats: int) -> Detection:
-        """Correct the schedule, whose sample is `start` of the segment, and time `found` by it."""
-        profile, schedule = self.tools.profile, self.schedule
-        first_path = found.offset + found.fraction - start
-        if self._mean is None:
-            schedule = schedule._replace(rest=first_path, arrival_variance=1e-4, covariance=0.0)
-            late, variance = 0.0, 0.01 if repeats > 1 else 0.0
+    def _on_schedule(self, found: Detection, start: int, drifted: float = 0.0) -> Detection:
+        """Correct the schedule, whose sample is `start` of the segment, and time `found` by it.
+
+        The middle of an average was `drifted` later still than the schedule has it.
+        """
+        profile, schedule, origin = self.tools.profile, self.schedule, self._origin
+        first_path, middle = found.offset + found.fraction - start, (found.repeats - 1) / 2
+        self._earlier += first_path < schedule.rest - _EARLIER_WIDTHS * profile.width
+        if not origin or self._earlier >= _EARLIER_TIMES:  # then it was set in a fade
+            schedule, origin, self._earlier = (
+                schedule._replace(rest=first_path).pinned(-middle),
+                None,
+                0,
+            )
         else:
             # From its own first path, so that it lies within the profile however late it is.
             shift = first_path - schedule.rest if schedule.deviation() > profile.width else 0.0
             own = profile.of(found.response_matrix, start + schedule.rest + shift - found.offset)
             most = min(4 * schedule.deviation(), self.tools.engine.layout.reach) + profile.width / 2
-            late, variance = profile.lateness(own, self._mean, most)
-            late += shift
-        if repeats > 1:  # the middle repeat is the one that was timed, with `drift` taken out
-            before, middle = schedule, (repeats - 1) / 2
-            noise = (
-                0.5
-                * profile.width**2
-                / (10 ** (found.snr_db / 10) * self.tools.engine.layout.window)
-            )
-            spread = 12 * (noise + 1e-5 + ("motion" in found.doubts) * profile.width**2)
-            schedule = schedule.corrected(drift, spread, 0, repeats)
-            if self._mean is not None:
-                late += (
-                    drift * middle / repeats
-                    - (schedule.rest - before.rest)
-                    - middle * (schedule.period - before.period)
-                )
-                schedule = schedule.corrected(late, variance, 1, middle)
-            else:
-                schedule = schedule._replace(
-                    arrival_variance=middle**2 * schedule.period_variance + noise,
-                    covariance=-middle * schedule.period_variance,
-                )
-        elif self._mean is not None:
-            schedule = schedule.corrected(late, variance, 1, 0)
-        self._earlier += first_path < schedule.rest - _EARLIER_WIDTHS * profile.width
-        if self._earlier >= _EARLIER_TIMES:  # the true first path had faded when the origin was set
-            schedule, self._mean, self._earlier = schedule._replace(rest=first_path), None, 0
+            late, variance = profile.lateness(own, origin.profile, most)
+            self._is_fading = variance > _FADING * profile.width**2
+            if not origin.is_settled:
+                schedule = schedule.pinned((schedule.whole - origin.time) / schedule.period)
+            schedule = schedule.corrected(late + shift + drifted, variance, 1, middle)
         own = profile.of(found.response_matrix, start + schedule.rest - found.offset)
-        self._mean = own if self._mean is None else profile.mean_with(self._mean, own)
-        self.schedule = schedule
+        time = schedule.whole + middle * schedule.period
+        self._origin = origin.joined(own, time) if origin else Origin(own, 1, time)
+        self.schedule, self._timed_at = schedule, schedule.whole
         return moved(retimed(found, start + schedule.rest), schedule.whole - start)
 
     def _add(self, history: History) -> None:
@@ -275,7 +266,12 @@ class Lock:
         cfo = (self.cfo * self.schedule.period + coherence.cycles / count) / period
         self.cfo = cfo + round((found.cfo - cfo) * period) / period
         found.doubts += ("motion",) * coherence.moves
-        found = self._on_schedule(found, start, coherence.drift, count)
+        width = self.tools.profile.width
+        timing = 0.5 * width**2 / (10 ** (found.snr_db / 10) * engine.layout.window) + 1e-5
+        # The slope of a line has 12 times the variance of its mean, over the whole of its length.
+        variance = 12 * (timing + coherence.moves * width**2)
+        self.schedule = self.schedule.corrected(coherence.drift, variance, 0, count)
         found.snr_db, found.repeats = found.snr_db - 10 * math.log10(count), count
+        found = self._on_schedule(found, start, (period - self.schedule.period) * (count - 1) / 2)
         found.dc_offset = self._raw_sum / count
         return found

@@ -3,12 +3,13 @@
 import copy
 import math
 from collections import deque
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..waveforms import resolution
-from ._detection import Detection
+from ._detection import Detection, moved
 from ._ghosts import GhostCheck
 from ._history import Stepper
 from ._lock import Lock, Tools
@@ -188,23 +189,18 @@ class LockTracker(Stepper):
                 self._acquire(start, *track, is_weak=True)
 
     def _first_in(self, samples: np.ndarray, first: int) -> tuple[Detection | None, float]:
-        """The earliest preamble, at the clock offset at which it is clearest."""
-        tools, layout, best = self.engine.tools, self.engine.layout, []
+        """The earliest preamble, and the clock offset at which it is clearest."""
+        engine, layout, clocks = self.engine.tools.engine, self.engine.layout, self.engine.clocks
         hop = search_hop(layout.length)
         for at in range(first, first + self._hop, hop):
-            for clock in self.engine.clocks:
-                start = max(at - self._side, 0)
-                part = self._on_clock(samples, start, hop + layout.length + 2 * self._side, clock)
-                found = tools.engine.find(part, at - start, at - start + hop + 8, self._ghosts)
-                for each in found[:1]:
-                    each.offset += start
-                    best.append((each, clock))
-            if best:
-                earliest = min(each.offset for each, _ in best) + layout.window // 2
-                return max(
-                    (pair for pair in best if pair[0].offset < earliest),
-                    key=lambda pair: pair[0].snr_db,
-                )
+            start = max(at - self._side, 0)
+            on_clock = partial(self._on_clock, samples, start, hop + layout.length + 2 * self._side)
+            scores = [engine.best_score(on_clock(each)) for each in clocks] if clocks[1:] else [0]
+            clock = clocks[int(np.argmax(scores))]
+            if found := engine.find(
+                on_clock(clock), at - start, at - start + hop + 8, self._ghosts
+            ):
+                return moved(found[0], start), clock
         return None, 0.0
 
     def _on_clock(self, samples: np.ndarray, start: int, length: int, clock: float) -> np.ndarray:

@@ -33,8 +33,17 @@ class SingleEngine:
     def set_false_alarm(self, rate: float) -> None:
         self._engine.set_false_alarm(rate)
 
-    def find(self, samples: np.ndarray, first: int, stop: int, _: GhostCheck) -> list[Detection]:
-        tracker = Tracker(self._engine, 0)
+    def best_score(self, samples: np.ndarray) -> float:
+        """Of the scan alone, to choose between versions of the same samples."""
+        hits, _ = self._engine.searcher.scan(
+            np.pad(samples[0], (0, self._engine.searcher.bank.block))
+        )
+        return max((hit.score for hit in hits), default=0.0)
+
+    def find(
+        self, samples: np.ndarray, first: int, stop: int, ghosts: GhostCheck
+    ) -> list[Detection]:
+        tracker = Tracker(self._engine, 0, ghosts)
         found = tracker.push(samples[0]) + tracker.preview()
         return [each for each in found if first - self.layout.reach <= each.offset < stop]
 

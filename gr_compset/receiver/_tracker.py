@@ -29,7 +29,7 @@ class _Candidate:
 class Tracker:
     """Positions are stream indices. What lies before `origin` or after the end is missing."""
 
-    def __init__(self, engine: Engine, origin: int) -> None:
+    def __init__(self, engine: Engine, origin: int, ghosts: GhostCheck | None = None) -> None:
         self.engine = engine
         layout, bank = engine.layout, engine.searcher.bank
         # Two preambles sent back to back come no closer than this, whatever their paths.
@@ -48,7 +48,7 @@ class Tracker:
         self._buffer = np.full(history + max(_BATCH, 2 * bank.block), _MISSING, np.complex64)
         self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
         self._base = self._scanned - layout.window_start - layout.margin - engine.context
-        self._ghosts = GhostCheck(engine.sent, layout)
+        self._ghosts = ghosts or GhostCheck(engine.sent, layout)
         self.position = origin
         self._due = self._scanned + self._block
         self._pending: list[_Candidate] = []

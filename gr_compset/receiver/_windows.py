@@ -10,7 +10,7 @@ from ._matrix_engine import MatrixEngine
 
 def search_hop(length: int) -> int:
     """Windows overlap by a few preambles, which this keeps to a third of the work."""
-    return max(8 * length, 2**14)
+    return max(8 * length, 2**15)
 
 
 class WindowTracker(Stepper):

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..receiver import Detection, response_len
+from ..receiver import Detection, has_matrix, response_len
 from ..waveforms import OfdmPreamble, Preamble, lay_out, occupied_band
 
 STEPS = 4  # delays a sample
 _SPARE_WIDTHS = 6  # on either side of the channel; a Hann taper's sidelobes are 55 dB down there
 _WIDEST_HOLE = 5  # carriers: that of 802.11ax at DC
+_UNCABLED = 0.01  # of a channel's strongest entry: that is crosstalk
 _WEAKEST_CALIBRATED = 1e-3  # of the cable's mean power; dividing by less would only raise noise
 
 
@@ -59,9 +60,9 @@ class DelayView:
         self._steps = np.arange(-spare * STEPS, (self.reach + spare) * STEPS)
         self.delays = self._steps / STEPS
         self._from_lowest_frequency = np.exp(2j * np.pi * self.frequencies[0] * self.delays)
-        self.correction = np.ones(points, complex)
+        self._correction = np.ones((1, 1, points), complex)
         if calibration is not None:
-            self.correction = self._inverse_of(calibration)
+            self._correction = self._inverse_of(calibration)
 
     def against_delay(self, weighted: np.ndarray) -> np.ndarray:
         """Σ weighted(f)·exp(2πj·f·τ) at each of `delays`."""
@@ -69,16 +70,27 @@ class DelayView:
         return np.fft.ifft(weighted, size)[..., self._steps] * size * self._from_lowest_frequency
 
     def profile(self, response: np.ndarray) -> np.ndarray:
-        """|h(τ)|² at each of `delays`."""
-        return self._weights @ np.abs(self.against_delay(response * self._tapers)) ** 2
+        """|h(τ)|² at each of `delays`, for each row of `response`."""
+        return (
+            self._weights @ np.abs(self.against_delay(response[..., None, :] * self._tapers)) ** 2
+        )
 
     def calibrated(self, detection: Detection, unpruned: bool = False) -> np.ndarray:
-        """The response with the first path at delay zero, and the radios' own divided out.
+        """The matrix of responses with the first path at delay zero, and the radios' divided out.
 
         A detection's best response leaves out echoes too weak for it alone, and an average of those
-        would never show them. `unpruned` takes each carrier's own estimate instead.
+        would never show them. `unpruned` takes each carrier's own estimate instead, where it has one.
         """
-        return self._from_first_path(detection, unpruned) * self.correction
+        responses = self._from_first_path(detection, unpruned)
+        return responses * self.correction_for(detection)
+
+    def correction_for(self, detection: Detection) -> np.ndarray:
+        heard, cable = detection.response_matrix.shape[:2], self._correction.shape[:2]
+        if cable != (1, 1) and cable not in (heard, (heard[0], 1)):
+            raise ValueError(
+                f"the calibration is for {cable} channels and antennas, and this detection has {heard}"
+            )
+        return self._correction
 
     def _from_first_path(self, detection: Detection, unpruned: bool = False) -> np.ndarray:
         if len(detection.response) != len(self.frequencies):
@@ -86,23 +98,33 @@ class DelayView:
                 f"a response of {len(detection.response)} points is not from {self._preamble!r}, "
                 f"which gives {len(self.frequencies)}"
             )
-        response = detection.response
-        if unpruned and detection.raw_response is not None:
+        response = (
+            detection.response_matrix if has_matrix(detection) else detection.response[None, None]
+        )
+        if unpruned and detection.raw_response is not None and not has_matrix(detection):
             response = np.where(self._measured, detection.raw_response, response)
         return response * np.exp(2j * np.pi * self.frequencies * detection.fraction)
 
     def _inverse_of(self, cable: Iterable[Detection]) -> np.ndarray:
-        """1 / the cable's mean response, each detection turned to the phase of those before."""
-        total, count = np.zeros(len(self.frequencies), complex), 0
+        """1 / the cable's mean response, each detection turned to the phase of those before.
+
+        An entry that no cable joined takes its channel's strongest one.
+        """
+        total, count = np.zeros(1, complex), 0
         for detection in cable:
             response = self._from_first_path(detection)
-            total += response * np.exp(-1j * np.angle(np.vdot(total * self.taper, response)))
+            total = total + response * np.exp(
+                -1j * np.angle(np.sum(total.conj() * self.taper * response))
+            )
             count += 1
         if not count:
             raise ValueError("calibration holds no detections; record the preamble through a cable")
-        power = np.abs(total / count) ** 2
-        return (
-            total.conj()
+        levels = np.mean(np.abs(total[..., self.in_band]) ** 2, axis=-1, keepdims=True)
+        strongest = np.take_along_axis(total, np.argmax(levels, axis=1)[:, None], axis=1)
+        mean = (
+            np.where(levels < _UNCABLED * levels.max(axis=1, keepdims=True), strongest, total)
             / count
-            / np.maximum(power, _WEAKEST_CALIBRATED * power[self.in_band].mean())
         )
+        power = np.abs(mean) ** 2
+        least = _WEAKEST_CALIBRATED * power[..., self.in_band].mean(axis=-1, keepdims=True)
+        return mean.conj() / np.maximum(power, least + 1e-300)

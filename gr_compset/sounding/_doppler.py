@@ -10,7 +10,7 @@ in which neither the window nor the noise has a part (the pulse-pair method).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ._statistics import moments
 
 _RUN = 256  # detections in one transform
 _FEWEST = 8  # with fewer, the taper's main lobe fills half of the axis
+_PROBES = 16  # frequencies
 _POINTS = 4 * _RUN
 _DEVIATIONS = 5.0  # by which the CFOs must move before that counts as drift
 _WIDEST_BY_PAIRS = 0.04  # cycles a period; up to here the formula errs by under 3%
@@ -28,7 +29,15 @@ class Snapshot(NamedTuple):
     fraction: float
     cfo: float
     gaps: int
-    values: np.ndarray  # the response at a few frequencies
+    values: np.ndarray  # the response in the band
+
+
+class Series(NamedTuple):
+    values: np.ndarray  # (detections, frequencies)
+    times: np.ndarray
+    beats: np.ndarray  # the same in periods
+    period: float
+    centre: float  # the CFO that was taken out
 
 
 class _Sums(NamedTuple):
@@ -68,21 +77,25 @@ def _without_drift(
 
 
 class Doppler:
-    """Detections a period apart cannot tell frequencies 1/period apart, so the axis spans
-    that much,
-    around the mean CFO, which each preamble measures without aliasing. A drift of the CFO is the
-    radios' and not the channel's, so it is taken out.
+    """Detections a period apart cannot tell frequencies 1/period apart.
+
+    So the axis spans that much, around the mean CFO, which each preamble measures without aliasing.
+    A drift of the CFO is the radios' and not the channel's, so it is taken out.
     """
 
     def __init__(self, frequencies: np.ndarray, reach: int) -> None:
         self._frequencies, self._reach = frequencies, reach
+        count = len(frequencies)  # the spectrum comes from the middle, where estimates are best
+        self._probes = np.linspace(0.15 * count, 0.85 * count, _PROBES).astype(int)
         self._run: list[Snapshot] = []
+        self._last_run: list[Snapshot] = []
         self._sums: _Sums | None = None
 
     def add(self, snapshot: Snapshot) -> None:
         last = self._run[-1] if self._run else snapshot._replace(offset=snapshot.offset - 1)
         if snapshot.offset <= last.offset or snapshot.gaps != last.gaps or len(self._run) == _RUN:
-            self._sums, self._run = self._with_run(), []
+            self._sums, self._last_run = self._with_run(), self._latest_run()
+            self._run = []
         self._run.append(snapshot)
 
     def spectrum(self) -> Spectrum | None:
@@ -101,30 +114,50 @@ class Doppler:
             variance = math.log(one / two) / (6 * math.pi**2 * sums.period**2)
         return Spectrum(axis, shares, shift, math.sqrt(max(variance, 0)))
 
-    def _aligned(self, values: np.ndarray, times: np.ndarray, beats: np.ndarray) -> np.ndarray:
-        """The first path fades and its timing jumps, so a regular schedule is the better origin."""
-        arrivals = times + np.array([each.fraction for each in self._run])
+    def latest(self) -> Series | None:
+        """The latest run, at every frequency; or the one before, while that is longer."""
+        run = self._latest_run()
+        return self._series(run, slice(None), None) if len(run) >= _FEWEST else None
+
+    def _latest_run(self) -> list[Snapshot]:
+        return max(
+            self._run,
+            self._last_run,
+            key=lambda run: min(len(run), _RUN // 2) * 2 + (len(run) == _RUN),
+        )
+
+    def _series(self, run: list[Snapshot], columns: Any, reference: float | None) -> Series:
+        """Without the CFO, whose mean is `reference` unless that has clearly changed."""
+        offsets, fractions, cfos = map(np.array, zip(*(each[:3] for each in run), strict=True))
+        values, times = np.array([each.values[columns] for each in run]), offsets - offsets[0]
+        period = float(np.median(np.diff(times)))
+        beats = np.append(0, np.cumsum(np.maximum(np.rint(np.diff(times) / period), 1)))
+        drift, centre, scatter = _without_drift(
+            times, cfos, np.sum(np.abs(values) ** 2, axis=1) + 1e-300
+        )
+        centre = (
+            reference if reference is not None and abs(centre - reference) < scatter else centre
+        )
+        # The first path fades and its timing jumps, so a regular schedule is the better origin.
+        arrivals = times + fractions
         scheduled = np.polyval(np.polyfit(beats, arrivals, 1), beats)
         if np.abs(scheduled - arrivals).max() <= max(self._reach, 1):
             arrivals = scheduled
-        return values * np.exp(2j * np.pi * np.outer(arrivals - times, self._frequencies))
+        cycles = (
+            np.outer(arrivals - times, self._frequencies[columns])
+            - (drift + centre * times)[:, None]
+        )
+        return Series(values * np.exp(2j * np.pi * cycles), times, beats, period, centre)
 
     def _with_run(self) -> _Sums | None:
         if len(self._run) < _FEWEST:
             return self._sums
-        offsets, _, cfos, _, values = map(np.array, zip(*self._run, strict=True))
-        times, power = offsets - offsets[0], np.sum(np.abs(values) ** 2, axis=1)
-        period = float(np.median(np.diff(times)))
-        beats = np.append(0, np.cumsum(np.maximum(np.rint(np.diff(times) / period), 1)))
-        drift, centre, scatter = _without_drift(times, cfos, power)
+        reference = self._sums.reference if self._sums else None
+        series, times, beats, period, centre = self._series(self._run, self._probes, reference)
+        power = np.sum(np.abs(series) ** 2, axis=1)
         old = self._sums or _Sums(
             np.zeros(_POINTS), np.zeros((2, 2), complex), 0, 0, period, centre
         )
-        if abs(centre - old.reference) < scatter:
-            centre = old.reference
-        series = self._aligned(values, times, beats)
-        series *= np.exp(-2j * np.pi * (drift + centre * times))[:, None]
-
         span = times[-1] + 2 * period
         taper = np.sin(np.pi * (times + period) / span) ** 2
         turns = np.exp(-2j * np.pi * np.outer(_axis(old.period), times)) * taper

@@ -30,4 +30,4 @@ def impulse_response(preamble: Preamble, detection: Detection) -> tuple[np.ndarr
     require_preamble(preamble)
     view = _view(preamble)
     weights = view.in_band / view.in_band.sum()
-    return view.delays.copy(), view.against_delay(view.calibrated(detection) * weights)
+    return view.delays.copy(), view.against_delay(view.calibrated(detection)[0, 0] * weights)

@@ -3,14 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from .._checks import check_same_rate, optional_rate
 from ..receiver import Detection
-from ..waveforms import Preamble, lay_out, require_preamble
+from ..waveforms import OfdmPreamble, Preamble, lay_out, require_preamble
 from ._delay_view import DelayView
 from ._doppler import Doppler, Snapshot
+from ._scattering import Path, Scattering, find_paths
 from ._statistics import ChannelStatistics, half_correlation, moments
 
 _DYNAMIC_RANGE = 10**-3.5  # what lies further below the peak does not count towards the moments
@@ -18,7 +20,7 @@ _FLOOR_ERROR = 0.1  # an SNR's bias is at most 0.4 dB
 _MOST_COLOUR = 3.0  # the receiver filters off noise that is more uneven than this
 _FEWEST_FOR_FLOOR = 8
 _RARE = 0.01  # of the detections: ten times as often as a clean signal raises a doubt
-_DOPPLER_FREQUENCIES = 16  # spread over the middle 70% of the band, where estimates are best
+_FLAT_BAND = 0.4  # beyond it, chips that arrive between samples are not measured truly
 
 
 def _at_rate(cable: Iterable[Detection], sample_rate: float | None) -> Iterator[Detection]:
@@ -55,12 +57,7 @@ class Sounder:
         self.preamble, self.sample_rate = preamble, optional_rate(sample_rate)
         cable = None if calibration is None else _at_rate(calibration, self.sample_rate)
         self._view = view = DelayView(preamble, cable)
-        bins = np.flatnonzero(view.used)
-        self._probes = bins[
-            np.linspace(0.15 * len(bins), 0.85 * len(bins), _DOPPLER_FREQUENCIES).astype(int)
-        ]
-        layout = lay_out(preamble)
-        self._samples = layout.length - layout.slots * layout.prefix  # that an estimate rests on
+        self._lengths: dict[int, float] = {}
         self.reset()
 
     def reset(self) -> None:
@@ -68,25 +65,75 @@ class Sounder:
         self._profile = np.zeros(len(self._view.delays))
         self._gain = self._noise = self._weighted_cfo = 0.0
         self._doubts: Counter[str] = Counter()
-        self._doppler = Doppler(self._view.frequencies[self._probes], self._view.reach)
+        self._doppler = Doppler(self._view.frequencies[self._view.used], self._view.reach)
+        self._entry: Any = None
 
     def add(self, detection: Detection) -> None:
+        """With several channels or antennas, the profile is the mean of all entries."""
         view = self._view
-        response = view.calibrated(detection, unpruned=True)
-        power, snr = float(np.mean(np.abs(response[view.used]) ** 2)), 10 ** (detection.snr_db / 10)
+        responses = view.calibrated(detection, unpruned=True)
+        powers = np.mean(np.abs(responses[..., view.used]) ** 2, axis=-1)
+        snr = 10 ** (detection.snr_db / 10) * detection.repeats
         # Each unknown of the estimate adds 1 / (samples · SNR) of the gain as noise.
-        has_raw = detection.raw_response is not None
+        has_raw = detection.raw_response is not None and powers.size == 1
         unknowns = view.used.sum() if has_raw else len(detection.taps) * view.band
-        gain = power / (1 + unknowns / (snr * self._samples))
+        samples = self._samples(powers.shape[1])
+        gain = float(powers.mean()) / (1 + unknowns / (snr * samples))
         self.count += 1
-        self._profile += view.profile(response)
+        self._profile += view.profile(responses).mean(axis=(0, 1))
         self._gain += gain
         self._weighted_cfo += gain * detection.cfo
-        self._noise += gain / (snr * self._samples)
+        self._noise += gain / (snr * samples)
         self._doubts.update(detection.doubts)
-        values = (detection.response * view.correction)[self._probes]
+        if self._entry is None:  # the Doppler figures follow the strongest entry
+            self._entry = np.unravel_index(np.argmax(powers), powers.shape)
+        values = (detection.response_matrix * view.correction_for(detection))[self._entry][
+            view.used
+        ]
+        # At the middle of the preamble, the phase does not depend on the error in the CFO.
+        middle = len(self.preamble.samples) / 2
+        values = (values * np.exp(2j * np.pi * detection.cfo * middle)).astype(np.complex64)
         where = detection.offset, detection.fraction, detection.cfo, detection.gaps
         self._doppler.add(Snapshot(*where, values))
+
+    def _samples(self, antennas: int) -> float:
+        """That an estimate rests on, for each antenna's share of the power."""
+        if antennas not in self._lengths:
+            layout = lay_out(self.preamble.for_antennas(antennas)[0])
+            self._lengths[antennas] = (layout.length - layout.slots * layout.prefix) / antennas
+        return self._lengths[antennas]
+
+    def calibrated(self, detection: Detection) -> np.ndarray:
+        """Its `response_matrix` over the cable's, with the first path at delay zero."""
+        return self._view.calibrated(detection).astype(np.complex64)
+
+    def scattering(self) -> Scattering:
+        """Over the latest run of up to 256 detections with no gap in it."""
+        view, rate, run = self._view, self.sample_rate or 1.0, self._doppler.latest()
+        if run is None:
+            raise ValueError("the scattering function needs 8 detections with no gap between them")
+        times, count = run.times - run.times[-1] / 2, 2 * min(int(run.beats[-1]) + 1, 512)
+        dopplers = (np.arange(count) / count - 0.5) / run.period
+        taper = np.cos(np.pi * times / (run.times[-1] + 2 * run.period)) ** 2
+        responses = np.zeros((count, len(view.used)), complex)
+        responses[:, view.used] = (
+            np.exp(-2j * np.pi * np.outer(dopplers, times)) * (taper / taper.sum()) @ run.values
+        )
+        frequencies = view.frequencies[view.used]
+        flat = np.abs(frequencies) <= (
+            0.5 if isinstance(self.preamble, OfdmPreamble) else _FLAT_BAND
+        )
+        paths = find_paths(
+            run.values[:, flat], times, frequencies[flat], dopplers, view.delays[::2]
+        )
+        return Scattering(
+            delays=view.delays / rate,
+            dopplers=(run.centre + dopplers) * rate,
+            power=np.array([view.profile(row) for row in responses]),
+            paths=tuple(
+                Path(p.delay / rate, p.gain, (run.centre + p.doppler) * rate) for p in paths
+            ),
+        )
 
     def statistics(self) -> ChannelStatistics:
         if not self.count:

@@ -184,7 +184,8 @@ def judge(
         spectrum, signal, min(layout.length, len(spectrum)), tables
     )
     is_full_band = tables.width < _FULL_BAND
-    flags |= INTERFERENCE * _has_burst(residual, noise, signal / layout.length, is_full_band)
+    own = residual[layout.window_start :]  # what came before still echoes in the first prefix
+    flags |= INTERFERENCE * _has_burst(own, noise, signal / layout.length, is_full_band)
     flags |= ECHOES * _has_echoes(spectrum, signal, layout, tables)
     flags |= _judge_gain(fitted, residual, noise, signal)
     return Verdict(flags, in_band_noise, signal / (signal + noise * layout.length))

@@ -152,3 +152,9 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
         paths=path_shape(autocorrelation, layout.reach, 1 / span),
         residual=residual_tables(preamble, layout),
     )
+
+
+def path_shape_of(preamble: Preamble, layout: Layout) -> PathShape:
+    if isinstance(preamble, OfdmPreamble):
+        return ofdm_tables(preamble, layout).paths
+    return chip_tables([preamble], layout).paths

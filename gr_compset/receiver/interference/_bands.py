@@ -75,17 +75,19 @@ class BandFilter:
         shifts = range(-int(max_cfo * points), int(max_cfo * points) + 1)
         self._reachable = np.any([np.roll(self._in_band, shift) for shift in shifts], axis=0)
 
-    def measure(self, samples: np.ndarray, multipath: bool) -> np.ndarray:
+    def measure(self, samples: np.ndarray, multipath: bool, most_rows: int = 2**30) -> np.ndarray:
         """G at each bin. With `multipath`, the peaks of a wanted signal are spared."""
         if len(samples) < self.context:
             return np.ones(self.context, np.float32)
-        density, dof = self._density(samples)
+        density, dof = self._density(samples, most_rows)
         in_band = np.sort(density[self._in_band])
         usual = max(float(in_band[len(in_band) // 2]), _PRECISION * float(density.max()), 1e-37)
         chance = 1 + np.sqrt(2 * _LOG_ODDS / dof) + _LOG_ODDS / dof
         # A Rayleigh channel's peaks pass 8 times its median on 0.4% of the band.
         limit = np.where(self._reachable & multipath, 8.0, _STANDS_OUT) * chance * usual
         stands_out = density > limit
+        if not stands_out.any():
+            return np.ones(self.context, np.float32)
         is_raised, (lower, upper) = density > _STANDS_OUT * usual, self._beside
         for _ in range(_MAIN_LOBE):  # a band's skirts are lower, but just as foreign
             stands_out |= (stands_out[lower] | stands_out[upper]) & is_raised
@@ -139,12 +141,15 @@ class BandFilter:
             hidden[part] = np.linalg.solve(matrix, filtered[part])
         return hidden
 
-    def _density(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
+    def _density(self, samples: np.ndarray, most_rows: int = 2**30) -> tuple[np.ndarray, float]:
         """Welch's estimate, as a power for each sample, and how many values it averages."""
         points, samples = self.context, _plain(samples)
-        rows = (len(samples) - points) // (points // 3) + 1
-        scale = 1 / (v.largest_part(samples) + 1e-30)  # so that float32 holds the squares
-        power = self._summed_power(samples * np.float32(scale), points // 3, self._tables).real
+        hop = max(points // 3, (len(samples) - points) // most_rows)
+        rows = (len(samples) - points) // hop + 1
+        scale = 1 / (
+            np.sqrt(np.vdot(samples, samples).real / len(samples)) + 1e-30
+        )  # so that float32 holds the squares
+        power = self._summed_power(samples * np.float32(scale), hop, self._tables).real
         return power.astype(float) / (scale**2 * rows * self._window_energy), max(0.9 * rows, 1)
 
 

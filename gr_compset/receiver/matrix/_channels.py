@@ -85,7 +85,6 @@ class ChipChannel(_Channel):
         self.weights = np.ones(layout.length)
         # Shaped chips reach into each other's guards a little, which further sweeps take out.
         self._sweeps = 3 if self._pad and len(sent) > 1 else 1
-        self.lead = 0
         self.is_exact = isinstance(sent[0], ChipPreamble) and not self._pad
 
     def lags(self, samples: np.ndarray) -> np.ndarray:
@@ -93,6 +92,12 @@ class ChipChannel(_Channel):
 
         spectra = fft.fft(samples, self._size)[..., None, :]
         return fft.ifft(spectra * (self._spectra.conj() / self._energies))
+
+    def lags_around(self, samples: np.ndarray, start: int) -> np.ndarray:
+        """Periodic, with a path at `start` at lag 0, and noise as in the samples."""
+        margin = self.layout.margin
+        lags = self.lags(samples[:, start - margin :][:, : self.layout.length + 2 * margin])
+        return np.roll(lags * np.sqrt(self._energies), -margin, axis=-1)
 
     def shape(self, samples: np.ndarray, noise: np.ndarray, snr: float) -> Shape:
         return Shape(
@@ -142,6 +147,14 @@ class OfdmChannel(_Channel):
 
         heard = fft.fft(samples[..., self._windows])
         return np.einsum("...mk,amk->...ak", heard, self._spectra.conj()) * self._inverse
+
+    def lags_around(self, samples: np.ndarray, start: int) -> np.ndarray:
+        """Periodic, with a path at `start` at lag 0, and noise as in the samples."""
+        from scipy import fft
+
+        early = self._backoff  # so the windows lie in the middle of the prefixes
+        lags = fft.ifft(self._least_squares(samples[:, start - early :]) * self.band)
+        return np.roll(lags * math.sqrt(self.energy), -early, axis=-1)
 
     def shape(self, samples: np.ndarray, noise: np.ndarray, snr: float) -> Shape:
         """The taps with the lowest Mallows' Cp over all entries: misfit + 2·σ² for each unknown."""

@@ -2,9 +2,9 @@
 
     y_c[n] = exp(2πj·cfo·n) · Σ over antennas t of (h_ct * s_t)[n] + dc_c + noise of power σ_c².
 
-A CFO turns the slots against each other, much as another antenna's signs do. So its Gauss-Newton step
-uses only the part of the derivative that no taps could explain (variable projection). Each channel
-counts with 1 / σ_c².
+A CFO turns the slots against each other, much as another antenna's signs do. So its Gauss-Newton
+step uses only the part of the derivative that no taps could explain (variable projection). Each
+channel counts with 1 / σ_c².
 """
 
 import math
@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import dsp
-from ...waveforms import Layout, OfdmPreamble, Preamble, occupied_band
-from ..estimate import judge, residual_tables
+from ...waveforms import Layout, OfdmPreamble, Preamble
+from ..estimate import first_path, judge, lead_in, path_shape_of, residual_tables
 from ._channels import ChipChannel, Fit, OfdmChannel, Shape
 
 _MOST_STEPS = 10
 _LEAST_NOISE = 1e-13  # of a channel's power: float32's rounding
-_WEAKEST_FIRST_PATH, _STEPS = 10**-1.5, 8  # as with one channel; and delays a sample
+_WEAKEST_FIRST_PATH, _HEARD = 10**-1.5, 28.0  # beside the strongest, and times the noise
 
 
 class MatrixEstimate(NamedTuple):
@@ -50,22 +50,46 @@ def _energy(values: np.ndarray) -> np.ndarray:
     return np.sum(values.real**2 + values.imag**2, axis=-1)
 
 
+def _on_whole_samples(profile: np.ndarray, reach: int, entries: int) -> tuple[float, int]:
+    """The first path's delay and the first tap's, for chips; delay zero is in the middle."""
+    centre = len(profile) // 2
+    near = profile[centre - reach : centre + reach + 1]
+    chance = entries + 5 * math.sqrt(entries) + 9  # noise passes it about once in a million
+    least = min(max(_WEAKEST_FIRST_PATH * near.max(), chance), near.max())
+    at = centre - reach + int(np.argmax(near >= least))
+    # A path between samples has a sinc's tail before it, which rises less steeply than a path does.
+    while (
+        at < centre + reach
+        and profile[at + 1] > 2 * profile[at]
+        and profile[at - 1] > 0.1 * profile[at]
+    ):
+        at += 1
+    before, peak, after = np.sqrt(np.maximum(profile[at - 1 : at + 2] - entries, 1e-30))
+    side, larger, smaller = (1, after, before) if after > before else (-1, before, after)
+    fraction = min(larger / (larger + peak), 0.499)
+    is_sinc = smaller > 0.6 * peak * fraction / (1 + fraction)
+    held = np.convolve(profile, np.ones(reach + 1), "valid")[at - reach : at + 1]
+    slack = 8 + 6 * math.sqrt(reach * entries) + 1e-9 * held.max()  # what noise can add to a start
+    lead = reach - int(np.flatnonzero(held >= held.max() - slack)[-1])
+    return at - centre + float(side * fraction * is_sinc), at - centre - lead
+
+
 class MatrixEstimator:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
     ) -> None:
-        self._layout, self._has_cfo, self._band = layout, max_cfo > 0, occupied_band(sent[0])
-        self._in_time, self._sent = (
-            ChipChannel(sent, layout),
-            np.array([each.samples for each in sent]),
+        self._layout, self._has_cfo = layout, max_cfo > 0
+        self._sent = np.array([each.samples for each in sent])
+        self._channel: OfdmChannel | ChipChannel
+        self._channel = (OfdmChannel if isinstance(sent[0], OfdmPreamble) else ChipChannel)(
+            sent, layout
         )
-        self._channel = (
-            OfdmChannel(sent, layout) if isinstance(sent[0], OfdmPreamble) else self._in_time
-        )
-        self._tables, self._judge = residual_tables(sent[0], layout), judge
+        self._tables, self._paths = residual_tables(sent[0], layout), path_shape_of(sent[0], layout)
+        self._judge, self._first_path = judge, first_path
         if compiled:
             nothing = np.zeros(0, np.complex64)
             self._judge = dsp.compiled(judge, nothing, nothing, layout, self._tables)
+            self._first_path = dsp.compiled(first_path, nothing, 0, 0.0, self._paths)
 
     def estimate(self, samples: np.ndarray, start: int, cfo: float) -> MatrixEstimate:
         """A path arrives near samples[:, start], with a margin on either side."""
@@ -84,57 +108,35 @@ class MatrixEstimator:
                 first,
             )
             _, _, cfo, dc, noise = solution
+            start = min(start, round(arrival) + self._layout.reach // 4)
         assert placed is not None
         return self._report(samples, solution, arrival, placed, levels)
 
     def _time(
         self, samples: np.ndarray, start: int, cfo: float, noise: np.ndarray
     ) -> tuple[float, int]:
-        """The first path in the profile of all entries, and where the taps must start."""
-        from scipy import fft
-
-        layout, reach = self._layout, self._layout.reach
-        part = samples[:, start - layout.margin :][:, : layout.length + 2 * layout.margin]
-        lags = self._in_time.lags(part * np.exp(-2j * np.pi * cfo * np.arange(part.shape[1])))
-        lags = (
-            lags[..., : 2 * layout.margin] * np.sqrt(_energy(self._sent[0]) / noise)[:, None, None]
+        """The earliest path of any entry that is heard well, and where the taps must start."""
+        reach, paths = self._layout.reach, self._paths
+        turned = samples * np.exp(-2j * np.pi * cfo * np.arange(samples.shape[1]))
+        lags = self._channel.lags_around(turned, start) / np.sqrt(noise)[:, None, None]
+        lags, centre = lags.reshape(-1, lags.shape[-1]), lead_in(reach, paths)
+        if isinstance(self._channel, ChipChannel) and self._channel.is_exact:
+            near = np.take(lags, np.arange(-2 * reach - 1, 2 * reach + 2), axis=1, mode="wrap")
+            delay, first = _on_whole_samples(np.sum(np.abs(near) ** 2, axis=0), reach, len(lags))
+            return start + delay, start + first
+        near = np.take(lags, np.arange(paths.plan.size) - centre, axis=1, mode="wrap")
+        powers = np.abs(near[:, centre - reach : centre + reach + 1]) ** 2
+        heard = near[powers.max(axis=1) > max(_WEAKEST_FIRST_PATH * powers.max(), _HEARD)]
+        if not len(heard):  # then their strongest common path is all that shows
+            at = centre - reach + np.argmax(powers.sum(axis=0))
+            heard = near[None, :, at].conj() @ near / (np.linalg.norm(near[:, at]) + 1e-30)
+        floor = max(
+            1.0, float(_WEAKEST_FIRST_PATH * powers.max() / _HEARD * 2)
+        )  # of all entries alike
+        delay = min(
+            self._first_path(row.astype(np.complex64), reach, floor, paths) for row in heard
         )
-        entries, coarse = lags.shape[0] * lags.shape[1], np.sum(np.abs(lags) ** 2, axis=(0, 1))
-        near = slice(layout.margin - reach, layout.margin + reach + 1)
-        chance = entries + 5 * math.sqrt(entries) + 9  # noise passes it about once in a million
-        if self._in_time.is_exact:
-            profile, steps = coarse, 1
-        else:  # a Hann taper keeps a path's sidelobes from passing for earlier paths
-            (low, high), size = self._band, 4 * layout.margin
-            place = np.clip((fft.fftfreq(size) - low) / (high - low), 0, 1)
-            spectra = fft.fftshift(fft.fft(lags, size) * np.sin(np.pi * place) ** 2, axes=-1)
-            profile = np.sum(np.abs(fft.ifft(spectra, _STEPS * size) * _STEPS) ** 2, axis=(0, 1))
-            steps, chance = _STEPS, chance * 3 / 8
-        window = profile[near.start * steps : near.stop * steps]
-        least = min(max(_WEAKEST_FIRST_PATH * window.max(), chance), window.max())
-        at = near.start * steps + int(np.argmax(window >= least))
-        tail = 1 if steps > 1 else 2.5  # chips between samples: a weaker one before them is a tail
-        while at + 1 < near.stop * steps and profile[at + 1] > tail * profile[at]:
-            if steps == 1 and profile[at - 1] < 0.05 * profile[at]:
-                break
-            at += 1
-        arrival = at / steps + self._fraction(profile, at, steps)
-        first = round(arrival)
-        if self._in_time.is_exact:  # the latest start that loses no more than noise
-            held = np.convolve(coarse, np.ones(reach + 1), "valid")[first - reach : first + 1]
-            slack = (8 + 6 * math.sqrt(reach * entries)) + 1e-9 * held.max()
-            first += int(np.flatnonzero(held >= held.max() - slack)[-1]) - reach
-        return start - layout.margin + arrival, start - layout.margin + first
-
-    @staticmethod
-    def _fraction(profile: np.ndarray, at: int, steps: int) -> float:
-        """By a parabola; or for whole samples from a sinc's ratio, if its other tail agrees."""
-        before, peak, after = np.sqrt(profile[at - 1 : at + 2])
-        if steps > 1:
-            return dsp.vectors.vertex(before, peak, after) / steps
-        side, larger, smaller = (1, after, before) if after > before else (-1, before, after)
-        fraction = min(larger / (larger + peak), 0.499)
-        return float(side * fraction) if smaller > 0.6 * peak * fraction / (1 + fraction) else 0.0
+        return start + delay, start + round(delay)
 
     def _solve(self, samples: np.ndarray, cfo: float, dc: np.ndarray) -> _Solution:
         channel, time = self._channel, np.arange(samples.shape[1])

@@ -3,13 +3,14 @@
 from ._align import Aligner
 from ._coherence import Coherence, measure_coherence
 from ._fold import MOST_CLOCK_OFFSET, Folder, period_in
-from ._schedule import Profile, Schedule
+from ._schedule import Origin, Profile, Schedule
 
 __all__ = [
     "MOST_CLOCK_OFFSET",
     "Aligner",
     "Coherence",
     "Folder",
+    "Origin",
     "Profile",
     "Schedule",
     "measure_coherence",

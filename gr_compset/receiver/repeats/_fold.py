@@ -16,8 +16,9 @@ from ..matrix import cfo_grid, whitened
 
 MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _LEAST_KEPT = 0.75  # of the energy, halfway between two CFOs
-_MOST_DRIFT = 1024  # columns either way; over more periods the sums would outgrow the memory
-_MOST_SUMS = 2**24
+_SHORT_SUM = 32  # periods; they find a preamble with 1.6 times the noise's energy
+_MOST_DRIFT = 1.0  # columns either way for each period searched, which bounds the cost a sample
+_MOST_SUMS = 2**21  # at once
 
 
 class Track(NamedTuple):
@@ -41,7 +42,9 @@ def _track_sums(rows: np.ndarray, slope: float) -> np.ndarray:
             each[np.clip(d + len(each) // 2, 0, len(each) - 1)]
             for each, d in ((first, early), (second, drift - early))
         )
-        np.add(one, np.roll(two, -early), out=out)
+        cut = early % len(out)
+        np.add(one[: len(out) - cut], two[cut:], out=out[: len(out) - cut])
+        np.add(one[len(out) - cut :], two[:cut], out=out[len(out) - cut :])
     return sums
 
 
@@ -76,33 +79,45 @@ class Folder:
     def find(
         self, samples: np.ndarray, period: float, repeats: int, false_alarm: float
     ) -> Track | None:
-        """`samples` have no mean. Only tracks that start within the first period count."""
+        """The first track in `repeats` periods of samples, which have no mean."""
+        channels, slope = whitened(samples), MOST_CLOCK_OFFSET * period * self._steps
+        if not len(channels) or samples.shape[1] <= self._layout.window:
+            return None
+        # A sum's cost grows with the square of its length, so short ones go first.
+        short = min(repeats, _SHORT_SUM)
+        long = min(repeats, int(_MOST_DRIFT * repeats / slope))
+        for count in (short, long)[: 1 + (long > 2 * short)]:
+            for first in range(0, repeats - count // 2, count):
+                at = round(first * period)
+                part = channels[:, at : at + math.ceil((count + 1) * period) + self._layout.window]
+                if track := self._best_track(part, period, count, false_alarm / 2):
+                    back = min(first, count)  # it may have begun within the sum before
+                    return track._replace(start=at + track.start - back * track.period)
+        return None
+
+    def _best_track(
+        self, channels: np.ndarray, period: float, repeats: int, false_alarm: float
+    ) -> Track | None:
         from scipy.special import gammainccinv
 
-        steps, channels = self._steps, whitened(samples)
-        slope, columns = MOST_CLOCK_OFFSET * period * steps, math.ceil(period * steps)
-        repeats = min(repeats, max(int(_MOST_DRIFT / slope), 2))
-        most, entries = math.ceil(slope * repeats), len(channels) * len(self._waves)
-        if not entries or samples.shape[1] <= self._layout.window:
+        if channels.shape[1] <= self._layout.window:
             return None
+        steps, entries = self._steps, len(channels) * len(self._waves)
+        slope, columns = MOST_CLOCK_OFFSET * period * steps, math.ceil(period * steps)
+        most, starts = (
+            math.ceil(slope * repeats),
+            np.rint(np.arange(repeats) * period * steps).astype(np.int64),
+        )
         chances = steps * len(self._cfos) * (2 * most + 1)
         needed = gammainccinv(entries * repeats, min(false_alarm * repeats / chances, 0.01))
-        starts, best = (
-            np.rint(np.arange(repeats) * period * steps).astype(np.int64),
-            (needed, -1, 0.0, 0.0),
-        )
-        width = max(_MOST_SUMS // (2 * most + 1) - 2 * most, most)
+        loudest = max(4 * (needed / repeats - entries), 6.0) + 2 * entries  # no burst is a track
+        width, best = max(_MOST_SUMS // (2 * most + 1) - 2 * most, 2 * most), (needed, -1, 0.0, 0.0)
         for index, cfo in enumerate(self._cfos):
-            # No one loud burst may pass for a whole track.
-            powers = np.minimum(
-                self.powers(channels, index),
-                max(4 * (needed - entries * repeats) / repeats, 6.0) + 2 * entries,
-            )
-            powers = np.pad(
-                powers,
-                (most, max(starts[-1] + columns + most - len(powers), 0)),
-                constant_values=entries,
-            )
+            powers = self.powers(channels, index)
+            after = max(starts[-1] + columns + most - len(powers), 0)
+            powers = np.pad(powers, (most, after), constant_values=entries)
+            # Beyond the limit the power still counts a little, so that a strong peak has one top.
+            powers = np.minimum(powers, loudest + 1e-3 * loudest * np.sqrt(powers))
             for first in range(0, columns, width):
                 count = min(width, columns - first)
                 rows = np.array([powers[at + first :][: count + 2 * most] for at in starts])

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...dsp import vectors
 from ...waveforms import Layout, Preamble, occupied_band, resolution
 
 # The clocks' ratio is taken to wander by 0.01 ppm in a million samples, as a cheap crystal's may.
 _WANDER = 1e-8**2 / 1e6
 _STEPS = 4  # delays a sample
-_MEMORY = 0.995  # of the mean profile, for each new one: enough fades to show every path
+_FLOOR = 0.03  # of the mean's peak, so that no delay where it is empty decides alone
+_SETTLED, _LATE_WEIGHT = 48, 1 / 8  # profiles: enough fades to show every path
 _BEST_VARIANCE = 0.003**2  # samples²; the estimators' own bias
 
 
@@ -43,6 +45,11 @@ class Schedule(NamedTuple):
             self.period_variance + wander,
         )
 
+    def pinned(self, repeats_ago: float) -> "Schedule":
+        """With the arrival of that time taken as exact, so that only the period is in doubt."""
+        covariance = repeats_ago * self.period_variance
+        return self._replace(arrival_variance=repeats_ago * covariance, covariance=covariance)
+
     def corrected(
         self, error: float, variance: float, by_arrival: float, by_period: float
     ) -> "Schedule":
@@ -57,6 +64,29 @@ class Schedule(NamedTuple):
             self.arrival_variance - with_arrival**2 / total,
             self.covariance - with_arrival * with_period / total,
             self.period_variance - with_period**2 / total,
+        )
+
+
+class Origin(NamedTuple):
+    """The mean profile, which defines where delay zero lies, and when it was gathered."""
+
+    profile: np.ndarray
+    weight: float
+    time: float  # the mean stream index
+
+    @property
+    def is_settled(self) -> bool:
+        return self.weight >= _SETTLED
+
+    def joined(self, profile: np.ndarray, time: float) -> "Origin":
+        """Once settled it changes slowly, or it would follow the schedule that it must check."""
+        weight = _LATE_WEIGHT if self.is_settled else 1.0
+        total = min(self.weight + weight, 2 * _SETTLED)
+        share = weight / total
+        return Origin(
+            self.profile + share * (profile - self.profile),
+            total,
+            self.time + share * (time - self.time),
         )
 
 
@@ -87,20 +117,26 @@ class Profile:
         return float(self._steps[np.argmax(mean)] / _STEPS)
 
     def lateness(self, profile: np.ndarray, mean: np.ndarray, most: float) -> tuple[float, float]:
-        """In samples, and its variance, which grows as the two differ in shape."""
-        side = min(math.ceil(most * _STEPS) + 1, len(mean) // 2)
-        ours, theirs = (
-            np.sqrt(np.maximum(each - np.quantile(each, 0.1), 0)) for each in (profile, mean)
-        )
-        matches = np.correlate(np.pad(ours, side), theirs)
-        best = 1 + int(np.argmax(matches[1:-1]))
-        before, at, after = matches[best - 1 : best + 2]
-        shift = np.clip(0.5 * (after - before) / max(2 * at - before - after, 1e-300), -1, 1)
-        peak = at + 0.25 * (after - before) * shift
-        likeness = peak / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300)
-        variance = 4 * self.width**2 * max(1 - likeness, 0) + _BEST_VARIANCE
-        return float(best - side + shift) / _STEPS, float(variance)
+        """In samples, and its variance, which grows as the two differ in shape.
 
-    @staticmethod
-    def mean_with(mean: np.ndarray, profile: np.ndarray) -> np.ndarray:
-        return _MEMORY * mean + profile
+        For fading paths the likeliest shift δ minimises Σ profile(τ + δ) / mean(τ). It has no bias,
+        which would add up to a drift as the mean follows.
+        """
+        side = min(math.ceil(most * _STEPS) + 1, len(mean) // 2)
+        weights = 1 / (mean + _FLOOR * mean.max() + 1e-300)
+
+        def best_shift(values: np.ndarray) -> float:
+            costs = np.correlate(np.pad(values, side, "wrap"), weights - weights.max())
+            best = 1 + int(np.argmin(costs[1:-1]))
+            return best - side + vectors.vertex(*-costs[best - 1 : best + 2])
+
+        shift = best_shift(profile) - best_shift(mean)  # the parabola's own error cancels
+        steps = np.arange(len(mean))
+        ours, theirs = (
+            np.sqrt(np.maximum(each - np.quantile(each, 0.1), 0))
+            for each in (np.interp(steps + shift, steps, profile), mean)
+        )
+        likeness = ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300)
+        return float(shift) / _STEPS, float(
+            4 * self.width**2 * max(1 - likeness, 0) + _BEST_VARIANCE
+        )
