@@ -21,7 +21,7 @@ bench: $(READY)
 
 figures: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint .venv/constraints.txt pyfftw
-	for name in sets detection estimation spectrum pilots link sounding scaling fft; do \
+	for name in sets detection estimation spectrum lock matrix pilots link sounding scaling fft; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 setup: $(READY)

@@ -47,7 +47,7 @@ def optional_rate(value: Any) -> float | None:
 
 
 def sample_array(samples: Any, channels: int = 1) -> np.ndarray:
-    """`samples` as an array, without a copy: one row, or one for each of several channels."""
+    """`samples` as an array, without a copy: one row, or one for each channel or antenna."""
     if channels > 1:
         lengths = [np.size(row) for row in samples] if isinstance(samples, list | tuple) else [0]
         if len(set(lengths)) > 1:
@@ -55,7 +55,7 @@ def sample_array(samples: Any, channels: int = 1) -> np.ndarray:
         values = np.asarray(samples)
         if values.ndim != 2 or len(values) != channels or values.dtype.kind not in "iufc":
             raise ValueError(
-                f"samples must be numbers of the shape ({channels}, n), a row for each channel; got "
+                f"samples must be numbers of the shape ({channels}, n), a row for each; got "
                 f"shape {values.shape} and type {values.dtype}"
             )
         return values

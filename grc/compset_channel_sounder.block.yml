@@ -37,6 +37,9 @@ outputs:
 - domain: message
   id: doppler
   optional: true
+- domain: message
+  id: scattering
+  optional: true
 
 asserts:
 - ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
@@ -60,7 +63,7 @@ templates:
 
 documentation: |-
   In: a Correlator Sink's detections. Any message on the reset port starts the average again.
-  Out: PDUs with the mean power delay profile and the Doppler spectrum, in dB, for a Curve block. Their metadata hold path_gain_db, noise_floor_db, mean_delay, rms_delay_spread, coherence_bandwidth, doppler_shift and doppler_spread, and the axis as x_start and x_step.
+  Out: PDUs with the mean power delay profile and the Doppler spectrum, in dB, for a Curve block. Their metadata hold path_gain_db, noise_floor_db, mean_delay, rms_delay_spread, coherence_bandwidth, doppler_shift and doppler_spread, and the axis as x_start and x_step. The scattering port has delay against Doppler in dB, as 64 rows of 64 delays for a QT GUI Time Raster Sink. Its metadata list the paths in path_delays, path_gains and path_dopplers.
 
   Preamble: the same as the Correlator Sink's.
   Sample rate: gives seconds and Hz in place of samples.

@@ -22,6 +22,11 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: entry
+  label: Entry (channel, antenna)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if entry is None else 'none' }
 
 inputs:
 - domain: message
@@ -46,6 +51,7 @@ templates:
         step=${step},
         points=${points},
         db=${db},
+        entry=${entry},
     )
 
 documentation: |-
@@ -53,5 +59,6 @@ documentation: |-
   Out: a vector for each, for a QT GUI Vector Sink with the same size, start and step. Complex values become their magnitude.
 
   X start and X step: the axis to draw on, in seconds or Hz if the sender knows the sample rate, and else in samples or cycles a sample.
+  Entry: shows that entry of the response matrix, such as (1, 0), in place of the vector.
 
 file_format: 1

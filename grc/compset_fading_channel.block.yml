@@ -12,10 +12,12 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ getattr(profile, 'antennas', 1) }
 
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ getattr(profile, 'channels', 1) }
 
 asserts:
 - ${ isinstance(profile, gr_compset.FadingChannel) }
@@ -33,7 +35,7 @@ templates:
   - gr_compset.companion.apply(self.${id}.set_profile, ${profile})
 
 documentation: |-
-  In: samples.
+  In: samples, from each of the model's antennas.
   Out: the samples through multipath fading, a clock offset, a CFO and noise. A path of delay 0 adds no delay, and tags keep their indices.
 
   Model: the ID of a Fading Channel Model block. Give the same ID to an Error Meter, to measure estimates against the truth.

@@ -41,16 +41,45 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: period
+  label: Period (samples)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if period is None else 'none' }
+- id: average
+  label: Average
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if average != 1 else 'all' if period is None else 'part' }
+- id: antennas
+  label: Transmit antennas
+  dtype: int
+  default: '1'
+  options: ['1', '2', '4', '8']
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: channels
+  label: Receive channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ channels }
 
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ channels }
+- domain: message
+  id: lock
+  optional: true
+  hide: ${ period is None }
 
 asserts:
+- ${ 1 <= channels <= 8 and antennas in (1, 2, 4, 8) }
+- ${ average == 1 or average > 1 and period is not None }
 - ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
 - ${ 1e-30 <= false_alarm <= 1e-2 }
 - ${ sample_rate is None or sample_rate > 0 }
@@ -72,6 +101,10 @@ templates:
         max_cfo=${max_cfo},
         false_alarm=${false_alarm},
         swap_iq=${swap_iq},
+        period=${period},
+        average=${average},
+        antennas=${antennas},
+        channels=${channels},
     )
   callbacks:
   - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
@@ -89,6 +122,10 @@ documentation: |-
   Sample rate: adds Hz and seconds to the results. An rx_rate tag does the same.
   Max CFO: the largest frequency offset to search, in either unit. None is a quarter of a cycle over one sequence. A wider search takes more time.
   False alarms a sample: sets the threshold, whatever the gain or the noise.
+  Period: that of a preamble which repeats. The block then locks on, looks only where the next is due, and reports clock_ppm. The lock port says when it is searching, locked or holding.
+  Average: that many repeats make one detection, so a far weaker signal is found.
+  Transmit antennas: each sends its own part of the preamble, which is preamble.for_antennas(n)[index].
+  Receive channels: inputs that share a clock. One detection holds tap_matrix and response_matrix for all of them.
   Swap I and Q: for samples whose I and Q are exchanged, or whose spectrum is inverted.
 
 file_format: 1

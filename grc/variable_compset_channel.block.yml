@@ -55,18 +55,38 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: antennas
+  label: Transmit antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: channels
+  label: Receive channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
+- id: tx_correlation
+  label: Antenna correlation
+  dtype: raw
+  default: '0'
+  hide: ${ 'all' if antennas == 1 else 'part' }
+- id: rx_correlation
+  label: Channel correlation
+  dtype: raw
+  default: '0'
+  hide: ${ 'all' if channels == 1 else 'part' }
 
-value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed) }
+value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed, antennas, channels, tx_correlation, rx_correlation) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed})
+    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}))
 
 documentation: |-
   A simulated channel that knows its own true response. Type this block's ID into a Fading Channel, which applies it, and into an Error Meter.
@@ -75,6 +95,7 @@ documentation: |-
   Doppler: the largest shift, in Clarke's model.
   SNR: sets white noise below Signal power, which is your waveform's mean power. None adds no noise.
   Clock offset: makes everything that much longer. It cannot change while the flowgraph runs.
+  Antennas and channels: every entry has the same profile and its own fading. A correlation is that of neighbours, from 0 to 1, or a matrix.
   K factor: makes the first path Rician. None is Rayleigh, but for TDL-D and TDL-E.
 
 file_format: 1

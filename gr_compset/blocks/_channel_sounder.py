@@ -12,21 +12,43 @@ import pmt
 from .._checks import whole
 from ..files import load_detections
 from ..receiver import Detection
-from ..sounding import ChannelStatistics, Sounder
+from ..sounding import ChannelStatistics, Scattering, Sounder
 from ..waveforms import Preamble, require_preamble
 from ._pdu import doubts_to_pmt, from_pdu
 from ._runtime import guarded, log
-from ._subscriber import Subscriber
+from ._subscriber import Subscriber, subscribers_of
 from ._wire import key
 
 _REST = 20  # times as long as a report took
+_CELLS = 64  # of the published scattering function either way, so that a display need not change
+
+
+def _scattering_pdu(found: Scattering) -> Any:
+    """A row of delays for each Doppler, in dB; each cell has the highest power that falls in it."""
+    metadata: dict[str, float] = {"rows": _CELLS, "columns": _CELLS}
+    power = found.power
+    for side, (name, axis) in enumerate((("y", found.dopplers), ("x", found.delays))):
+        power = np.maximum.reduceat(power, np.arange(_CELLS) * len(axis) // _CELLS, axis=side)
+        step = float(axis[1] - axis[0]) * len(axis) / _CELLS
+        metadata |= {f"{name}_start": float(axis[0]), f"{name}_step": step}
+    delays, gains, dopplers = ([path[part] for path in found.paths] for part in range(3))
+    about = pmt.to_pmt(metadata)
+    for name, make, values in (
+        ("path_delays", pmt.init_f64vector, delays),
+        ("path_gains", pmt.init_c32vector, gains),
+        ("path_dopplers", pmt.init_f64vector, dopplers),
+    ):
+        about = pmt.dict_add(about, key(name), make(len(values), values))
+    levels = 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-300)).ravel()
+    return pmt.cons(about, pmt.init_f32vector(len(levels), levels.tolist()))
 
 
 class channel_sounder(Subscriber):
     """Averages the PDUs on port "detections", and publishes after every `report_every` of them.
 
-    Ports "profile" and "doppler" carry those curves in dB, with the statistics as metadata. A
-    message on "reset" starts the average again. `calibration` is the detections of a cable
+    Ports "profile" and "doppler" carry those curves in dB, with the statistics as metadata. Port
+    "scattering" has delay against Doppler, with the paths as metadata. A message
+    on "reset" starts the average again. `calibration` is the detections of a cable
     measurement, or the file in which `gr-compset analyze --taps` saved them.
 
     When it falls behind it skips reports, and a correlator sink waits for it. What another sender
@@ -49,7 +71,7 @@ class channel_sounder(Subscriber):
         self._lock, self._strays = threading.RLock(), 0
         self._report_is_due, self._rests_until = False, 0.0
         super().__init__("channel_sounder", "detections")
-        for port in ("profile", "doppler"):
+        for port in ("profile", "doppler", "scattering"):
             self.message_port_register_out(key(port))
         self.message_port_register_in(key("reset"))
         for port, handler in (("detections", self.handle_detection), ("reset", self.reset)):
@@ -59,6 +81,11 @@ class channel_sounder(Subscriber):
         """Over every detection since the start or the last reset; None before the first."""
         with self._lock:
             return self._sounder.statistics() if self._sounder.count else None
+
+    def scattering(self) -> Scattering:
+        """As `Sounder.scattering`."""
+        with self._lock:
+            return self._sounder.scattering()
 
     def set_preamble(self, preamble: Preamble) -> None:
         """Start the average again. A calibration holds only for the preamble that measured it."""
@@ -99,10 +126,14 @@ class channel_sounder(Subscriber):
                 return
             started, self._report_is_due = time.monotonic(), False
             found = self._sounder.statistics()
+            is_wanted = found.doppler_spectrum is not None and subscribers_of(self, "scattering")
+            scattering = self._sounder.scattering() if is_wanted else None
             self._rests_until = started + _REST * (time.monotonic() - started)
         self._publish("profile", found, found.delays, found.profile)
         if found.doppler_frequencies is not None and found.doppler_spectrum is not None:
             self._publish("doppler", found, found.doppler_frequencies, found.doppler_spectrum)
+        if scattering:
+            self.message_port_pub(key("scattering"), _scattering_pdu(scattering))
 
     def _skips_report(self) -> bool:
         """While it is behind, reports get only a small share of the time."""

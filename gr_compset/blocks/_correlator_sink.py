@@ -12,7 +12,7 @@ class correlator_sink(ReceivingBlock):
     A PDU's vector is the taps on port "detections", the response on "response", the second
     antenna's taps on "mate", the band-limited impulse response on "impulse", and the summed
     correlation on "correlation". `log` prints a line for each detection. The other arguments are
-    `Receiver`'s; `max_cfo_hz` needs `sample_rate`.
+    `Receiver`'s; `max_cfo_hz` needs `sample_rate`. It has an input for each of `channels`.
     """
 
     def __init__(
@@ -26,9 +26,23 @@ class correlator_sink(ReceivingBlock):
         mate: bool = False,
         log: bool = False,
         swap_iq: bool = False,
+        period: float | None = None,
+        average: int = 1,
+        antennas: int = 1,
+        channels: int = 1,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
-        receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate, mate=mate)
+        receiver = LiveReceiver(
+            preamble,
+            max_cfo,
+            false_alarm,
+            sample_rate=sample_rate,
+            mate=mate,
+            period=period,
+            average=average,
+            antennas=antennas,
+            channels=channels,
+        )
         self._publisher = Publisher(receiver, bool(log))
         super().__init__(
             "correlator_sink",

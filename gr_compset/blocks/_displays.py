@@ -79,23 +79,45 @@ class curve(Display):
 
     The PDU's own axis is in its x_start and x_step, so the plot stays true when the preamble or
     the rate changes. A complex vector becomes its magnitude, in dB if `db` is set. Beyond the
-    PDU's axis the curve is at its lowest value. Each vector is output twice.
+    PDU's axis the curve is at its lowest value. Each vector is output twice. With `entry`, the
+    curve is that (channel, antenna) of the PDU's response matrix.
     """
 
-    def __init__(self, start: float, step: float, points: int = 512, db: bool = False) -> None:
+    def __init__(
+        self,
+        start: float,
+        step: float,
+        points: int = 512,
+        db: bool = False,
+        entry: tuple[int, int] | None = None,
+    ) -> None:
+        self._entry = (
+            None if entry is None else tuple(whole("each of entry", n, 0, 7) for n in entry)
+        )
+        if self._entry is not None and len(self._entry) != 2:
+            raise ValueError(f"entry must be (channel, antenna), got {entry!r}")
         steps = np.arange(whole("points", points, 2, 2**16))
         self._axis, self._db = real("start", start) + positive("step", step) * steps, bool(db)
         super().__init__("curve", ("in",), [(np.float32, len(steps))])
         self.set_output_multiple(_COPIES)
 
+    def _values(self, message: Any) -> np.ndarray:
+        matrix = pmt.dict_ref(pmt.car(message), key("response_matrix"), pmt.PMT_NIL)
+        if self._entry is None or self._entry == (0, 0) and pmt.is_null(matrix):
+            return np.atleast_1d(pmt.to_python(pmt.cdr(message)))
+        shape = number_in(message, "channels"), number_in(message, "antennas")
+        if self._entry[0] >= shape[0] or self._entry[1] >= shape[1]:
+            raise ValueError(f"a matrix of {shape[0]} by {shape[1]} has no entry {self._entry}")
+        return pmt.to_python(matrix).reshape(*shape, -1)[self._entry]
+
     @guarded
     def handle_in(self, message: Any) -> None:
         try:
             start, step = number_in(message, "x_start"), number_in(message, "x_step")
+            values = self._values(message)
         except ValueError as error:
             log(self, "error", f"ignored: {error}")
             return
-        values = np.atleast_1d(pmt.to_python(pmt.cdr(message)))
         if np.iscomplexobj(values):
             values = np.abs(values)
             if self._db:

@@ -9,12 +9,12 @@ import pmt
 
 from .._checks import positive, whole
 from ..channels import FadingChannel, require_channel
-from ..simulation import Comparison, arrival, compare_detection, compare_frame
+from ..simulation import Comparison, arrival, compare_detection, compare_frame, sent_length
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble, require_grid, require_preamble
-from ._pdu import from_pdu, number_in
+from ._pdu import from_pdu, matrix_fields, number_in
 from ._runtime import guarded, log
 from ._subscriber import Subscriber
-from ._wire import complex_vector, key
+from ._wire import key, pdu_of
 
 _KEPT = 10_000
 
@@ -46,7 +46,7 @@ class error_meter(Subscriber):
         if preamble is not None or grid is None:
             require_preamble(preamble)
         self._preamble, self._grid = preamble, grid
-        length = self._before_frame = len(preamble.samples) if preamble else 0
+        length = self._before_frame = sent_length(preamble, channel.antennas) if preamble else 0
         if grid is not None:
             require_grid(grid)
             if cp_len is None and not isinstance(preamble, OfdmPreamble):
@@ -86,13 +86,15 @@ class error_meter(Subscriber):
         self._latest.append(errors)
         self._publish("errors", errors, np.zeros(0))
         for port, response in (("truth", comparison.truth), ("estimate", comparison.estimate)):
-            rows = np.atleast_2d(response)
+            rows, matrix = np.atleast_2d(response), {}
+            if rows.ndim == 3:
+                rows, matrix = rows[0, :1], matrix_fields(rows)
             step = self._channel.sample_rate / rows.shape[1]
             axis = {"x_start": -(rows.shape[1] // 2) * step, "x_step": step}
-            self._publish(port, axis, rows[len(rows) // 2])
+            self._publish(port, axis | matrix, rows[len(rows) // 2])
 
-    def _publish(self, port: str, metadata: dict[str, float], values: np.ndarray) -> None:
-        self.message_port_pub(key(port), pmt.cons(pmt.to_pmt(metadata), complex_vector(values)))
+    def _publish(self, port: str, metadata: dict[str, Any], values: np.ndarray) -> None:
+        self.message_port_pub(key(port), pdu_of(metadata, values))
 
     def _sent_at(self, channel: FadingChannel, offset: int) -> int:
         """The start of the period that arrives nearest to `offset`."""

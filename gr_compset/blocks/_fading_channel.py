@@ -24,7 +24,7 @@ class _Switchable:
             return self._running.push(samples)
         rest = self._running.flush()
         self._copied, self._running = model, successor(self._running, model)
-        return np.concatenate([rest, self._running.push(samples)])
+        return np.hstack([rest, self._running.push(samples)])
 
     def flush(self) -> np.ndarray:
         return self._running.flush()
@@ -33,7 +33,8 @@ class _Switchable:
 class fading_channel(StreamingBlock):
     """Takes a `FadingChannel`, or the arguments of one. Output n belongs to input n.
 
-    `channel` is that object, whose `response` is the truth at any output sample.
+    `channel` is that object, whose `response` is the truth at any output sample. The block has an
+    input for each of its antennas, and an output for each of its channels.
     """
 
     def __init__(self, profile: Any, *arguments: Any, **keywords: Any) -> None:
@@ -44,7 +45,13 @@ class fading_channel(StreamingBlock):
             profile if is_made else FadingChannel(profile, *arguments, **keywords)
         )
         compile_kernels()
-        super().__init__("fading_channel", self._switch, sample_rate=self._switch.model.sample_rate)
+        super().__init__(
+            "fading_channel",
+            self._switch,
+            self.channel.channels,
+            self.channel.sample_rate,
+            self.channel.antennas,
+        )
 
     @property
     def channel(self) -> FadingChannel:
@@ -55,4 +62,8 @@ class fading_channel(StreamingBlock):
         require_channel(profile)
         if profile.clock_ppm != self.channel.clock_ppm:
             raise ValueError("clock_ppm cannot change in a running stream, which it has stretched")
+        if (profile.antennas, profile.channels) != (self.channel.antennas, self.channel.channels):
+            raise ValueError(
+                "antennas and channels cannot change, since they are the block's ports"
+            )
         self._switch.model = profile

@@ -16,7 +16,7 @@ from gnuradio import gr
 
 from ..receiver import Detection, LiveReceiver, swapped_iq
 from ._pdu import time_from_pmt
-from ._runtime import BATCH, DONE, LargeBuffers, guarded, log
+from ._runtime import BATCH, DONE, LargeBuffers, first_items, guarded, log
 
 _STALL_SECONDS, _STALLS_TO_GIVE_UP = 0.1, 6
 _SLOW_LOOKS = 3  # a stream is slow if it takes so many looks to bring the latency's samples
@@ -59,7 +59,7 @@ class Feed(LargeBuffers, gr.sync_block):
     def __init__(
         self, name: str, receiver: LiveReceiver, consumer: Consumer, swap_iq: bool, batch: int
     ) -> None:
-        gr.sync_block.__init__(self, name, [np.complex64], None)
+        gr.sync_block.__init__(self, name, [np.complex64] * receiver.setup.channels, None)
         self.receiver, self.consumer, self.lock = receiver, consumer, threading.RLock()
         self._swap_iq, self.batch = (
             swap_iq,
@@ -98,19 +98,27 @@ class Feed(LargeBuffers, gr.sync_block):
         room = self.consumer.room()
         if room <= 0:
             return DONE if room else 0
-        samples = swapped_iq(input_items[0][:room]) if self._swap_iq else input_items[0][:room]
-        tags = self.get_tags_in_window(0, 0, len(samples))
-        origin = self.nitems_read(0) if tags else 0
+        samples = first_items(input_items, room)
+        samples, count = swapped_iq(samples) if self._swap_iq else samples, samples.shape[-1]
+        tags = self.get_tags_in_window(0, 0, count)
+        # An overflow may show on one input alone.
+        others = (
+            tag
+            for port in range(1, len(input_items))
+            for tag in self.get_tags_in_window(port, 0, count)
+        )
+        times = [tag for tag in others if str(tag.key) == "rx_time"]
+        origin = self.nitems_read(0) if tags or times else 0
         with self.lock:
             self.consumer.store(samples, tags, origin)
             found, done = [], 0
-            for tag in self._radio_tags(tags, origin):
-                found += self.receiver.push(samples[done : tag.at])
+            for tag in self._radio_tags(tags + times, origin):
+                found += self.receiver.push(samples[..., done : tag.at])
                 found += self._obey(tag.name, tag.value)
                 done = tag.at
-            self.consumer.report(found + self.receiver.push(samples[done:]))
-        self.pace(len(samples))
-        return len(samples)
+            self.consumer.report(found + self.receiver.push(samples[..., done:]))
+        self.pace(count)
+        return count
 
     @staticmethod
     def _radio_tags(tags: list[Any], origin: int) -> list[_RadioTag]:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
-from ..receiver import Detection, Time
-from ._wire import key, pdu_of
+from ..receiver import Detection, Time, has_matrix
+from ._wire import complex_vector, key, pdu_of
 
-VERSION = 2  # version 1 had no doubts, gaps or raw_response
+VERSION = 2  # version 1 had none of the fields from `doubts` on
 
 
 class Axis(NamedTuple):
@@ -39,6 +39,24 @@ def time_from_pmt(value: Any) -> Time:
     return int(parts[0]), float(parts[1])
 
 
+def matrix_fields(responses: np.ndarray) -> dict[str, Any]:
+    """A matrix travels flat, channel by channel, and within each antenna by antenna."""
+    channels, antennas, _ = responses.shape
+    return {"channels": channels, "antennas": antennas, "response_matrix": responses.ravel()}
+
+
+def matrix_tags(found: Detection) -> list[tuple[str, Any]]:
+    matrices = ("tap_matrix", found.tap_matrix), ("response_matrix", found.response_matrix)
+    return [
+        (name, complex_vector(values.ravel())) for name, values in matrices if has_matrix(found)
+    ]
+
+
+def change_to_pmt(offset: int, state: str) -> Any:
+    """Of a lock: a PDU with no payload, as the stock blocks like their messages."""
+    return pdu_of({"state": key(state), "offset": offset}, np.zeros(0, np.complex64))
+
+
 def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> Any:
     """(metadata . payload); the metadata are keyed by `Detection`'s names."""
     fields = {
@@ -57,6 +75,10 @@ def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> A
         "cfo_hz": None if found.cfo_hz is None else float(found.cfo_hz),
         "rx_time": found.time and time_to_pmt(found.time),
     }
+    if found.clock_ppm is not None or found.repeats > 1:
+        fields |= {"repeats": found.repeats, "clock_ppm": found.clock_ppm}
+    if has_matrix(found):
+        fields |= {**matrix_fields(found.response_matrix), "tap_matrix": found.tap_matrix.ravel()}
     if axis is not None:
         fields |= {"x_start": float(axis.start), "x_step": float(axis.step)}
     return pdu_of(fields, payload)
@@ -80,6 +102,8 @@ def from_pdu(message: Any) -> Detection:
         fields = pmt.to_python(pmt.car(message))
         if fields["version"] not in (1, VERSION):
             raise TypeError(f"it has version {fields['version']}; upgrade gr-compset")
+        shape = fields.get("channels"), fields.get("antennas"), -1
+        names = ("tap_matrix", "response_matrix") if "tap_matrix" in fields else ()
         return Detection(
             fields["offset"],
             fields["fraction"],
@@ -95,6 +119,9 @@ def from_pdu(message: Any) -> Detection:
             tuple(fields.get("doubts", ())),
             fields.get("raw_response"),
             fields.get("gaps", 0),
+            fields.get("repeats", 1),
+            fields.get("clock_ppm"),
+            *(fields[name].reshape(shape) for name in names),
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -107,6 +134,10 @@ def measurement_tags(found: Detection) -> list[tuple[str, Any]]:
     tags.append(("doubts", doubts_to_pmt(found.doubts)))
     if found.cfo_hz is not None:
         tags.append(("cfo_hz", pmt.from_double(found.cfo_hz)))
+    if found.clock_ppm is not None:
+        tags.append(("clock_ppm", pmt.from_double(found.clock_ppm)))
+    if found.repeats > 1:
+        tags.append(("repeats", pmt.from_long(found.repeats)))
     if found.time is not None:
         tags.append(("time", time_to_pmt(found.time)))
     return tags

@@ -10,12 +10,12 @@ from ..sounding import impulse_response
 from ..waveforms import lay_out
 from ._feed import Consumer
 from ._outlets import Relay
-from ._pdu import Axis, to_pdu
+from ._pdu import Axis, change_to_pmt, to_pdu
 from ._runtime import log
 from ._subscriber import subscribers_keep_up
 from ._wire import key
 
-PORTS = ("detections", "response", "mate", "impulse", "correlation")
+PORTS = ("detections", "response", "mate", "impulse", "correlation", "lock")
 _KEPT = 10_000
 _LEAST_LAGS = 16  # on either side of the correlation's peak, where the guard is shorter
 
@@ -40,13 +40,17 @@ class Publisher(Consumer):
             oldest = position - 2 * self.receiver.latency
             while len(self._recent) > 1 and self._recent[1][0] <= oldest:
                 self._recent.popleft()
-            self._recent.append((position, samples.copy()))
+            self._recent.append((position, np.atleast_2d(samples)[0].copy()))
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         self.latest.extend(found)
         for each in found if self._logs else ():
             log(self.relay, "info", str(each))
-        for port in self.relay.wanted:
+        for change in self.receiver.take_changes():
+            self.relay.gateway.message_port_pub(key("lock"), change_to_pmt(*change))
+            if self._logs:
+                log(self.relay, "info", f"{change.state} from sample {change.offset}")
+        for port in self.relay.wanted - {"lock"} if found else ():
             # Built first and sent together, they wake the subscriber once.
             for message in [self._message(port, each) for each in found]:
                 if message is not None:
@@ -73,7 +77,7 @@ class Publisher(Consumer):
 
     def _summed_correlation(self, found: Detection) -> tuple[np.ndarray, np.ndarray]:
         """At lags around the offset, with the CFO and the DC removed."""
-        preamble = self.receiver.preamble
+        preamble = self.receiver.sent[0]
         side = max(lay_out(preamble).reach, _LEAST_LAGS)
         lags = np.arange(-side, side + len(preamble.samples))
         first, samples = found.offset - side, np.zeros(len(lags), np.complex64)

@@ -19,22 +19,28 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         max_cfo_hz: float | None,
         swap_iq: bool,
     ) -> None:
-        outputs = 1 if item_size else 0
+        inputs = receiver.setup.channels
+        outputs = inputs if item_size else 0
         gr.hier_block2.__init__(
             self,
             name,
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(inputs, inputs, gr.sizeof_gr_complex),
             gr.io_signature(outputs, outputs, item_size),
         )
         self._receiver, self._max_cfo_hz = receiver, max_cfo_hz
         self._default_cfo: float | None = None
         batch = batch_for(receiver.sample_rate) if item_size == gr.sizeof_gr_complex else 0
         self._feed = Feed(name, receiver, consumer, bool(swap_iq), batch)
-        self.connect(self, self._feed)
+        for port in range(inputs):
+            self.connect((self, port), (self._feed, port))
 
     def latency(self) -> int:
         """The most samples that pass between a preamble's first and its detection."""
         return self._receiver.latency
+
+    def lock_state(self) -> str | None:
+        """As `Receiver.lock_state`. Its changes are messages on port "lock"."""
+        return self._receiver.lock_state
 
     def hint(self) -> str | None:
         """Why nothing is found, as `Receiver.hint` says it. The block also logs this."""

@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from ._backlog import Backlog
@@ -85,6 +86,12 @@ def log(block: Any, level: str, text: str) -> None:
 def batch_for(sample_rate: float | None) -> int:
     """For a block that a throttle may follow: its input buffer then holds an eighth of a second."""
     return min(max(int(sample_rate / 16), 1), BATCH) if sample_rate else BATCH
+
+
+def first_items(inputs: list[np.ndarray], most: int) -> np.ndarray:
+    """One input as it is, or a row for each of several."""
+    count = min(most, *map(len, inputs))
+    return inputs[0][:count] if len(inputs) == 1 else np.array([each[:count] for each in inputs])
 
 
 def guarded(method: Callable[..., Any]) -> Callable[..., Any]:

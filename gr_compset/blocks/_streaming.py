@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ._outlets import Outlet, Tag
-from ._runtime import DONE, KeptAlive, LargeBuffers, batch_for, guarded
+from ._runtime import DONE, KeptAlive, LargeBuffers, batch_for, first_items, guarded
 
 
 class Processor(Protocol):
@@ -22,8 +22,10 @@ class Processor(Protocol):
 
 
 class _Intake(LargeBuffers, gr.sync_block):
-    def __init__(self, name: str, processor: Processor, outlet: Outlet, batch: int) -> None:
-        gr.sync_block.__init__(self, name, [np.complex64], None)
+    def __init__(
+        self, name: str, processor: Processor, outlet: Outlet, inputs: int, batch: int
+    ) -> None:
+        gr.sync_block.__init__(self, name, [np.complex64] * inputs, None)
         self._processor, self._outlet = processor, outlet
         self._tags: list[Tag] = []
         self._made, self.batch = 0, batch
@@ -47,12 +49,12 @@ class _Intake(LargeBuffers, gr.sync_block):
         room = self._outlet.room()
         if room <= 0:
             return DONE if room else 0
-        samples = input_items[0][:room]
-        tags = self.get_tags_in_window(0, 0, len(samples))
+        samples = first_items(input_items, room)
+        tags = self.get_tags_in_window(0, 0, count := samples.shape[-1])
         self._tags += [Tag(tag.offset, tag.key, tag.value, tag.srcid) for tag in tags]
         self._deliver(self._processor.push(samples))
-        self.pace(len(samples))
-        return len(samples)
+        self.pace(count)
+        return count
 
     @guarded
     def _finish(self) -> None:
@@ -68,14 +70,23 @@ class _Intake(LargeBuffers, gr.sync_block):
 
 class StreamingBlock(KeptAlive, gr.hier_block2):
     def __init__(
-        self, name: str, processor: Processor, outputs: int = 1, sample_rate: float | None = None
+        self,
+        name: str,
+        processor: Processor,
+        outputs: int = 1,
+        sample_rate: float | None = None,
+        inputs: int = 1,
     ) -> None:
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(
-            self, name, gr.io_signature(1, 1, size), gr.io_signature(outputs, outputs, size)
+            self,
+            name,
+            gr.io_signature(inputs, inputs, size),
+            gr.io_signature(outputs, outputs, size),
         )
         self._outlet = Outlet(name, np.complex64, outputs)
-        self._intake = _Intake(name, processor, self._outlet, batch_for(sample_rate))
-        self.connect(self, self._intake)
+        self._intake = _Intake(name, processor, self._outlet, inputs, batch_for(sample_rate))
+        for port in range(inputs):
+            self.connect((self, port), (self._intake, port))
         for port in range(outputs):
             self.connect((self._outlet, port), (self, port))

@@ -9,10 +9,10 @@ import pmt
 from gnuradio import gr
 
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
-from ..waveforms import OfdmPreamble, Preamble, lay_out
+from ..waveforms import OfdmPreamble, Preamble
 from ._feed import Consumer
 from ._outlets import Outlet, Tag
-from ._pdu import measurement_tags
+from ._pdu import change_to_pmt, matrix_tags, measurement_tags
 from ._receiving import ReceivingBlock
 from ._runtime import log
 from ._wire import complex_vector, key, whole_to_pmt
@@ -24,12 +24,12 @@ _RUN = 256  # about the root of a batch, which makes both phasors short
 def _derotate(samples: np.ndarray, cfo: float, first: int) -> None:
     # Two short phasors and their outer product cost far less than an exponential a sample.
     coarse = np.exp(
-        -2j * np.pi * (cfo * np.arange(first, first + len(samples), _RUN, np.int64) % 1)
+        -2j * np.pi * (cfo * np.arange(first, first + samples.shape[1], _RUN, np.int64) % 1)
     )
-    fine = np.exp(-2j * np.pi * cfo * np.arange(min(_RUN, len(samples))))
+    fine = np.exp(-2j * np.pi * cfo * np.arange(min(_RUN, samples.shape[1])))
     turn = np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()
     with np.errstate(all="ignore"):
-        samples *= turn[: len(samples)]
+        samples *= turn[: samples.shape[1]]
 
 
 def _begins_in(tail: np.ndarray, preamble: Preamble) -> bool:
@@ -51,7 +51,8 @@ class _Tagger(Consumer):
 
     def __init__(self, receiver: LiveReceiver, correct_cfo: bool) -> None:
         self.receiver, self.correct_cfo = receiver, correct_cfo
-        self.outlet = Outlet("synchronizer", np.complex64)
+        self.outlet = Outlet("synchronizer", np.complex64, receiver.setup.channels)
+        self.outlet.message_port_register_out(key("lock"))
         self.restart()
 
     def restart(self) -> None:
@@ -60,14 +61,14 @@ class _Tagger(Consumer):
         self._tags: list[Tag] = []
         self._ahead: deque[Detection] = deque()
         self._current: Detection | None = None
-        self._released, self._given_up_at, self._gives_up = 0, -1, True
+        self._released, self._given_up_at, self._gives_up = 0, -1, self.receiver.setup.average == 1
 
     def room(self) -> int:
         return self.outlet.room()
 
     def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
         shift = self.receiver.position - origin
-        self._held.append(samples.copy())
+        self._held.append(np.array(samples, ndmin=2))
         self._tags += [Tag(tag.offset + shift, tag.key, tag.value, tag.srcid) for tag in tags]
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
@@ -83,16 +84,20 @@ class _Tagger(Consumer):
             at = max(detection.offset, self._released)
             self._tags += [Tag(at, key(k), value) for k, value in self._describe(detection)]
         self._ahead.extend(found)
-        layout = lay_out(self.receiver.preamble) if stalled else None
+        for change in self.receiver.take_changes():
+            self.outlet.message_port_pub(key("lock"), change_to_pmt(*change))
+        # The first repeat of an average is tagged only once the last has come.
+        layout = self.receiver.layout if stalled and self.receiver.setup.average == 1 else None
         held = layout.length + layout.reach if layout else self.receiver.latency
         self._release(self.receiver.position - (0 if ended else held))
 
     def give_up_waiting(self) -> None:
         """Release a lone burst's tail too, unless a preamble seems to begin in it."""
         if self._gives_up and self._released < self.receiver.position:
-            tail, latest = np.concatenate(self._held), (self._ahead or [self._current])[-1]
-            known = latest.offset + len(self.receiver.preamble.samples) if latest else 0
-            if not _begins_in(tail[max(known - self._released, 0) :], self.receiver.preamble):
+            tail, latest = np.hstack(self._held), (self._ahead or [self._current])[-1]
+            known = latest.offset + self.receiver.layout.length if latest else 0
+            tail = tail[:, max(known - self._released, 0) :]
+            if not any(_begins_in(row, each) for row in tail for each in self.receiver.sent):
                 self._release(self.receiver.position)
                 self._given_up_at = self._released
 
@@ -100,15 +105,19 @@ class _Tagger(Consumer):
         start = self._released
         if stop <= start:
             return
-        held = np.concatenate(self._held)
-        samples, self._held, self._released = held[: stop - start], [held[stop - start :]], stop
+        held = np.hstack(self._held)
+        samples, self._held, self._released = (
+            held[:, : stop - start],
+            [held[:, stop - start :]],
+            stop,
+        )
         at = start
         while at < stop:
             while self._ahead and self._ahead[0].offset <= at:
                 self._current = self._ahead.popleft()
             until = min(self._ahead[0].offset, stop) if self._ahead else stop
             if self._current and self.correct_cfo:
-                run = samples[at - start : until - start]
+                run = samples[:, at - start : until - start]
                 _derotate(run, self._current.cfo, at - self._current.offset)
             at = until
         due = [tag._replace(at=tag.at - start) for tag in self._tags if tag.at < stop]
@@ -129,7 +138,11 @@ class _Tagger(Consumer):
             "amp_est": 1 / max(abs(gain) * preamble.peak, 1e-30),
         }
         tags = [(name, pmt.from_double(number)) for name, number in numbers.items()]
-        tags += [*measurement_tags(found), ("taps", complex_vector(found.taps))]
+        tags += [
+            *measurement_tags(found),
+            *matrix_tags(found),
+            ("taps", complex_vector(found.taps)),
+        ]
         tags.append(("offset", whole_to_pmt(found.offset)))
         tags.append(("taps_start", whole_to_pmt(found.taps_start)))
         if isinstance(preamble, OfdmPreamble):
@@ -161,9 +174,22 @@ class synchronizer(ReceivingBlock):
         max_cfo_hz: float | None = None,
         correct_cfo: bool = False,
         swap_iq: bool = False,
+        period: float | None = None,
+        average: int = 1,
+        antennas: int = 1,
+        channels: int = 1,
     ) -> None:
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
-        receiver = LiveReceiver(preamble, max_cfo, false_alarm, sample_rate=sample_rate)
+        receiver = LiveReceiver(
+            preamble,
+            max_cfo,
+            false_alarm,
+            sample_rate=sample_rate,
+            period=period,
+            average=average,
+            antennas=antennas,
+            channels=channels,
+        )
         self._tagger = _Tagger(receiver, bool(correct_cfo))
         super().__init__(
             "synchronizer",
@@ -173,7 +199,11 @@ class synchronizer(ReceivingBlock):
             max_cfo_hz,
             swap_iq=swap_iq,
         )
-        self.connect(self._tagger.outlet, self)
+        for port in range(receiver.setup.channels):
+            self.connect((self._tagger.outlet, port), (self, port))
+        if period is not None:
+            self.message_port_register_hier_out("lock")
+            self.msg_connect(self._tagger.outlet, "lock", self, "lock")
 
     def set_correct_cfo(self, correct_cfo: bool) -> None:
         self._tagger.correct_cfo = bool(correct_cfo)

@@ -1,14 +1,14 @@
 """A fading channel that states its own truth."""
 
 import math
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
 from .. import dsp
 from .._checks import positive, real, sample_array, whole
-from ._fading import Fading
+from ._fading import MatrixFading, correlation_root
 from ._filters import HALF_SPAN, clock_table, convolve_changing, interpolator, resample
 from ._profiles import Paths, find_paths
 
@@ -37,6 +37,10 @@ class FadingChannel:
     gain is 1. Paths are Rayleigh, and `k_factor_db` makes the first one Rician. The noise power is
     `signal_power` less `snr_db`. A positive `clock_ppm` (ε) makes everything that much longer.
 
+    With several `antennas` the input is (antennas, n), and with several `channels` the output is
+    (channels, n). Every entry has the same profile and its own fading. A correlation is a matrix,
+    or a number ρ for ρ^|i - k|. The SNR is that of one entry.
+
     >>> channel = FadingChannel("EVA", 7.68e6, doppler_hz=70, seed=1)
     >>> out = np.concatenate([channel.push(np.ones(5000)), channel.flush()])
     >>> len(out), bool(abs(out[2000] - channel.response(2000, 64)[32]) < 1e-3)
@@ -56,6 +60,10 @@ class FadingChannel:
         *,
         delay_spread: float | None = None,
         k_factor_db: float | None = None,
+        antennas: int = 1,
+        channels: int = 1,
+        tx_correlation: Any = 0,
+        rx_correlation: Any = 0,
     ) -> None:
         self._arguments = {k: x for k, x in locals().items() if k not in ("self", "__class__")}
         self.sample_rate = rate = positive("sample_rate", sample_rate)
@@ -78,7 +86,15 @@ class FadingChannel:
         self._block = dsp.fft_size(min(steady, max(_USUAL_HOP, 3 * self._taps)) / 2 + self._taps)
         self._hop = max(int(min(steady, self._block - self._taps + 1)), 1)
         rng = np.random.default_rng([self._seed, 0])
-        self._fading = Fading(self._paths, self.doppler_hz / rate, self._hop, rng)
+        self.antennas, self.channels = (
+            whole("antennas", antennas, 1, 8),
+            whole("channels", channels, 1, 8),
+        )
+        root = np.kron(
+            correlation_root("rx_correlation", rx_correlation, self.channels),
+            correlation_root("tx_correlation", tx_correlation, self.antennas),
+        )
+        self._fading = MatrixFading(self._paths, self.doppler_hz / rate, self._hop, rng, root)
         lags = np.arange(self._taps) - HALF_SPAN - self._delays[:, None]
         self._path_taps = interpolator(lags).astype(np.complex64)
         self.reset()
@@ -90,23 +106,27 @@ class FadingChannel:
     def response(self, index: float, fft_len: int) -> np.ndarray:
         """The response at output sample `index`, with DC in the middle and without the CFO.
 
-        It includes the delay that the clock offset has built up by then.
+        It includes the delay that the clock offset has built up by then. With several antennas or
+        channels it is (channels, antennas, fft_len).
         """
         index, fft_len = real("index", index), whole("fft_len", fft_len, 1, 2**20)
         frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
         delays = index - (index - self._delays) / self._stretch
-        return np.exp(-2j * np.pi * np.outer(frequencies, delays)) @ self._fading.at(index)
+        entries = self._fading.at(index) @ np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        return entries.reshape(self.channels, self.antennas, -1) if len(entries) > 1 else entries[0]
 
     def push(self, samples: Any) -> np.ndarray:
         """The output that these samples complete; the rest comes with later calls."""
         with np.errstate(all="ignore"):
-            values = sample_array(samples).astype(np.complex64, copy=False)
-        self._taken += len(values)
+            values = np.atleast_2d(sample_array(samples, self.antennas)).astype(
+                np.complex64, copy=False
+            )
+        self._taken += values.shape[1]
         return self._advance(values, math.inf)
 
     def flush(self) -> np.ndarray:
         """The rest of the output, up to the last input sample. Later samples keep counting."""
-        silence = np.zeros(2 * self._hop + 4 * HALF_SPAN, np.complex64)
+        silence = np.zeros((self.antennas, 2 * self._hop + 4 * HALF_SPAN), np.complex64)
         out = self._advance(silence, self._output_index(self._taken))
         self._begin(self._taken)
         return out
@@ -118,37 +138,66 @@ class FadingChannel:
         """Take the stream up at that sample, as if silence had come before."""
         self._taken, self._given = input_index, self._output_index(input_index)
         self._noise = np.random.default_rng([self._seed, 1, input_index])
-        self._unclocked = np.zeros(HALF_SPAN, np.complex64)
+        self._unclocked = np.zeros((self.antennas, HALF_SPAN), np.complex64)
         self._unclocked_from, self._clocked = input_index - HALF_SPAN, self._given
         self._knot, into_hop = divmod(self._given, self._hop)
-        self._waiting = np.zeros(self._taps - 1 - HALF_SPAN + into_hop, np.complex64)
+        self._waiting = np.zeros(
+            (self.antennas, self._taps - 1 - HALF_SPAN + into_hop), np.complex64
+        )
 
     def _through_clock(self, samples: np.ndarray) -> np.ndarray:
-        held, origin = np.concatenate([self._unclocked, samples]), self._unclocked_from
-        stop = max(self._output_index(origin + len(held) - HALF_SPAN - 1), self._clocked)
+        held, origin = np.hstack([self._unclocked, samples]), self._unclocked_from
+        stop = max(self._output_index(origin + held.shape[1] - HALF_SPAN - 1), self._clocked)
         count, step = stop - self._clocked, 1 / self._stretch
-        out = _kernels()[1](held, origin, self._clocked, count, step, clock_table())
+        out = np.array(
+            [
+                _kernels()[1](
+                    np.ascontiguousarray(row), origin, self._clocked, count, step, clock_table()
+                )
+                for row in held
+            ]
+        )
         self._clocked, self._unclocked_from = stop, max(int(stop * step) - HALF_SPAN, origin)
-        self._unclocked = held[self._unclocked_from - origin :]
+        self._unclocked = held[:, self._unclocked_from - origin :]
         return out
 
     def _advance(self, samples: np.ndarray, end: float) -> np.ndarray:
         clocked = self._through_clock(samples) if self.clock_ppm else samples
-        self._waiting = waiting = np.concatenate([self._waiting, clocked])
-        hops, first = (len(waiting) - self._taps + 1) // self._hop, self._knot * self._hop
-        if hops <= 0:
-            return _EMPTY.copy()
-        gains, plan = self._fading.at_knots(self._knot, hops + 1), dsp.dft_plan(self._block)
-        cfo = self.cfo_hz / self.sample_rate
-        out = _kernels()[0](waiting, gains, self._path_taps, self._hop, first, cfo, plan)
-        self._waiting, self._knot = waiting[hops * self._hop :], self._knot + hops
-        out = out[self._given - first : int(min(end - first, len(out)))]
-        self._given += len(out)
+        self._waiting = waiting = np.ascontiguousarray(np.hstack([self._waiting, clocked]))
+        hops, first = (waiting.shape[1] - self._taps + 1) // self._hop, self._knot * self._hop
+        out = self._faded(waiting, hops, first) if hops > 0 else np.zeros((self.channels, 0), "c8")
+        self._waiting, self._knot = (
+            waiting[:, max(hops, 0) * self._hop :],
+            self._knot + max(hops, 0),
+        )
+        out = out[:, self._given - first : int(min(end - first, out.shape[1]))]
+        self._given += out.shape[1]
         if self.noise_power:
-            noise = self._noise.standard_normal(2 * len(out), np.float32).view(np.complex64)
+            noise = self._noise.standard_normal((out.shape[1], 2 * len(out)), np.float32).view(
+                np.complex64
+            )
             noise *= np.float32(math.sqrt(self.noise_power / 2))
-            out += noise
-        return out
+            out += noise.T
+        return out if self.channels > 1 else out[0]
+
+    def _faded(self, samples: np.ndarray, hops: int, first: int) -> np.ndarray:
+        gains = self._fading.at_knots(self._knot, hops + 1).reshape(
+            self.channels, self.antennas, hops + 1, -1
+        )
+        settings = (
+            self._path_taps,
+            self._hop,
+            first,
+            self.cfo_hz / self.sample_rate,
+            dsp.dft_plan(self._block),
+        )
+        heard = [
+            reduce(
+                np.add, (_kernels()[0](*pair, *settings) for pair in zip(samples, row, strict=True))
+            )
+            for row in gains
+        ]
+        return np.array(heard) if self.channels > 1 else heard[0][None]
 
 
 def varied(channel: FadingChannel, **changes: Any) -> FadingChannel:

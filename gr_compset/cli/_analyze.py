@@ -5,9 +5,11 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-from .._checks import check_same_rate
+from .._checks import check_same_rate, whole
 from ..files import (
+    ANTENNAS_KEY,
     PREAMBLE_KEY,
     Outputs,
     Recording,
@@ -18,23 +20,28 @@ from ..files import (
     save_detections,
     write_annotations,
 )
-from ..receiver import DEFAULT_FALSE_ALARM, Detection, Receiver, cfo_range
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, Receiver, cfo_range, find_period
 from ..sounding import Sounder
 from ..waveforms import Preamble, from_definition
 from . import _input, _picture, _preamble_options, _reports
-from ._input import Input
+from ._input import Input, SlipWatch
 from ._units import hertz
 
+_PERIOD_SAMPLES = 2**23  # in which a period is looked for
 _OUTPUTS = ("taps", "annotations", "statistics", "plot")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recording", type=Path, help="SigMF, WAV, .npy, .mat, .sdriq or raw; - is standard input")
+    add("more", type=Path, nargs="*", help="further channels, each in a file of its own")
     add("--max-cfo", type=float, help="cycles a sample (default: a quarter cycle a sequence)")
     add("--max-cfo-hz", type=hertz, help="the same in Hz")
     add("--false-alarm", type=float, default=DEFAULT_FALSE_ALARM, help="a sample (default 1e-9)")
     add("--mate", action="store_true", help="also measure a second antenna, which sent the mate")
+    add("--antennas", type=int, help="that sent at once: 2, 4 or 8")
+    add("--period", metavar="SAMPLES", help="lock onto a preamble that repeats; auto finds it")
+    add("--average", type=int, default=1, metavar="N", help="make one detection of N repeats")
     add("--swap-iq", action="store_true", help="I and Q are exchanged, or the spectrum is inverted")
     add("--calibration", type=Path, metavar="FILE", help="a cable's recording, or its --taps file")
     style = parser.add_mutually_exclusive_group()
@@ -70,7 +77,7 @@ def _advice(source: Input, receiver: Receiver) -> str:
         f"  the sender's very preamble; this is {receiver.preamble!r}\n"
         "  the sender's rate and centre: --preamble-rate, --shift-hz\n"
         f"  another --format, if it is not {source.recording.sample_type.name} with I first\n"
-        "  for a very weak signal: --false-alarm 1e-6, or a longer preamble"
+        "  for a weak signal: --period with --average, --false-alarm 1e-6, or a longer preamble"
     )
 
 
@@ -90,7 +97,47 @@ def _cable(options: argparse.Namespace) -> Input | None:
     path = options.calibration
     if not path or path.suffix.lower() == ".npz":
         return None
-    return Input(path, options, options.format if path.suffix == options.recording.suffix else None)
+    return Input(
+        [path], options, options.format if path.suffix == options.recording.suffix else None
+    )
+
+
+def _period(options: argparse.Namespace, source: Input, *settings: Any) -> float | None:
+    """In the preamble's samples. `settings` are the preamble, the CFO range and the antennas."""
+    if options.period is None and options.average == 1:
+        return None
+    if options.period not in (None, "auto"):
+        try:
+            return float(options.period)
+        except ValueError:
+            raise ValueError(
+                f"--period is a number of samples or auto, got {options.period!r}"
+            ) from None
+    samples = source.start(options.channel, options.channels, _PERIOD_SAMPLES // options.channels)
+    preamble, max_cfo, antennas = settings
+    if not (period := find_period(preamble, samples, max_cfo, antennas, options.swap_iq)):
+        raise ValueError(f"no period shows in the first {samples.shape[1]} samples; give --period")
+    print(f"gr-compset: note: the period is {period} samples", file=sys.stderr)
+    return period
+
+
+def _receiver(options: argparse.Namespace, source: Input, preamble: Preamble) -> Receiver:
+    stored = source.recording.metadata.get("global", {}).get(ANTENNAS_KEY, 1)
+    antennas = stored if options.antennas is None else options.antennas
+    per_sample = options.max_cfo and options.max_cfo * float(source.step)
+    max_cfo = cfo_range(per_sample, options.max_cfo_hz, source.rate)
+    return Receiver(
+        preamble,
+        max_cfo,
+        options.false_alarm,
+        sample_rate=source.rate,
+        mate=options.mate,
+        swap_iq=options.swap_iq,
+        period=_period(options, source, preamble, max_cfo, antennas),
+        average=options.average,
+        antennas=antennas,
+        channels=options.channels,
+    )
 
 
 def _sounder(
@@ -99,7 +146,8 @@ def _sounder(
     calibration: Iterable[Detection] | None = None
     if cable:
         check_same_rate(str(cable.path), cable.file_rate, source.file_rate)
-        calibration = cable.detections(receiver, min(options.channel, cable.recording.channels - 1))
+        first = min(options.channel, cable.recording.channels - 1)
+        calibration = cable.detections(receiver, first, options.channels)
     elif options.calibration:
         calibration = load_detections(
             options.calibration, receiver.preamble, sample_rate=source.rate
@@ -107,9 +155,35 @@ def _sounder(
     return Sounder(receiver.preamble, sample_rate=source.rate, calibration=calibration)
 
 
+def _report(
+    options: argparse.Namespace,
+    staged: dict[str, Path],
+    sounder: Sounder,
+    history: _picture.History,
+    last: Detection,
+) -> None:
+    """The statistics: printed, saved and drawn."""
+    is_table, rate = not options.json and not options.csv, sounder.sample_rate
+    if not (is_table or options.statistics or options.plot):
+        return
+    statistics = sounder.statistics()
+    scattering = None if statistics.doppler_spectrum is None else sounder.scattering()
+    if is_table:
+        paths = scattering.paths if scattering else ()
+        print(f"\n{_reports.summary(statistics, rate is not None, last, paths)}")
+    if options.statistics:
+        staged["statistics"].write_text(_reports.statistics_json(statistics, rate, scattering))
+    if options.plot:
+        _picture.draw(staged["plot"], options.recording.name, sounder, history, scattering)
+
+
 def run(options: argparse.Namespace) -> None:
-    source, cable = Input(options.recording, options, options.format), _cable(options)
-    recording, rate, step = source.recording, source.rate, source.step
+    paths, cable = [options.recording, *options.more], _cable(options)
+    source = Input(paths, options, options.format)
+    options.channels = whole(
+        "--channels", len(paths) if options.channels is None else options.channels, 1, 8
+    )
+    recording, step = source.recording, source.step
     preamble = _preamble(options, recording)
     source.check_holds(preamble)
     inputs = recording.paths + _preamble_options.input_files(options)
@@ -120,28 +194,25 @@ def run(options: argparse.Namespace) -> None:
         if options.plot:
             _picture.check_picture_name(options.plot)
         if options.annotations:
+            if options.more:
+                raise ValueError("--annotations describes one file; analyse one, or save --taps")
             metadata = annotated_metadata(
                 recording, preamble, source.file_rate, options.annotations, outputs
             )
-        receiver = Receiver(
-            preamble,
-            cfo_range(options.max_cfo and options.max_cfo * float(step), options.max_cfo_hz, rate),
-            options.false_alarm,
-            sample_rate=rate,
-            mate=options.mate,
-            swap_iq=options.swap_iq,
-        )
+        receiver = _receiver(options, source, preamble)
         sounder = _sounder(options, source, cable, receiver)
-        history, spool = _picture.History(), None
+        history, slips, spool = _picture.History(), SlipWatch(), None
         if spooled := staged.get("taps") or staged.get("annotations"):
             spool = Spool(spooled.parent)
             stack.callback(spool.close)
 
         if options.csv:
             print(_reports.CSV_HEADER)
-        for found in source.detections(receiver, options.channel):
+        for found in source.detections(receiver, options.channel, options.channels):
             _print(in_file_samples(found, step), not sounder.count, options)
             sounder.add(found)
+            if options.channels > 1:
+                slips.add(found)
             if options.plot:
                 history.add(found)
             if spool:
@@ -155,17 +226,11 @@ def run(options: argparse.Namespace) -> None:
             return
         if hint := receiver.hint():
             print(f"gr-compset: note: {hint}", file=sys.stderr)
-        if not options.json and not options.csv:
-            print(f"\n{_reports.summary(sounder.statistics(), rate is not None)}")
+        _report(options, staged, sounder, history, found)
         if spool and options.taps:
-            save_detections(staged["taps"], spool, preamble, rate, step)
+            calibrated = sounder.calibrated if options.calibration else None
+            save_detections(staged["taps"], spool, preamble, source.rate, step, calibrated)
         if spool and options.annotations:
-            length, marks = (
-                round(len(preamble.samples) * step),
-                (in_file_samples(e, step) for e in spool),
-            )
+            length = round(len(preamble.for_antennas(found.tap_matrix.shape[1])[0].samples) * step)
+            marks = (in_file_samples(each, step) for each in spool)
             write_annotations(staged["annotations"], metadata, recording.first_index, length, marks)
-        if options.statistics:
-            staged["statistics"].write_text(_reports.statistics_json(sounder.statistics(), rate))
-        if options.plot:
-            _picture.draw(staged["plot"], options.recording.name, sounder, history)

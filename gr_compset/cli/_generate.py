@@ -43,10 +43,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=int, default=0, help="zeros after each preamble (default 0)")
     add("--count", type=int, default=1, help="preambles (default 1)")
     add("--mate", action="store_true", help="what the second antenna sends")
+    add("--antennas", type=int, default=1, help="2, 4 or 8: SigMF channels, or a raw file for each")
     add("--sample-rate", type=hertz, help="for SigMF's metadata")
     add("--frequency", type=hertz, help="for SigMF's metadata")
     add("--description", help="for SigMF's metadata")
     _preamble_options.add_arguments(parser)
+
+
+def _for_each_antenna(options: argparse.Namespace, kind: str, whole_wave: Waveform) -> None:
+    """Named as UHD's programs name theirs: tx.00.dat, tx.01.dat and so on."""
+    name, written = options.output, []
+    with Outputs(_preamble_options.input_files(options)) as outputs:
+        for index, each in enumerate(whole_wave.preamble.for_antennas(whole_wave.antennas)):
+            written.append(name.with_suffix(f".{index:02}{name.suffix}"))
+            if isinstance(each, ChipPreamble) and kind in _SETS:
+                _SETS[kind](outputs.stage(written[-1]), each.set)
+            else:
+                waveform = whole_wave._replace(preamble=each, antennas=1)
+                _WAVEFORMS[kind](outputs.stage(written[-1], _size(kind, waveform)), waveform)
+    print(
+        f"wrote {', '.join(map(str, written))}: one for each antenna, from {whole_wave.preamble!r}"
+    )
+
+
+def _size(kind: str, waveform: Waveform) -> int:
+    return waveform.length * waveform.antennas * {"json": 0, "sc16": 4}.get(kind, 8)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -65,7 +86,11 @@ def run(options: argparse.Namespace) -> None:
             raise ValueError(f"{need} needs --length or --sequences; .json holds OFDM symbols")
         chips = preamble = preamble.mate() if options.mate else preamble
     gap, count = whole("--gap", options.gap, 0), whole("--count", options.count, 1)
-    waveform = Waveform(preamble, gap, count)
+    if options.mate and options.antennas != 1:
+        raise ValueError("--mate is the second of two antennas; give it or --antennas, not both")
+    waveform = Waveform(preamble, gap, count, options.antennas)
+    if len(preamble.for_antennas(options.antennas)) > 1 and kind not in ("sigmf", "npy"):
+        return _for_each_antenna(options, kind, waveform)
     written, summary = [options.output], f"{waveform.length} samples of {preamble!r}"
     with Outputs(_preamble_options.input_files(options)) as outputs:
         if kind == "sigmf":
@@ -76,7 +101,6 @@ def run(options: argparse.Namespace) -> None:
             _SETS[kind](outputs.stage(options.output), chips.set)
             summary = repr(chips.set)
         else:
-            size = waveform.length * {"json": 0, "sc16": 4}.get(kind, 8)
-            _WAVEFORMS[kind](outputs.stage(options.output, size), waveform)
+            _WAVEFORMS[kind](outputs.stage(options.output, _size(kind, waveform)), waveform)
             summary = repr(preamble) if kind == "json" else summary
     print(f"wrote {' and '.join(map(str, written))}: {summary}")

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
@@ -10,10 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import optional_rate, positive, real, whole
-from ..files import ENDLESS, Recording, Resampler, open_recording
+from ..files import ENDLESS, Resampler, open_recording, together
 from ..receiver import Detection, Receiver, Time
 from ..waveforms import Preamble, occupied_band
 from ._units import hertz
+
+_SILENT, _SLIPS = 0.05, 2  # of a channel's highest power; fades seldom swap channels twice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", help="the sample type of a raw file, where its name does not tell")
     add("--sample-rate", type=hertz, help="where the file does not tell, or tells wrong")
     add("--channel", type=int, default=0, help="of a recording with several (default 0)")
+    add(
+        "--channels",
+        type=int,
+        help="measure that many together, from --channel on (default: one a file)",
+    )
     add("--variable", help="the array in a .mat file that has several")
     add("--real", action="store_true", help="two real channels are two microphones, not I and Q")
     add(
@@ -38,11 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class Input:
     """`rate` is the preamble's, and `step` the file's samples for each of the preamble's."""
 
-    def __init__(self, path: Path, options: argparse.Namespace, sample_type: str | None) -> None:
-        self.path, self._options = path, options
-        self.recording: Recording = open_recording(
-            path, sample_type, real=options.real, variable=options.variable
-        )
+    def __init__(
+        self, paths: list[Path], options: argparse.Namespace, sample_type: str | None
+    ) -> None:
+        path = self.path = paths[0]
+        self._options = options
+        reading = {"real": options.real, "variable": options.variable}
+        self.recording = together([open_recording(each, sample_type, **reading) for each in paths])
         given = options.sample_rate
         self.file_rate = optional_rate(self.recording.sample_rate if given is None else given)
         self.rate, self.step, self.count = self.file_rate, Fraction(1), 0
@@ -87,35 +97,36 @@ class Input:
                     f"only {lowest:g} to {self.file_rate / 2:g} Hz"
                 )
 
-    def _pieces(self, channel: int) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+    def _pieces(self, channel: slice) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
         """Whether a gap comes first, the first sample's time if it is stated, and the samples."""
         from tqdm import tqdm
 
         total = None if self.recording.count >= ENDLESS else self.recording.count
         with tqdm(total=total, unit="S", unit_scale=True, leave=False, disable=None) as self._bar:
             for capture, samples in self.recording.read(channel):
-                self.count += len(samples)
+                self.count += samples.shape[1]
                 yield (
                     bool(capture and capture.after_gap),
                     capture.time if capture else None,
                     samples,
                 )
-                self._bar.update(len(samples))
+                self._bar.update(samples.shape[1])
 
-    def _resampled(self, channel: int) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+    def _resampled(self, channel: slice) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
         """The filter runs on through a gap, whose mark waits for its own output sample."""
         assert self.file_rate
-        resampler, marks = self._resampler(), deque[tuple[int, bool, Time | None]]()
+        resamplers = [self._resampler() for _ in range(channel.start, channel.stop)]
+        marks = deque[tuple[int, bool, Time | None]]()
         taken = given = 0
 
         def cut(samples: np.ndarray) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
             nonlocal given
-            while marks and marks[0][0] < given + len(samples):
+            while marks and marks[0][0] < given + samples.shape[1]:
                 at, is_gap, time = marks.popleft()
-                yield False, None, samples[: at - given]
-                yield is_gap, time, samples[:0]
-                samples, given = samples[at - given :], at
-            given += len(samples)
+                yield False, None, samples[:, : at - given]
+                yield is_gap, time, samples[:, :0]
+                samples, given = samples[:, at - given :], at
+            given += samples.shape[1]
             yield False, None, samples
 
         for is_gap, time, samples in self._pieces(channel):
@@ -123,20 +134,65 @@ class Input:
                 at = -(-taken // self.step)
                 late = float(at * self.step - taken) / self.file_rate
                 marks.append((at, is_gap, time and (time[0], time[1] + late)))
-            taken += len(samples)
-            yield from cut(resampler.push(samples))
-        yield from cut(resampler.flush())
+            taken += samples.shape[1]
+            yield from cut(
+                np.array([each.push(row) for each, row in zip(resamplers, samples, strict=True)])
+            )
+        yield from cut(np.array([each.flush() for each in resamplers]))
 
-    def detections(self, receiver: Receiver, channel: int) -> Iterator[Detection]:
-        """By the preamble's samples."""
-        channel = whole("--channel", channel, 0, self.recording.channels - 1)
-        receiver.reset()
+    def _at_the_preambles_rate(
+        self, first: int, channels: int
+    ) -> Iterator[tuple[bool, Time | None, np.ndarray]]:
+        held = self.recording.channels
+        first = whole("--channel", first, 0, held - 1)
+        if first + channels > held:
+            raise ValueError(
+                f"{self.path} has {held} channels, too few for {channels} from number {first} on"
+            )
         is_converted = self._shift or self.step != 1
-        for is_gap, time, samples in (self._resampled if is_converted else self._pieces)(channel):
+        return (self._resampled if is_converted else self._pieces)(slice(first, first + channels))
+
+    def start(self, first: int, channels: int, count: int) -> np.ndarray:
+        """Up to `count` samples of each channel, which are read again later."""
+        if self.recording.count >= ENDLESS:
+            raise ValueError("a pipe can be read only once, so the period must be given")
+        pieces = [np.zeros((channels, 0), np.complex64)]
+        for _, _, samples in self._at_the_preambles_rate(first, channels):
+            pieces.append(samples)
+            if sum(each.shape[1] for each in pieces) >= count:
+                break
+        self.count = 0
+        return np.hstack(pieces)[:, :count]
+
+    def detections(self, receiver: Receiver, first: int, channels: int) -> Iterator[Detection]:
+        """By the preamble's samples."""
+        receiver.reset()
+        for is_gap, time, samples in self._at_the_preambles_rate(first, channels):
             found = receiver.mark_gap() if is_gap else []
             found += receiver.mark_time(*time) if time else []
-            found += receiver.push(samples)
+            found += receiver.push(samples if channels > 1 else samples[0])
             if found and sys.stdout.isatty():
                 self._bar.clear()
             yield from found
         yield from receiver.flush()
+
+
+class SlipWatch:
+    """Warns when channels hear the preambles at different times, as after an unmarked overflow."""
+
+    def __init__(self) -> None:
+        self._highest, self._last, self._slips = np.zeros(1), np.ones(1, bool), 0
+
+    def add(self, found: Detection) -> None:
+        powers = np.sum(np.abs(found.tap_matrix) ** 2, axis=(1, 2))
+        self._highest = np.maximum(self._highest, powers)
+        heard = powers > _SILENT * self._highest
+        self._slips += not np.any(heard & self._last)
+        if self._slips == _SLIPS:
+            self._slips += 1
+            warnings.warn(
+                f"by sample {found.offset} the channels no longer hear the preambles together, as "
+                "after an overflow on one of them; the phase between them is lost",
+                stacklevel=2,
+            )
+        self._last = heard

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..receiver import Detection
-from ..sounding import ChannelStatistics
+from ..receiver import Detection, has_matrix
+from ..sounding import ChannelStatistics, Scattering
 
-VERSION = 2  # version 1 had no doubts, gaps or raw_response
-CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts"
+VERSION = 2  # version 1 had none of the fields from `doubts` on, and no paths
+_PATHS_SHOWN = 8
+CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts,repeats,clock_ppm"
 
 
 def _time(found: Detection) -> str:
@@ -23,12 +24,17 @@ def _time(found: Detection) -> str:
 
 
 def _pairs(values: np.ndarray) -> str:
+    if values.ndim > 1:
+        return f"[{','.join(map(_pairs, values))}]"
+    values = np.ascontiguousarray(values, np.complex64)
     return "[" + ("[%.8g,%.8g]," * len(values) % tuple(values.view(np.float32).tolist()))[:-1] + "]"
 
 
 def json_line(found: Detection) -> str:
     values = {field.name: getattr(found, field.name) for field in dataclasses.fields(found)}
     values["dc_offset"] = found.dc_offset.real, found.dc_offset.imag
+    if not has_matrix(found):
+        values["tap_matrix"] = values["response_matrix"] = None
     parts = [
         f'"{name}": {_pairs(value) if isinstance(value, np.ndarray) else json.dumps(value)}'
         for name, value in {**values, "version": VERSION}.items()
@@ -40,7 +46,8 @@ def json_line(found: Detection) -> str:
 def csv_line(found: Detection) -> str:
     numbers = found.offset, found.fraction, found.cfo, found.snr_db, found.taps_start, found.cfo_hz
     cells = ["" if number is None else repr(number) for number in numbers]
-    return ",".join([*cells, _time(found), " ".join(found.doubts)])
+    clock = "" if found.clock_ppm is None else repr(found.clock_ppm)
+    return ",".join([*cells, _time(found), " ".join(found.doubts), str(found.repeats), clock])
 
 
 def _doubts(doubts: tuple[str, ...]) -> str:
@@ -58,7 +65,9 @@ def table_line(found: Detection) -> str:
     return f"{line}{hertz}  {_time(found)}".rstrip() + _doubts(found.doubts)
 
 
-def summary(found: ChannelStatistics, has_rate: bool) -> str:
+def summary(
+    found: ChannelStatistics, has_rate: bool, last: Detection, paths: tuple[Any, ...]
+) -> str:
     scale, delay, frequency = (1e9, "ns", "Hz") if has_rate else (1, "samples", "cycles a sample")
     flat = math.isinf(found.coherence_bandwidth)
     lines = {
@@ -74,15 +83,33 @@ def summary(found: ChannelStatistics, has_rate: bool) -> str:
     }
     if found.doppler_spread is not None:
         lines["Doppler spread"] = f"{found.doppler_spread:.4g} {frequency}"
+    if last.clock_ppm is not None:
+        lines["clock offset"] = f"{last.clock_ppm:+.2f} ppm"
+    for index, path in enumerate(paths[:_PATHS_SHOWN], 1):
+        gain = f"{20 * math.log10(abs(path.gain)):.1f} dB"
+        lines[f"path {index}"] = (
+            f"{path.delay * scale:.2f} {delay}, {gain}, {path.doppler:.5g} {frequency}"
+        )
     if found.doubts:
         lines["doubts"] = ", ".join(found.doubts)
     return "\n".join(f"{name:<22} {value}" for name, value in lines.items())
 
 
-def statistics_json(found: ChannelStatistics, rate: float | None) -> str:
+def statistics_json(
+    found: ChannelStatistics, rate: float | None, scattering: Scattering | None
+) -> str:
     values: dict[str, Any] = {"version": VERSION, "sample_rate": rate}
     for field in dataclasses.fields(found):
         value = getattr(found, field.name)
         is_curve = isinstance(value, np.ndarray)
         values[field.name] = value.tolist() if is_curve else found.scalars().get(field.name)
+    if scattering:
+        values["paths"] = [
+            {"delay": p.delay, "gain": [p.gain.real, p.gain.imag], "doppler": p.doppler}
+            for p in scattering.paths
+        ]
+        values["scattering"] = {
+            "dopplers": scattering.dopplers.tolist(),
+            "power": scattering.power.tolist(),
+        }
     return json.dumps({**values, "doubts": found.doubts}) + "\n"

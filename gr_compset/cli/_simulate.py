@@ -42,6 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--doppler-hz", type=hertz, default=0)
     add("--cfo-hz", type=hertz, default=0)
     add("--clock-ppm", type=float, default=0)
+    add("--antennas", type=int, default=1, help="that send at once: 1, 2, 4 or 8")
+    add("--channels", type=int, default=1, help="that receive: 1 to 8")
+    add("--tx-correlation", type=float, default=0, help="between neighbouring antennas, 0 to 1")
+    add("--rx-correlation", type=float, default=0, help="between neighbouring channels")
     add = parser.add_argument_group("pilots among data, on the OFDM plan's carriers").add_argument
     add("--grid", action="store_true", help="simulate a pilot grid in place of the preamble")
     add("--carrier-step", type=int, help="(default 6)")
@@ -118,7 +122,8 @@ def run(options: argparse.Namespace) -> None:
             grid, cp_len = PilotGrid(preamble.fft_len, preamble.carriers, **steps), preamble.cp_len
     elif options.grid or steps or rate is None:
         raise ValueError("a pilot grid needs an OFDM plan" if rate else "give --sample-rate")
-    names = "doppler_hz", "cfo_hz", "clock_ppm", "delay_spread", "k_factor_db"
+    names: tuple[str, ...] = "doppler_hz", "cfo_hz", "clock_ppm", "delay_spread", "k_factor_db"
+    names += "antennas", "channels", "tx_correlation", "rx_correlation"
     channel = FadingChannel(_profile(options.channel), rate, **{k: vars(options)[k] for k in names})
     title = f"{grid or preamble!r} on {options.channel} at {rate / 1e6:g} MS/s"
     with Outputs(_preamble_options.input_files(options)) as outputs:

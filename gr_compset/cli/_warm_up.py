@@ -15,6 +15,8 @@ def warm_up() -> None:
         found = receiver.push(preamble.samples) + receiver.flush()
         if [each.offset for each in found] != [0]:
             raise ValueError(f"the compiled receiver does not find {preamble!r}")
+    Receiver(OfdmPreamble.preset("802.11a"), period=1000, average=2)
+    Receiver(OfdmPreamble.preset("802.11a"), channels=2)
     compile_equaliser()
     compile_kernels()
     Correlator(np.ones((1, 8), np.complex64))

@@ -141,7 +141,11 @@ def pilot_grid(
 def fading_channel(
     profile: str, paths: Any, delay_spread: float | None, k_factor_db: float | None, *others: Any
 ) -> FadingChannel:
-    """`others` are `FadingChannel`'s arguments from the sample rate on."""
+    """`others` are `FadingChannel`'s arguments from the rate to the seed, and its last four."""
     spread = delay_spread if re.fullmatch("TDL-.", profile) else None
     chosen = paths if profile == "custom" else profile
-    return FadingChannel(chosen, *others, delay_spread=spread, k_factor_db=k_factor_db)
+    names = "antennas", "channels", "tx_correlation", "rx_correlation"
+    matrix = dict(zip(names, others[7:], strict=False))
+    return FadingChannel(
+        chosen, *others[:7], delay_spread=spread, k_factor_db=k_factor_db, **matrix
+    )

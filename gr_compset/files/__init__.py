@@ -10,7 +10,9 @@ from ._recording import ENDLESS, Recording
 from ._resampler import Resampler, in_file_samples
 from ._sequences import read_set, write_csv, write_mat
 from ._sigmf_reader import DATA, META
+from ._together import together
 from ._waveform_writer import (
+    ANTENNAS_KEY,
     Waveform,
     write_definition,
     write_fc32,
@@ -20,6 +22,7 @@ from ._waveform_writer import (
 )
 
 __all__ = [
+    "ANTENNAS_KEY",
     "DATA",
     "ENDLESS",
     "LAYOUTS",
@@ -39,6 +42,7 @@ __all__ = [
     "read_symbols",
     "read_template",
     "save_detections",
+    "together",
     "write_annotations",
     "write_csv",
     "write_definition",

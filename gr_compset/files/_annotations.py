@@ -121,6 +121,8 @@ def write_annotations(
             "gr_compset:cfo": each.cfo,
             "gr_compset:snr_db": each.snr_db,
             "gr_compset:doubts": each.doubts,
+            **({"gr_compset:repeats": each.repeats} if each.repeats > 1 else {}),
+            **({} if each.clock_ppm is None else {"gr_compset:clock_ppm": each.clock_ppm}),
         }
         for each in detections
     )

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_same_rate
-from ..receiver import Detection
+from ..receiver import Detection, has_matrix
 from ..waveforms import Preamble, from_definition, to_definition
 from ._resampler import in_file_samples
 
-VERSION = 2  # version 1 had no doubts, gaps or raw_response
+VERSION = 2  # version 1 had none of the fields from `doubts` on
 _SCALARS = {"offset": "<i8", "fraction": "<f8", "cfo": "<f8", "snr_db": "<f8"}
 _SCALARS |= {"taps_start": "<i8", "dc_offset": "<c16"}
 _RESAMPLED = ("offset", "fraction", "cfo", "taps_start")
@@ -50,7 +50,12 @@ class Spool:
 
 
 def save_detections(
-    path: Path, spool: Spool, preamble: Preamble, rate: float | None, step: Fraction
+    path: Path,
+    spool: Spool,
+    preamble: Preamble,
+    rate: float | None,
+    step: Fraction,
+    calibrated: Callable[[Detection], np.ndarray] | None,
 ) -> None:
     """One row for each detection. Taps are padded with zeros to the longest.
 
@@ -59,7 +64,7 @@ def save_detections(
     first = next(iter(spool))
 
     def padded(taps: Any) -> np.ndarray:
-        return np.append(taps, np.zeros(spool.longest - len(taps)))
+        return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, spool.longest - taps.shape[-1])])
 
     columns: dict[str, tuple[str, Callable[[Detection], Any]]] = {
         "taps": ("<c8", lambda each: padded(each.taps)),
@@ -68,9 +73,16 @@ def save_detections(
         "time": ("<f8", lambda each: each.time or (math.nan, math.nan)),
         "doubts": ("<U64", lambda each: " ".join(each.doubts)),
         "gaps": ("<i8", lambda each: each.gaps),
+        "repeats": ("<i8", lambda each: each.repeats),
+        "clock_ppm": ("<f8", lambda each: math.nan if each.clock_ppm is None else each.clock_ppm),
     }
     if first.raw_response is not None:
         columns["raw_response"] = "<c8", lambda each: each.raw_response
+    if has_matrix(first):
+        columns["tap_matrix"] = "<c8", lambda each: padded(each.tap_matrix)
+        columns["response_matrix"] = "<c8", lambda each: each.response_matrix
+    if calibrated:
+        columns["calibrated_matrix"] = "<c8", calibrated
     if first.mate_taps is not None:
         columns["mate_taps"] = "<c8", lambda each: padded(each.mate_taps)
     columns |= {name: (kind, attrgetter(name)) for name, kind in _SCALARS.items()}
@@ -120,6 +132,13 @@ def load_detections(
 def _detection(stored: dict[str, np.ndarray], row: int) -> Detection:
     length, (seconds, fraction) = stored["taps_len"][row], stored["time"][row].tolist()
     rate = float(stored["sample_rate"])
+    clock = float(stored["clock_ppm"][row]) if "clock_ppm" in stored else math.nan
+    matrices = {}
+    if "tap_matrix" in stored:
+        matrices = {
+            "tap_matrix": stored["tap_matrix"][row, ..., :length],
+            "response_matrix": stored["response_matrix"][row],
+        }
     return Detection(
         **{name: stored[name][row].item() for name in _SCALARS},
         taps=stored["taps"][row, :length],
@@ -130,4 +149,7 @@ def _detection(stored: dict[str, np.ndarray], row: int) -> Detection:
         doubts=tuple(stored["doubts"][row].split()) if "doubts" in stored else (),
         raw_response=stored["raw_response"][row] if "raw_response" in stored else None,
         gaps=int(stored["gaps"][row]) if "gaps" in stored else 0,
+        repeats=int(stored["repeats"][row]) if "repeats" in stored else 1,
+        clock_ppm=None if math.isnan(clock) else clock,
+        **matrices,
     )

@@ -98,8 +98,8 @@ class Recording:
     def count(self) -> int:
         return sum(capture.length for capture in self.captures)
 
-    def read(self, channel: int = 0) -> Iterator[tuple[Capture | None, np.ndarray]]:
-        """Pieces of samples; the first piece of a capture comes with it."""
+    def read(self, channel: int | slice = 0) -> Iterator[tuple[Capture | None, np.ndarray]]:
+        """Pieces of samples, a row for each of a slice; a capture comes with its first piece."""
         stride = self.sample_type.size * self.channels
         step = max(_CHUNK_BYTES // stride, 1)
         with self.open() as stream:
@@ -109,7 +109,7 @@ class Recording:
                     wanted = min(step, capture.length - done) * stride
                     data = read_what_is_there(stream, wanted)
                     samples = self.sample_type.decode(data[: len(data) // stride * stride])
-                    samples = samples[channel :: self.channels]
+                    samples = samples.reshape(-1, self.channels).T[channel]
                     yield (
                         None if done else capture,
                         samples if self.gain == 1 else samples * self.gain,

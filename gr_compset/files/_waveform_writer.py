@@ -15,6 +15,7 @@ from ._outputs import Outputs
 from ._sigmf_reader import DATA, META
 
 EXTENSION = {"name": "gr_compset", "version": "1.1.0", "optional": True}
+ANTENNAS_KEY = "gr_compset:antennas"
 _PIECE = 2**20
 
 
@@ -22,16 +23,21 @@ class Waveform(NamedTuple):
     preamble: Preamble
     gap: int
     repeats: int
+    antennas: int = 1
 
     @property
     def length(self) -> int:
-        return self.repeats * (len(self.preamble.samples) + self.gap)
+        return self.repeats * (len(self.preamble.for_antennas(self.antennas)[0].samples) + self.gap)
 
     def pieces(self) -> Iterator[np.ndarray]:
+        """With the antennas' samples in turn."""
+        samples = np.transpose(
+            [each.samples for each in self.preamble.for_antennas(self.antennas)]
+        ).ravel()
         for _ in range(self.repeats):
-            yield self.preamble.samples
+            yield samples
             for done in range(0, self.gap, _PIECE):
-                yield np.zeros(min(_PIECE, self.gap - done), np.complex64)
+                yield np.zeros(min(_PIECE, self.gap - done) * self.antennas, np.complex64)
 
 
 def _write(path: Path, pieces: Iterable[np.ndarray], header: bytes = b"") -> None:
@@ -51,7 +57,9 @@ def write_sc16(path: Path, waveform: Waveform) -> None:
 
 def write_npy(path: Path, waveform: Waveform) -> None:
     header = io.BytesIO()
-    about = {"descr": "<c8", "fortran_order": False, "shape": (waveform.length,)}
+    several = waveform.antennas > 1
+    shape = (waveform.antennas, waveform.length) if several else (waveform.length,)
+    about = {"descr": "<c8", "fortran_order": several, "shape": shape}
     np.lib.format.write_array_header_1_0(header, about)
     write_fc32(path, waveform, header.getvalue())
 
@@ -87,7 +95,7 @@ def write_sigmf(
     """An archive if `name` ends in .sigmf, else a pair of files."""
     base = name.with_suffix("") if name.suffix in (META, DATA, ".sigmf") else name
     paths = [name] if name.suffix == ".sigmf" else [Path(f"{base}{META}"), Path(f"{base}{DATA}")]
-    staged = [outputs.stage(path, 8 * waveform.length) for path in paths]
+    staged = [outputs.stage(path, 8 * waveform.antennas * waveform.length) for path in paths]
     about = {
         "core:datatype": "cf32_le",
         "core:sample_rate": sample_rate,
@@ -96,6 +104,8 @@ def write_sigmf(
         "core:extensions": [EXTENSION],
         PREAMBLE_KEY: to_definition(waveform.preamble),
     }
+    if waveform.antennas > 1:
+        about |= {"core:num_channels": waveform.antennas, ANTENNAS_KEY: waveform.antennas}
     capture = {"core:sample_start": 0, "core:frequency": frequency}
     whole_run = {"core:sample_start": 0, "core:sample_count": waveform.length}
     metadata = {

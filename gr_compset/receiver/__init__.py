@@ -2,6 +2,7 @@
 
 from ._correlations import correlation_templates, correlations
 from ._detection import Detection, Time, has_matrix
+from ._period import find_period
 from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
@@ -18,6 +19,7 @@ __all__ = [
     "correlation_templates",
     "correlations",
     "default_max_cfo",
+    "find_period",
     "has_matrix",
     "response_len",
     "swapped_iq",

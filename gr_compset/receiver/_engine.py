@@ -75,7 +75,7 @@ class Engine:
         disturbed: bool,
         cfo: float | None = None,
     ) -> Examined | None:
-        """`raw` is a candidate's segment, and starts at stream index `origin`. A lock knows `cfo`."""
+        """`raw` is a candidate's segment, from stream index `origin` on. A lock knows `cfo`."""
         inner = slice(self.context, -self.context)
         screened = self.searcher.screen(raw[inner], hypothesis, cfo)
         plain = self._estimate(screened, screened.cfo) if screened.passed else None

@@ -70,7 +70,7 @@ class Lock:
         return min(left, max(int(_RUN_SAMPLES / self.tools.period), 1))
 
     def needs(self) -> tuple[int, int, int]:
-        """The next step's first sample, the end of its last preamble, and the end of its samples."""
+        """The next step's first sample, the end of its last preamble, and that of its samples."""
         whole, period, first, last = self.schedule.whole, self.schedule.period, 0, 0
         if self.tools.average > 1:
             first, last = int(self.added * period), int((self.added + self._run() - 1) * period)

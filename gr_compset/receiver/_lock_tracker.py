@@ -16,11 +16,12 @@ from ._lock import Lock, Tools
 from ._windows import search_hop
 from .estimate import response_len
 from .interference import zero_missing
-from .repeats import MOST_CLOCK_OFFSET, Aligner, Folder, Profile, Schedule
+from .repeats import MOST_CLOCK_OFFSET, Aligner, Folder, Profile, Schedule, Track
 
 SEARCHING, LOCKED, HOLDING = "searching", "locked", "holding"
 _HELD_REPEATS, _HELD_DETECTIONS = 64, 2  # missed in a row, before the lock is let go
 _LONGEST_PROBED = 2**22  # a longer period is not kept, just to know the clock one repeat sooner
+_LONGEST_KEPT = 2**16  # a period up to this costs little to copy
 _STRONG = 150.0  # times the noise; a preamble with this energy is found whenever it is there
 _MEMORY_LIMIT = 2**31
 
@@ -40,8 +41,9 @@ class Repeating:
         needed = 64 * channels * average * period if average > 1 else 0
         if needed > _MEMORY_LIMIT:
             raise ValueError(
-                f"average={average} with period={period:g} needs {needed / 2**30:.1f} GiB to acquire, "
-                f"and the limit is 2 GiB: average can be up to {int(average * _MEMORY_LIMIT / needed)}"
+                f"average={average} with period={period:g} needs {needed / 2**30:.1f} GiB to "
+                f"acquire, and the limit is 2 GiB: average can be up to "
+                f"{int(average * _MEMORY_LIMIT / needed)}"
             )
         profile = Profile(first, layout, response_len(first))
         self.tools = Tools(engine, Aligner(first, compiled), profile, period, average)
@@ -71,9 +73,13 @@ class LockTracker(Stepper):
         self._probed = max(tools.average, 2 if tools.period <= _LONGEST_PROBED else 1)
         self._lock: Lock | None = None
         self._search_from: int | None = origin
+        self._kept_from = math.inf  # after an overflow, the next repeat comes before it is due
         self._must_probe, self.state, self._changes = False, SEARCHING, changes
         self._ghosts = GhostCheck(tools.engine.sent, layout)
-        waited = max(self._hop, self._probed * tools.period * (1 + 8 * MOST_CLOCK_OFFSET))
+        waited = max(
+            self._hop + min(tools.period, _LONGEST_KEPT),
+            self._probed * tools.period * (1 + 8 * MOST_CLOCK_OFFSET),
+        )
         self.latency = math.ceil(waited) + 2 * (layout.length + self._side)
 
     def retune(self, engine: Repeating) -> None:
@@ -102,7 +108,7 @@ class LockTracker(Stepper):
             )
         if not self._lock.found:  # its first average may have to start again
             first = min(first, self._lock.schedule.whole - self._side)
-        return first, whole, end
+        return min(first, self._kept_from - self._side), whole, end
 
     def _needs(self) -> tuple[int, int]:
         first, _, end = self._lock_needs()
@@ -116,7 +122,7 @@ class LockTracker(Stepper):
         tail = layout.length - layout.window_start - layout.window + 4  # a guard may be cut off
         if lock and self._lock_needs()[1] - tail <= self.position:
             return True
-        # The first of a weak sender's repeats is known only to a few, so the last few may be missing.
+        # A weak sender's first repeat is known only to a few, so the last few may be missing.
         if lock and lock.added >= max(lock.tools.average * 31 / 32, 2):
             return True
         shortest = (
@@ -144,7 +150,9 @@ class LockTracker(Stepper):
             result = lock.step(self._history) if is_whole else lock.finish(self._history)
             if result:
                 found.append(result)
-                self._search_from = None
+                self._search_from, self._kept_from = None, math.inf
+                if lock.tools.average == 1 and lock.tools.period <= _LONGEST_KEPT:
+                    self._kept_from = result.offset + layout.window + layout.reach
                 self._enter(LOCKED, result.offset)
             elif lock.missed > missed:
                 self._miss(lock, start)
@@ -156,9 +164,9 @@ class LockTracker(Stepper):
 
     def _miss(self, lock: Lock, start: int) -> None:
         if self._search_from is None:
-            self._search_from = max(
-                start - self.engine.layout.margin, self._history.first + self._side
-            )
+            first = int(min(start - self.engine.layout.margin, self._kept_from))
+            self._search_from = max(first, self._history.first + self._side)
+        self._kept_from = math.inf
         is_long = (
             lock.missed * lock.tools.average > _HELD_REPEATS and lock.missed > _HELD_DETECTIONS
         )
@@ -178,15 +186,14 @@ class LockTracker(Stepper):
         if first and (is_strong or tools.average == 1):
             deviation = min(self.engine.clock_step, MOST_CLOCK_OFFSET / 2) * tools.period
             arrival = (first.offset + first.fraction) * (1 + clock)
-            self._acquire(
-                origin, arrival, tools.period * (1 + clock), deviation, first.cfo, is_weak=False
-            )
+            track = Track(arrival, tools.period * (1 + clock), deviation, first.cfo)
+            self._acquire(origin, track, is_weak=False)
         elif self.engine.folder:
             values = np.array([zero_missing(row[start - origin :])[0] for row in samples])
             if track := self.engine.folder.find(
                 values, tools.period, tools.average, self.engine.false_alarm
             ):
-                self._acquire(start, *track, is_weak=True)
+                self._acquire(start, track, is_weak=True)
 
     def _first_in(self, samples: np.ndarray, first: int) -> tuple[Detection | None, float]:
         """The earliest preamble, and the clock offset at which it is clearest."""
@@ -217,15 +224,8 @@ class LockTracker(Stepper):
             self.engine.tools.aligner.add(part, padded, spare + start * (1 + clock), 1 + clock)
         return part
 
-    def _acquire(
-        self,
-        origin: int,
-        arrival: float,
-        period: float,
-        deviation: float,
-        cfo: float,
-        is_weak: bool,
-    ) -> None:
+    def _acquire(self, origin: int, track: Track, is_weak: bool) -> None:
+        arrival, period, deviation, cfo = track
         whole, old = origin + round(arrival), self._lock
         if old and not is_weak and old.tools.average == 1:
             late = (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import optional_rate, real, sample_array, whole
-from ..waveforms import Preamble
+from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time
 from ._hint import PATIENCE, Watch, cfo_advice, explain
 from ._lock_tracker import LOCKED, SEARCHING, Change, LockTracker
@@ -255,6 +255,15 @@ class LiveReceiver(Receiver):
     @property
     def setup(self) -> Setup:
         return self._setup
+
+    @property
+    def sent(self) -> list[Preamble]:
+        """By each antenna."""
+        return list(self._engine.sent)
+
+    @property
+    def layout(self) -> Layout:
+        return self._engine.layout
 
     def take_changes(self) -> list[Change]:
         """Of the lock's state, since the last call."""

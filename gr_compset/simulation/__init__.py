@@ -1,6 +1,14 @@
 """Error curves: a waveform through a simulated channel and its estimator, beside yardsticks."""
 
 from ._simulate import ErrorCurve, simulate
-from ._truth import Comparison, arrival, compare_detection, compare_frame
+from ._truth import Comparison, arrival, compare_detection, compare_frame, sent_length
 
-__all__ = ["Comparison", "ErrorCurve", "arrival", "compare_detection", "compare_frame", "simulate"]
+__all__ = [
+    "Comparison",
+    "ErrorCurve",
+    "arrival",
+    "compare_detection",
+    "compare_frame",
+    "sent_length",
+    "simulate",
+]

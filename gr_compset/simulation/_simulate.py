@@ -11,7 +11,7 @@ from .._checks import real, whole
 from ..channels import FadingChannel, compile_kernels, require_channel
 from ..receiver import Receiver, default_max_cfo
 from ..waveforms import PilotGrid, Preamble, lay_out, require_preamble
-from ._trials import Tally, grid_trials, preamble_trials
+from ._trials import Tally, grid_trials, matrix_trials, preamble_trials
 
 _CFO_ROOM = 1.25  # so that no trial's CFO lies at the very end of the range
 
@@ -57,8 +57,9 @@ def simulate(
 ) -> dict[str, ErrorCurve]:
     """Error curves by name: "ours", "least squares" and "bound", and the other contenders.
 
-    Those are "Zadoff-Chu" and "random QPSK" for a preamble, and "linear" for a grid. A trial is a
-    new draw of `channel`, whose own SNR and seed are not used. A grid needs a prefix: `cp_len=None`
+    Those are "Zadoff-Chu" and "random QPSK" for a preamble, and "linear" for a grid. A channel with
+    several antennas or receive channels gives only "ours" and "bound". A trial is a new
+    draw of `channel`, whose own SNR and seed are not used. A grid needs a prefix: `cp_len=None`
     is LTE's 9/128 of the FFT. The SNRs are shared among `workers` processes, by default one a core,
     and the result does not depend on how many there are.
 
@@ -81,7 +82,10 @@ def simulate(
     seeds = range(first, first + whole("trials", trials, 1, 2**32))
     run: Any
     setting: float
+    is_matrix = channel.antennas * channel.channels > 1
     if isinstance(waveform, PilotGrid):
+        if is_matrix:
+            raise ValueError("a PilotGrid serves one antenna and one channel")
         usual = waveform.fft_len * 9 // 128
         run, setting = (
             grid_trials,
@@ -93,7 +97,9 @@ def simulate(
             raise ValueError("cp_len is for a PilotGrid; a preamble has its own prefix or guard")
         offset = _CFO_ROOM * (abs(channel.cfo_hz) + channel.doppler_hz) / channel.sample_rate
         run, setting = preamble_trials, min(max(offset, default_max_cfo(lay_out(waveform))), 0.5)
-        Receiver(waveform, setting)  # compile once, not in every worker
+        run = matrix_trials if is_matrix else run
+        # Compile once, not in every worker.
+        Receiver(waveform, setting, antennas=channel.antennas, channels=channel.channels)
     compile_kernels()
     count = min(cpu_count() if workers is None else whole("workers", workers, 1), len(snrs))
     jobs = (delayed(_with_warnings)(run, waveform, channel, snr, seeds, setting) for snr in snrs)

@@ -63,7 +63,20 @@ def _rivals(preamble: Preamble, rng: np.random.Generator) -> dict[str, Preamble]
 
 
 def _through(channel: FadingChannel, samples: np.ndarray, tail: int) -> np.ndarray:
-    return np.concatenate([channel.push(np.pad(samples, (_LEAD, _LEAD + tail))), channel.flush()])
+    padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(_LEAD, _LEAD + tail)])
+    return np.hstack([channel.push(padded), channel.flush()])
+
+
+def _tally_first(
+    tally: Tally, receiver: Receiver, channel: FadingChannel, received: np.ndarray
+) -> None:
+    receiver.reset()
+    due = arrival(channel, _LEAD)
+    for found in (receiver.push(received) + receiver.flush())[:1]:
+        if abs(found.offset - due) <= lay_out(receiver.preamble).reach + 1:
+            tally.add(compare_detection(channel, receiver.preamble, found, _LEAD))
+            tally.timing += (found.offset + found.fraction - due) ** 2
+            tally.cfo += (found.cfo * channel.sample_rate - channel.cfo_hz) ** 2
 
 
 def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) -> Detection:
@@ -113,13 +126,8 @@ def preamble_trials(
         power = float(np.mean(np.abs(p.samples) ** 2))
         for seed in seeds:
             channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
-            received, due = _through(channel, p.samples, reach), arrival(channel, _LEAD)
-            receiver.reset()
-            for found in (receiver.push(received) + receiver.flush())[:1]:
-                if abs(found.offset - due) <= reach + 1:
-                    tally.add(compare_detection(channel, p, found, _LEAD))
-                    tally.timing += (found.offset + found.fraction - due) ** 2
-                    tally.cfo += (found.cfo * channel.sample_rate - channel.cfo_hz) ** 2
+            received = _through(channel, p.samples, reach)
+            _tally_first(tally, receiver, channel, received)
             if name == OURS:
                 comparison = compare_detection(
                     channel, p, _least_squares(channel, p, received), _LEAD
@@ -127,6 +135,25 @@ def preamble_trials(
                 plain.add(comparison)
     bound = _preamble_bound(model, preamble, comparison.used, snr_db)
     return {**tallies, LEAST_SQUARES: plain, BOUND: bound}
+
+
+def matrix_trials(
+    preamble: Preamble, model: FadingChannel, snr_db: float, seeds: range, max_cfo: float | None
+) -> dict[str, Tally]:
+    """From several antennas, or to several channels. The bound is each entry's own."""
+    tally, sent = Tally(trials=len(seeds), timing=0, cfo=0), preamble.for_antennas(model.antennas)
+    receiver = Receiver(preamble, max_cfo, antennas=model.antennas, channels=model.channels)
+    reach, power = lay_out(preamble).reach, float(np.mean(np.abs(sent[0].samples) ** 2))
+    for seed in seeds:
+        channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
+        received = _through(channel, np.squeeze([each.samples for each in sent]), reach)
+        _tally_first(tally, receiver, channel, received)
+    blank = np.zeros((model.channels, model.antennas, response_len(preamble)))
+    nothing = Detection(
+        0, 0.0, 0.0, 0.0, blank[0, 0], 0, blank[0, 0], tap_matrix=blank, response_matrix=blank
+    )
+    used = compare_detection(model, preamble, nothing, 0).used
+    return {OURS: tally, BOUND: _preamble_bound(model, sent[0], used, snr_db)}
 
 
 def _told_everything(

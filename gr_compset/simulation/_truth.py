@@ -1,11 +1,12 @@
 """Estimates against what a `FadingChannel` really did."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..channels import FadingChannel, paths_of
-from ..receiver import Detection
+from ..receiver import Detection, has_matrix
 from ..sounding import measured_band
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble
 
@@ -35,19 +36,32 @@ def _seen(channel: FadingChannel, index: float, late: float, points: int) -> np.
     return channel.response(index, points) * np.exp(2j * np.pi * frequencies * late)
 
 
+@lru_cache(maxsize=8)
+def sent_length(preamble: Preamble, antennas: int) -> int:
+    return len(preamble.for_antennas(antennas)[0].samples)
+
+
 def compare_detection(
     channel: FadingChannel, preamble: Preamble, found: Detection, sent_at: int
 ) -> Comparison:
     """At the middle of the preamble, where the errors of the phase and the CFO are independent."""
-    half, cfo = len(preamble.samples) / 2, channel.cfo_hz / channel.sample_rate
+    half, cfo = sent_length(preamble, channel.antennas) / 2, channel.cfo_hz / channel.sample_rate
     middle, is_ofdm = found.offset + half, isinstance(preamble, OfdmPreamble)
-    truth = _seen(channel, middle, found.offset - sent_at, len(found.response))
+    estimate = found.response_matrix if has_matrix(found) else found.response
+    # A lock takes the clock's stretch out, which leaves the delay that the first sample had.
+    stretch = half * channel.clock_ppm * 1e-6 * (found.clock_ppm is not None)
+    truth = _seen(channel, middle, found.offset - sent_at + stretch, len(found.response))
+    if truth.shape != estimate.shape:
+        raise ValueError(
+            f"the channel has {channel.channels} channels and {channel.antennas} antennas, and the "
+            f"detection has {found.response_matrix.shape[:2]}"
+        )
     truth *= np.exp(2j * np.pi * (cfo * middle - found.cfo * half))
     frequencies, used = measured_band(preamble)
     if isinstance(preamble, OfdmPreamble):
         used = preamble.symbols.any(axis=0)
     # A channel states its response only across 80% of the band, where its interpolator is exact.
-    return Comparison(found.response, truth, used & (is_ofdm | (np.abs(frequencies) <= 0.4)))
+    return Comparison(estimate, truth, used & (is_ofdm | (np.abs(frequencies) <= 0.4)))
 
 
 def compare_frame(

@@ -79,7 +79,8 @@ class DelayView:
         """The matrix of responses with the first path at delay zero, and the radios' divided out.
 
         A detection's best response leaves out echoes too weak for it alone, and an average of those
-        would never show them. `unpruned` takes each carrier's own estimate instead, where it has one.
+        would never show them. `unpruned` takes each carrier's own estimate instead, where it has
+        one.
         """
         responses = self._from_first_path(detection, unpruned)
         return responses * self.correction_for(detection)
@@ -88,7 +89,7 @@ class DelayView:
         heard, cable = detection.response_matrix.shape[:2], self._correction.shape[:2]
         if cable != (1, 1) and cable not in (heard, (heard[0], 1)):
             raise ValueError(
-                f"the calibration is for {cable} channels and antennas, and this detection has {heard}"
+                f"the calibration is for {cable} channels and antennas, not for {heard}"
             )
         return self._correction
 

@@ -4,8 +4,8 @@ The response at frequency f and time t is modelled as
 
     H[t, f] = Σ g_p · exp(2πj·(ν_p·t - f·τ_p)) + noise.
 
-Paths are taken one at a time from the highest peak of what the others leave, and then all are refitted
-together by least squares. So a weak path shows even beside a strong one's main lobe.
+Paths are taken one at a time from the highest peak of what the others leave, and then all are
+refitted together by least squares. So a weak path shows even beside a strong one's main lobe.
 """
 
 import math
@@ -111,7 +111,7 @@ def find_paths(
     dopplers: np.ndarray,
     delays: np.ndarray,
 ) -> list[Path]:
-    """`series` is H, and `times` count from its middle. The search is at `dopplers` and `delays`."""
+    """`series` is H, and `times` count from its middle. It searches `dopplers` by `delays`."""
     in_time = np.exp(-2j * np.pi * np.outer(times, dopplers))
     in_frequency = np.exp(2j * np.pi * np.outer(frequencies, delays))
     series = _without_migration(series, times, frequencies, in_time, in_frequency)

@@ -56,7 +56,7 @@ class Sounder:
         require_preamble(preamble)
         self.preamble, self.sample_rate = preamble, optional_rate(sample_rate)
         cable = None if calibration is None else _at_rate(calibration, self.sample_rate)
-        self._view = view = DelayView(preamble, cable)
+        self._view = DelayView(preamble, cable)
         self._lengths: dict[int, float] = {}
         self.reset()
 

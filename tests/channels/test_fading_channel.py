@@ -78,3 +78,21 @@ def test_each_profile_has_its_delay_spread(name, ns):
 def test_bad_profiles(profile, message):
     with pytest.raises(ValueError, match=message):
         cs.FadingChannel(profile, RATE)
+
+
+def test_a_matrix_does_what_it_states_however_it_is_cut():
+    channel = cs.FadingChannel("EVA", 7.68e6, 70, clock_ppm=20, antennas=2, channels=3)
+    tones = np.exp(2j * np.pi * np.outer([5, -9], np.arange(6000)) / 64)
+    out = np.hstack([*map(channel.push, np.array_split(tones, 7, axis=1)), channel.flush()])
+    truth = channel.response(3000, 64)
+    expected = truth[:, 0, 32 + 5] * tones[0, 3000] + truth[:, 1, 32 - 9] * tones[1, 3000]
+    assert np.allclose(out[:, 3000], expected, atol=3e-3)
+
+
+@pytest.mark.parametrize("tx, rx", [(0, 0), (0.3, 0.9)])
+def test_entries_correlate_as_asked(tx, rx):
+    options = {"antennas": 2, "channels": 2, "tx_correlation": tx, "rx_correlation": rx}
+    channel = cs.FadingChannel([(0, 0)], 1e4, 100, **options)
+    gains = np.array([channel.response(at, 1).ravel() for at in range(0, 400_000, 173)])
+    expected = np.kron([[1, rx], [rx, 1]], [[1, tx], [tx, 1]])
+    assert np.allclose(gains.T @ gains.conj() / len(gains), expected, atol=0.08)

@@ -216,7 +216,7 @@ def test_a_doubt_reaches_every_output(cli):
     record(taps=(1, *[0] * 49, 0.3), count=3)
     saved = "--taps t.npz --annotations a.sigmf-meta --statistics s.json"
     assert cli(f"analyze air.cf32 --length 87 {saved}").out.count("echoes") == 4
-    assert cli("analyze air.cf32 --length 87 --csv").out.count(",echoes\n") == 3
+    assert cli("analyze air.cf32 --length 87 --csv").out.count(",echoes,") == 3
     line = cli("analyze air.cf32 --length 87 --json").out.splitlines()[0]
     note = json.loads(Path("a.sigmf-meta").read_text())["annotations"][0]
     assert json.loads(line)["doubts"] == note["gr_compset:doubts"] == ["echoes"]

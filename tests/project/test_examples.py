@@ -9,7 +9,7 @@ from tests.simulate import ROOT
 
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 # These are compiled and never run, since a radio block searches the network.
-WITH_RADIOS = ["soapy_transmit", "usrp_receive", "usrp_transmit"]
+WITH_RADIOS = ["soapy_transmit", "usrp_matrix", "usrp_receive", "usrp_transmit"]
 
 
 @pytest.mark.parametrize("name", WITH_RADIOS)
@@ -46,6 +46,18 @@ def test_gui_examples_run(grcc, shell, name, strongest):
     grcc(ROOT / "examples" / f"{name}.grc")
     said = shell(sys.executable, "-c", SHOW, name)
     assert f"strongest {strongest}" in said and "error" not in said.lower()
+
+
+@pytest.mark.parametrize(
+    "name, holds",
+    [
+        ("antenna_matrix", "graph.meter.errors()[-1]['nmse_db'] < -20"),
+        ("delay_doppler", "abs(found.clock_ppm - 12) < 3"),
+    ],
+)
+def test_gui_examples_measure(grcc, shell, name, holds):
+    grcc(ROOT / "examples" / f"{name}.grc")
+    assert "True" in shell(sys.executable, "-c", SHOW.replace('"strongest"', holds), name)
 
 
 PROBE = """
@@ -109,7 +121,9 @@ def test_file_transfer_example(grcc, shell, tmp_path, size):
 
 def test_no_example_is_left_out():
     run = [
+        "antenna_matrix",
         "chip_sounding",
+        "delay_doppler",
         "file_transfer",
         "ofdm_channel_estimation",
         "paper_examples",

@@ -357,7 +357,9 @@ def _turn_between_symbols(
     along = weight = 0.0
     for slot in range(layout.slots):
         expected, lever = v.times(response, tables.spectra[slot]), slot - (layout.slots - 1) / 2
-        along += lever * v.inner(expected, symbols.spectra[slot * layout.body :]).imag
+        along += (
+            lever * v.inner(expected, symbols.spectra[slot * layout.body :][: layout.body]).imag
+        )
         weight += lever**2 * v.energy(expected)
     return along / (weight + 1e-30)
 

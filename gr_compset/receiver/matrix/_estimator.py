@@ -210,8 +210,8 @@ class MatrixEstimator:
         snrs = np.maximum(_energy(fit.fitted) / noise - unknowns, 1e-3) / count
         shares, flags = np.zeros(len(samples)), 0
         for index in np.flatnonzero(snrs * count > 4 * unknowns):
-            pair = (each[index].astype(np.complex64) for each in (fit.fitted, residual))
-            verdict = self._judge(*pair, layout, self._tables)
+            explained, left = (each[index].astype(np.complex64) for each in (fit.fitted, residual))
+            verdict = self._judge(explained, left, layout, self._tables)
             flags, shares[index] = flags | verdict.flags, verdict.share
         wave = signal.fftconvolve(fit.taps, self._sent[None], axes=-1).sum(axis=1)
         fitted, at = np.zeros(samples.shape, complex), first - shape.early

@@ -64,8 +64,8 @@ def cfo_grid(waves: np.ndarray, max_cfo: float, least_kept: float) -> np.ndarray
     count = max(math.ceil(2 * max_cfo / step), 1)
     if count * waves.size * 64 > _MOST_TEMPLATE_BYTES:
         raise ValueError(
-            f"{len(waves)} preambles of {waves.shape[1]} samples with max_cfo={max_cfo:g} need over "
-            "2 GiB: use a narrower CFO range or a shorter preamble"
+            f"{len(waves)} preambles of {waves.shape[1]} samples with max_cfo={max_cfo:g} need "
+            "over 2 GiB: use a narrower CFO range or a shorter preamble"
         )
     return (np.arange(count) + (1 - count) / 2) * 2 * max_cfo / count
 

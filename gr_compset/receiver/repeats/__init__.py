@@ -2,7 +2,7 @@
 
 from ._align import Aligner
 from ._coherence import Coherence, measure_coherence
-from ._fold import MOST_CLOCK_OFFSET, Folder, period_in
+from ._fold import MOST_CLOCK_OFFSET, Folder, Track, period_in
 from ._schedule import Origin, Profile, Schedule
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Origin",
     "Profile",
     "Schedule",
+    "Track",
     "measure_coherence",
     "period_in",
 ]

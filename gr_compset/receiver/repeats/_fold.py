@@ -1,8 +1,8 @@
 """Finds a preamble that is too weak to show in any one repeat.
 
-The correlation's power is cut into periods, and summed along each straight track that a clock offset
-can draw through them. The sums share their halves, as in the fast dedispersion of radio astronomy. On
-noise a sum of M periods follows Gamma(M), which gives the threshold.
+The correlation's power is cut into periods, and summed along each straight track that a clock
+offset can draw through them. The sums share their halves, as in the fast dedispersion of radio
+astronomy. On noise a sum of M periods follows Gamma(M), which gives the threshold.
 """
 
 import math
@@ -111,7 +111,7 @@ class Folder:
         chances = steps * len(self._cfos) * (2 * most + 1)
         needed = gammainccinv(entries * repeats, min(false_alarm * repeats / chances, 0.01))
         loudest = max(4 * (needed / repeats - entries), 6.0) + 2 * entries  # no burst is a track
-        width, best = max(_MOST_SUMS // (2 * most + 1) - 2 * most, 2 * most), (needed, -1, 0.0, 0.0)
+        width, best = max(_MOST_SUMS // (2 * most + 1) - 2 * most, 2 * most), (needed, -1, 0, 0.0)
         for index, cfo in enumerate(self._cfos):
             powers = self.powers(channels, index)
             after = max(starts[-1] + columns + most - len(powers), 0)
@@ -122,7 +122,7 @@ class Folder:
                 count = min(width, columns - first)
                 rows = np.array([powers[at + first :][: count + 2 * most] for at in starts])
                 sums = _track_sums(rows, slope)[:, most : most + count]
-                drift, column = np.unravel_index(np.argmax(sums), sums.shape)
+                drift, column = divmod(int(np.argmax(sums)), count)
                 best = max(best, (sums[drift, column], first + column, drift - len(sums) // 2, cfo))
         _, column, drift, cfo = best
         if column < 0:

@@ -1,0 +1,188 @@
+"""Several antennas and several receive channels."""
+
+import numpy as np
+import pytest
+
+import gr_compset as cs
+from tests import simulate as sim
+from tests import spectrum
+
+preset = cs.OfdmPreamble.preset
+WIFI, LTE, CHIPS = preset("802.11a"), preset("lte-5"), cs.ChipPreamble(64, 16)
+KINDS = [
+    WIFI,
+    preset("802.11n-20"),
+    CHIPS,
+    cs.ChipPreamble(87, 16, q=2),
+    cs.ChipPreamble(64, 16, samples_per_chip=2),
+]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(9)
+
+
+def detect(rx, samples, chunk=10**6):
+    rx.reset()
+    parts = (samples[:, at : at + chunk] for at in range(0, samples.shape[1], chunk))
+    return [d for part in parts for d in rx.push(part if len(part) > 1 else part[0])] + rx.flush()
+
+
+def errors(p, found, taps, cfo):
+    """In the band, and at the middle of the preamble."""
+    frequencies = np.fft.fftshift(np.fft.fftfreq(len(found.response)))
+    used = (
+        p.symbols.any(axis=0)
+        if hasattr(p, "symbols")
+        else abs(frequencies) <= 0.5 / p.samples_per_chip
+    )
+    late, half = found.offset - 500, len(p.for_antennas(taps.shape[1])[0].samples) / 2
+    true = taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[2]) - late, frequencies))
+    turn = np.exp(2j * np.pi * ((found.cfo - cfo) * half - cfo * late))
+    return np.mean(np.abs(found.response_matrix * turn - true)[..., used] ** 2, axis=-1)
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 8])
+@pytest.mark.parametrize(
+    "length, q, size", [(10, 2, 2), (29, 2, 4), (7, 4, 4), (39, 4, 8), (3, 4, 6)]
+)
+def test_chip_antennas_are_complementary_and_blind_to_each_other(length, q, size, antennas):
+    sent = cs.ChipPreamble(length, 4, q, size).for_antennas(antennas)
+    for a, one in enumerate(sent):
+        for b, other in enumerate(sent):
+            summed = sum(
+                np.correlate(x, y, "full")
+                for x, y in zip(one.set.sequences, other.set.sequences, strict=True)
+            )
+            assert np.array_equal(
+                summed, (np.arange(1 - length, length) == 0) * (a == b) * one.size * length
+            )
+    assert sent[0].size == (2 * size if antennas == 8 and size % 4 == 0 else size * antennas // 2)
+
+
+def test_two_antennas_are_the_preamble_and_its_mate():
+    assert [p.checksum for p in CHIPS.for_antennas(2)] == [CHIPS.checksum, CHIPS.mate().checksum]
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 8])
+@pytest.mark.parametrize("p", [WIFI, cs.OfdmPreamble.of_length(29)], ids=repr)
+def test_ofdm_antennas_keep_their_papr(p, antennas):
+    for each in p.for_antennas(antennas):
+        assert each.size == max(p.size, antennas)
+        assert np.max(cs.papr_db(each.symbols)) == pytest.approx(
+            np.max(cs.papr_db(p.symbols)), abs=1e-3
+        )
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 8])
+@pytest.mark.parametrize("p", KINDS, ids=repr)
+def test_leakage_is_below_60_db(rng, p, antennas):
+    rx, taps = cs.Receiver(p, antennas=antennas), np.zeros((1, antennas, 8), complex)
+    taps[0, -1] = sim.noise(rng, 8, 1 / 8)
+    cfo = 0.8 * rx.max_cfo
+    (found,) = detect(rx, sim.through_matrix(rng, p.for_antennas(antennas), taps, cfo=cfo))
+    assert errors(p, found, taps, cfo)[0, :-1].max() < 1e-6
+
+
+@pytest.mark.parametrize("antennas, channels", [(2, 2), (4, 1), (1, 4), (8, 3)])
+@pytest.mark.parametrize(
+    "p, unknowns, energy", [(CHIPS, 17, 80), (WIFI, 17 * 52 / 64, 64)], ids=str
+)
+def test_each_entry_is_within_1_db_of_its_bound(rng, p, unknowns, energy, antennas, channels):
+    rx, sent, total = (
+        cs.Receiver(p, antennas=antennas, channels=channels),
+        p.for_antennas(antennas),
+        0,
+    )
+    for cfo in rng.uniform(-1, 1, 30) * rx.max_cfo:
+        taps = sim.noise(rng, channels * antennas * 8, 1 / 8).reshape(channels, antennas, 8)
+        (found,) = detect(rx, sim.through_matrix(rng, sent, taps, 15, cfo))
+        total += errors(p, found, taps, cfo) / 30
+    assert sim.db(total.max()) < sim.db(unknowns / (energy * sent[0].size)) - 15 + 1
+    assert np.array_equal(found.taps, found.tap_matrix[0, 0])
+
+
+@pytest.mark.parametrize("p", [WIFI, CHIPS], ids=repr)
+def test_antennas_that_arrive_alike_back_to_back(rng, p):
+    sent, rx = p.for_antennas(8), cs.Receiver(p, antennas=8)
+    stream, length = np.tile(sum(each.samples for each in sent), 60)[None], len(sent[0].samples)
+    whole, cut = detect(rx, stream), detect(rx, stream, 999)
+    assert sim.offsets(whole) == sim.offsets(cut) == list(range(0, 60 * length, length))
+
+
+def test_four_channels_reach_4_5_db_deeper(rng):
+    def found(channels, snr_db):
+        rx = cs.Receiver(LTE, channels=channels)
+        gains = np.exp(2j * np.pi * rng.random((150, channels, 1, 1)))
+        return sum(len(detect(rx, sim.through_matrix(rng, [LTE], h, snr_db, 2e-4))) for h in gains)
+
+    assert found(4, -20.5) >= found(1, -16) > 50
+
+
+@pytest.mark.parametrize("kind", ["gains", "zeros", "nan", "noise", "neighbour", "tone"])
+def test_unequal_dead_and_disturbed_channels(rng, kind):
+    taps, gains = (
+        sim.noise(rng, 6).reshape(3, 2, 1),
+        np.array([1, 1e-4, 1e3] if kind == "gains" else [1] * 3),
+    )
+    stream = sim.through_matrix(rng, LTE.for_antennas(2), taps, 15, 1e-4) * gains[:, None]
+    stream[0] = {"zeros": 0, "nan": np.nan, "noise": sim.noise(rng, stream.shape[1], 99)}.get(
+        kind, stream[0]
+    )
+    stream += spectrum.others(kind, rng, LTE, stream.shape[1], np.array([500]))
+    (found,) = detect(cs.Receiver(LTE, antennas=2, channels=3), stream)
+    assert (errors(LTE, found, taps * gains[:, None, None], 1e-4) / gains[:, None] ** 2)[
+        1:
+    ].max() < 1e-3
+
+
+def test_a_signal_that_all_channels_hear_raises_no_false_alarms(rng):
+    stream = sim.ofdm_traffic(rng, WIFI, 4000) + 0.05 * sim.noise(rng, 4 * 320_000).reshape(4, -1)
+    assert len(detect(cs.Receiver(WIFI, false_alarm=1e-5, channels=4), stream)) <= 6
+
+
+def test_mate_with_two_channels(rng):
+    taps = sim.noise(rng, 4).reshape(2, 2, 1)
+    stream = sim.through_matrix(rng, CHIPS.for_antennas(2), taps)
+    (found,) = detect(cs.Receiver(CHIPS, mate=True, channels=2, compiled=False), stream)
+    assert found.mate_taps[0] == pytest.approx(taps[0, 1, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("average, snr_db", [(1, 15), (64, -20)])
+def test_with_a_period(rng, average, snr_db):
+    gains, sent = (
+        np.exp(2j * np.pi * rng.random((2, 2))),
+        np.array([p.samples for p in LTE.for_antennas(2)]),
+    )
+    stream = np.array(
+        [sim.repeating(rng, wave, 3000, 128, snr_db, 50, 1e-4) for wave in gains @ sent]
+    )
+    found = detect(cs.Receiver(LTE, antennas=2, channels=2, period=3000, average=average), stream)
+    matrix = found[-1].response_matrix[..., 256]
+    assert (len(found), found[-1].clock_ppm) == (
+        128 // average,
+        pytest.approx(50, abs=0.1 if average == 1 else 0.6),
+    )
+    assert np.allclose(matrix / matrix[0, 0], gains / gains[0, 0], atol=0.25)
+
+
+def test_a_cable_calibration_keeps_the_phase_between_channels(rng):
+    radios, air = sim.noise(rng, 6).reshape(2, 1, 3) + [2, 0, 0], sim.noise(rng, 4).reshape(2, 2, 1)
+    rx, sent = cs.Receiver(CHIPS, antennas=2, channels=2), CHIPS.for_antennas(2)
+    cable = [
+        detect(rx, sim.through_matrix(rng, sent, radios * np.eye(2)[..., None] * turn))[0]
+        for turn in (1, 1j)
+    ]
+    (found,) = detect(rx, sim.through_matrix(rng, sent, radios * air))
+    matrix = cs.Sounder(CHIPS, calibration=cable).calibrated(found)
+    assert np.allclose(matrix[..., matrix.shape[-1] // 2], air[..., 0], atol=1e-3)
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="1, 2, 4 or 8"):
+        CHIPS.for_antennas(3)
+    with pytest.raises(ValueError, match=r"shape \(2, n\)"):
+        cs.Receiver(CHIPS, channels=2).push(np.zeros((100, 2)))
+    with pytest.raises(ValueError, match="one length"):
+        cs.Receiver(CHIPS, channels=2).push([np.zeros(3), np.zeros(4)])
