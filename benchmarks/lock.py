@@ -69,7 +69,9 @@ def pair(load: Load, path: Path) -> tuple[float, float]:
         graph.msg_connect(sink, "detections", debug, "store")
     mine = timed(graph, SAMPLES)
     assert len(sink.detections()) >= min(0.99 * SAMPLES / load.period / load.average - 1, 10_000)
-    return mine, theirs(Case("", load.preamble, CORR), SAMPLES, LARGE, *feed())
+    # The peer overruns its own buffer with a longer template, so it gets half of `nr-100`.
+    template = cs.TemplatePreamble(load.preamble.samples[: len(NR.samples) // 2])
+    return mine, theirs(Case("", template, CORR), SAMPLES, LARGE, *feed())
 
 
 def pushed(rx: cs.Receiver, samples: np.ndarray, times: int) -> float:

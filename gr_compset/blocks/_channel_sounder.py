@@ -24,10 +24,10 @@ _CELLS = 64  # of the published scattering function either way, so that a displa
 
 
 def _scattering_pdu(found: Scattering) -> Any:
-    """A row of delays for each Doppler, in dB; each cell has the highest power that falls in it."""
+    """In dB, with the highest Doppler in the first row. A cell has the highest power within it."""
     metadata: dict[str, float] = {"rows": _CELLS, "columns": _CELLS}
-    power = found.power
-    for side, (name, axis) in enumerate((("y", found.dopplers), ("x", found.delays))):
+    power = found.power[::-1]
+    for side, (name, axis) in enumerate((("y", found.dopplers[::-1]), ("x", found.delays))):
         power = np.maximum.reduceat(power, np.arange(_CELLS) * len(axis) // _CELLS, axis=side)
         step = float(axis[1] - axis[0]) * len(axis) / _CELLS
         metadata |= {f"{name}_start": float(axis[0]), f"{name}_step": step}

@@ -58,11 +58,18 @@ class readout(Display):
     def set_period(self, period: float | None) -> None:
         self._period = math.inf if period is None else positive("period", period)
 
+    @staticmethod
+    def _number(message: Any, name: str) -> float:
+        if name == "clock_ppm" and number_in(message, "version"):
+            known = pmt.dict_has_key(pmt.car(message), key(name))  # a lock needs a few repeats
+            return number_in(message, name) if known else math.nan
+        return number_in(message, name)
+
     @guarded
     def handle_detections(self, message: Any) -> None:
         try:
             if self._keys:
-                self._pending.append(tuple(number_in(message, name) for name in self._keys))
+                self._pending.append(tuple(self._number(message, name) for name in self._keys))
                 return
             arrival = number_in(message, "offset") + number_in(message, "fraction")
             cfo = number_in(message, "cfo_hz", "cfo")

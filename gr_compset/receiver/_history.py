@@ -15,7 +15,27 @@ class History:
 
     def __init__(self, channels: int, origin: int) -> None:
         self._buffer, self._base = np.zeros((channels, 0), np.complex64), origin
-        self.origin = self.first = self.position = origin
+        self.first = self.position = origin
+        self._own: np.ndarray | None = None  # the buffer, while a caller's samples stand in for it
+
+    def borrow(self, samples: np.ndarray, origin: int, keep_from: int, position: int) -> bool:
+        """Move on to `position` in the caller's own samples, if they hold all that is needed."""
+        is_plain = (
+            samples.dtype == np.complex64 and samples.flags.aligned and samples.strides[1] == 8
+        )
+        if not is_plain or max(self.first, keep_from) < origin:
+            return False
+        self._own = self._buffer if self._own is None else self._own
+        self._buffer, self._base, self.position = samples, origin, position
+        self.first = min(max(self.first, keep_from), position)
+        return True
+
+    def give_back(self) -> None:
+        """Copy what is still needed of borrowed samples."""
+        if self._own is not None:
+            kept, first = self.held(self.first, self.position)
+            self._buffer, self._own, self._base, self.position = self._own, None, first, first
+            self.add(kept, first)
 
     def add(self, samples: np.ndarray, keep_from: int) -> None:
         """Whatever lies before `keep_from` is let go, or never copied."""
@@ -62,14 +82,21 @@ class Stepper:
 
     def push(self, samples: np.ndarray) -> list[Detection]:
         samples, found, history = np.atleast_2d(samples), list[Detection](), self._history
-        while True:
-            keep_from, needed = self._needs()
-            if (count := needed - history.position) > 0:
-                history.add(samples[:, :count], keep_from)
-                samples = samples[:, count:]
-                if history.position < needed:
-                    return found
-            self._step(found)
+        origin, end = history.position, history.position + samples.shape[1]
+        try:
+            while True:
+                keep_from, needed = self._needs()
+                if needed > history.position:
+                    stop = min(needed + self._read_ahead(), end)
+                    if not history.borrow(samples, origin, keep_from, stop):
+                        history.add(
+                            samples[:, history.position - origin : stop - origin], keep_from
+                        )
+                    if stop < needed:
+                        return found
+                self._step(found)
+        finally:
+            history.give_back()
 
     def preview(self) -> list[Detection]:
         """What is still to come if the run ends here. The tracker itself does not move."""
@@ -80,6 +107,10 @@ class Stepper:
 
     def retune(self, engine: Any) -> None:
         self.engine = engine
+
+    def _read_ahead(self) -> int:
+        """Samples to take beyond those needed, where that changes no result."""
+        return 0
 
     def _copied(self: _Copy) -> _Copy:
         return copy.copy(self)

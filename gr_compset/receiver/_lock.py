@@ -11,11 +11,12 @@ from ._detection import Detection, moved, retimed
 from ._ghosts import GhostCheck
 from ._history import History
 from ._single import SingleEngine, Steady
-from .repeats import Aligner, Coherence, Origin, Profile, Schedule, measure_coherence
+from .repeats import Aligner, Coherence, Matcher, Origin, Profile, Schedule, measure_coherence
 
-_PARTS = 8  # of an average, once the CFO and the clock are known well enough to sum within each
+_PARTS = 4  # of an average, once the CFO and the clock are known well enough to sum within each
 _RUN_SAMPLES = 2**17  # added in one step
-_ALWAYS_FULL, _FULL_EVERY = 24, 16  # repeats that are measured in full, at first and from then on
+_ALWAYS_FULL = 24  # repeats that are measured in full at first
+_FULL_EVERY, _FULL_SAMPLES = 16, 2**19  # and then one in so many repeats, or so many samples
 # A channel whose profile changes is a poor clock, so it is timed more often.
 _FADING, _FADING_TIMED_EVERY = 0.02, 2**13  # a variance in widths², and samples
 _SURE_TIMING = 0.3  # samples; with a larger deviation the preamble is searched for
@@ -26,18 +27,29 @@ _EARLIER_WIDTHS, _EARLIER_TIMES = 5, 3  # a path that far before the origin, tha
 class Tools(NamedTuple):
     engine: Any  # a SingleEngine or a MatrixEngine
     aligner: Aligner
+    matcher: Matcher
     profile: Profile
     period: float
     average: int
 
 
+def _finite(samples: np.ndarray) -> np.ndarray:
+    """With zeros for what is missing."""
+    return samples if np.isfinite(samples.sum()) else np.nan_to_num(samples, posinf=0, neginf=0)
+
+
 class Lock:
     """`schedule` is that of the first repeat of the next detection."""
 
-    def __init__(self, tools: Tools, schedule: Schedule, cfo: float) -> None:
-        self.tools, self.schedule, self.cfo = tools, schedule, cfo
+    def __init__(
+        self, tools: Tools, schedule: Schedule, cfo: float, knows_cfo: bool = True
+    ) -> None:
+        self.tools, self.schedule, self.cfo, self._knows_cfo = tools, schedule, cfo, knows_cfo
         self.found = self.missed = self._earlier = self._timed_at = 0
-        self._is_fading = False
+        self._is_fading, self._full_every = (
+            False,
+            max(_FULL_EVERY, int(_FULL_SAMPLES / tools.period)),
+        )
         self._ghosts = GhostCheck(tools.engine.sent, tools.engine.layout)
         self._origin: Origin | None = None
         self._steady: Steady | None = None
@@ -56,7 +68,9 @@ class Lock:
         self._sizes: tuple[int, ...] = ()
         self._raw_sum, self.slack = 0j, math.ceil(4 * self.schedule.deviation(average - 1)) + 1
         self._part_size = -(-average // _PARTS) if self.found and not self.missed else 1
-        self._side = 2 * self.slack + layout.margin + layout.reach + 2 * self.tools.aligner.spare
+        self._side = (
+            2 * self.slack + layout.margin + 2 * layout.reach + 2 * self.tools.aligner.spare
+        )
         if average == 1:
             self._side += self.tools.engine.context
 
@@ -81,14 +95,14 @@ class Lock:
     def step(self, history: History) -> Detection | None:
         """Take the next repeats. When they complete a detection, the schedule moves on."""
         if self.tools.average == 1:
-            return self._conclude(self._follow(history) or self._measure_one(history), 1)
+            return self._conclude(self._measure_one(history), 1)
         self._add(history)
         return self.finish(history) if self.added == self.tools.average else None
 
     def finish(self, history: History) -> Detection | None:
         """Make a detection of the repeats that have been added."""
         parts, sizes = (
-            np.nan_to_num(np.array(self._parts), posinf=0, neginf=0),
+            _finite(np.array(self._parts)),
             np.array(self._sizes),
         )
         coherence = self._coherence(parts, sizes)
@@ -112,15 +126,17 @@ class Lock:
         self._origin = None  # it was measured without the clock
         self._begin()
 
-    def _conclude(self, found: Detection | None, repeats: int) -> Detection | None:
+    def _clock_ppm(self) -> float | None:
         schedule, period = self.schedule, self.tools.period
+        is_known = schedule.period_variance < (_KNOWN_CLOCK * period) ** 2
+        return (schedule.period / period - 1) * 1e6 if is_known else None
+
+    def _conclude(self, found: Detection | None, repeats: int) -> Detection | None:
         if found:
-            self.found, self.missed = self.found + 1, 0
-            if schedule.period_variance < (_KNOWN_CLOCK * period) ** 2:
-                found.clock_ppm = (schedule.period / period - 1) * 1e6
+            self.found, self.missed, found.clock_ppm = self.found + 1, 0, self._clock_ppm()
         else:
             self.missed, self._steady = self.missed + 1, None
-        self.schedule = schedule.advanced(repeats)
+        self.schedule = self.schedule.advanced(repeats)
         self._begin()
         return found
 
@@ -139,9 +155,14 @@ class Lock:
         aligner.add(segment, samples, spare + before * (1 - step), step)
         return segment
 
-    def _follow(self, history: History) -> Detection | None:
-        steady, engine = self._steady, self.tools.engine
-        if not steady or self.found < _ALWAYS_FULL or not self.found % _FULL_EVERY:
+    @property
+    def is_steady(self) -> bool:
+        return self._steady is not None
+
+    def follow(self, history: History) -> Detection | None:
+        """The next repeat by a quick estimate, or None if it needs a `step`."""
+        steady, engine, schedule = self._steady, self.tools.engine, self.schedule
+        if not steady or not self.found % self._full_every:
             return None
         found = engine.follow(
             self._segment(history, -steady.lead, engine.layout.length), self.cfo, steady
@@ -149,21 +170,44 @@ class Lock:
         if not found:
             return None
         self.cfo += (found.cfo - self.cfo) / 4
-        if self._is_fading and self.schedule.whole - self._timed_at > _FADING_TIMED_EVERY:
-            return self._on_schedule(found, -steady.lead)
-        return moved(
-            retimed(found, self.schedule.rest - steady.lead), self.schedule.whole + steady.lead
-        )
+        if self._is_fading and schedule.whole - self._timed_at > _FADING_TIMED_EVERY:
+            return self._conclude(self._on_schedule(found, -steady.lead), 1)
+        moved(retimed(found, schedule.rest - steady.lead), schedule.whole + steady.lead)
+        found.clock_ppm = self._clock_ppm()
+        self.found, self.schedule = self.found + 1, schedule.advanced(1)
+        return found
+
+    def _lags(self, samples: np.ndarray, start: int, before: int) -> np.ndarray:
+        """Of each entry, from `before` lags before `start` to as many beyond reach."""
+        layout = self.tools.engine.layout
+        part = _finite(samples[:, start - before : start + layout.length + layout.reach + before])
+        part = part - part.mean(axis=1, keepdims=True)
+        lags = self.tools.matcher.lags(part, self.cfo)
+        return lags.reshape(-1, lags.shape[-1])
 
     def _locate(self, segment: np.ndarray, start: int) -> Detection | None:
-        engine, is_sure = self.tools.engine, self.schedule.deviation() < _SURE_TIMING
-        if self._origin is not None and is_sure:
-            strongest = min(
+        """Look where the strongest path has been, and then where it is now."""
+        engine, tried = self.tools.engine, None
+        if self._origin and self.schedule.deviation() < _SURE_TIMING:
+            tried = min(
                 max(round(self.tools.profile.strongest(self._origin.profile)), 0),
                 engine.layout.reach,
             )
-            if found := engine.measure(segment, start + strongest, self.cfo, self._ghosts):
+            if found := engine.measure(segment, start + tried, self.cfo, self._ghosts):
                 return found
+        if self._origin or self._knows_cfo:
+            powers = np.sum(
+                np.abs(self._lags(segment, start, self.slack)).astype(float) ** 2, axis=0
+            )
+            strongest = int(np.argmax(powers)) - self.slack
+            found = (
+                None
+                if strongest == tried
+                else engine.measure(segment, start + strongest, self.cfo, self._ghosts)
+            )
+            if found or self.found:
+                return found
+        # Before the first detection, the CFO may be too rough for either.
         first, stop = start - self.slack, start + self.slack + engine.layout.reach + 1
         return next(iter(engine.find(segment, first, stop, self._ghosts)), None)
 
@@ -174,7 +218,7 @@ class Lock:
             return None
         self.cfo += (found.cfo - self.cfo) / (1 if self._origin is None else 2)
         if isinstance(engine, SingleEngine) and self.found >= _ALWAYS_FULL - 1:
-            self._steady = engine.steady(segment, side, found)
+            self._steady = engine.steady(segment, side, found, self._steady)
         return self._on_schedule(found, side)
 
     def _on_schedule(self, found: Detection, start: int, drifted: float = 0.0) -> Detection:
@@ -221,32 +265,23 @@ class Lock:
         )
         # The turns cancel most of the DC in the sum, so it is taken from the samples themselves.
         self._raw_sum += count * complex(
-            np.nan_to_num(samples[0, :: 1 + samples.shape[1] // 4096 | 1].mean())
+            _finite(samples[0, :: samples.shape[1] // 4096 | 1]).mean()
         )
         self._sizes = (*self._sizes[:-1], self._sizes[-1] + count)
 
     def _coherence(self, parts: np.ndarray, sizes: np.ndarray) -> Coherence:
-        from scipy import fft
-
-        engine, side = self.tools.engine, self._side
-        means = parts - parts.mean(axis=-1, keepdims=True)
-        levels = np.sqrt(np.mean(np.abs(means[:8]) ** 2, axis=(0, 2), dtype=float)) + 1e-30
-        means *= (1 / np.outer(sizes, levels)).astype(np.float32)[..., None]
-        size, turn = (
-            fft.next_fast_len(parts.shape[-1]),
-            np.exp(2j * np.pi * self.cfo * np.arange(engine.layout.length)),
+        engine, width = self.tools.engine, self.tools.profile.width
+        # Half of the lags must hold no path, for the noise is measured on them.
+        before = min(
+            self.slack + max(engine.layout.reach // 2, math.ceil(8 * width)),
+            self._side - engine.layout.reach,
         )
-        sent = fft.fft(
-            np.array([each.samples * turn for each in engine.sent], np.complex64), size
-        ).conj()
-        lags = np.array(
-            [fft.ifft(fft.fft(each, size)[:, None] * sent)[..., : 2 * side] for each in means]
+        lags = np.array([self._lags(part, self._side, before) for part in parts])
+        levels = np.repeat(
+            np.sqrt(np.mean(np.abs(parts[0, :, ::3]) ** 2, axis=1, dtype=float)), len(engine.sent)
         )
-        most = (
-            4 * math.sqrt(self.schedule.period_variance) * sizes.sum()
-            + self.tools.profile.width / 4
-        )
-        lags = lags.reshape(len(parts), -1, 2 * side)
+        lags *= (1 / np.outer(sizes, levels + 1e-30)).astype(np.float32)[..., None]
+        most = 4 * math.sqrt(self.schedule.period_variance) * sizes.sum() + width / 4
         return measure_coherence(lags, sizes, occupied_band(engine.sent[0]), min(most, self.slack))
 
     def _measure_average(

@@ -16,12 +16,13 @@ from ._lock import Lock, Tools
 from ._windows import search_hop
 from .estimate import response_len
 from .interference import zero_missing
-from .repeats import MOST_CLOCK_OFFSET, Aligner, Folder, Profile, Schedule, Track
+from .repeats import MOST_CLOCK_OFFSET, Aligner, Folder, Matcher, Profile, Schedule, Track
 
 SEARCHING, LOCKED, HOLDING = "searching", "locked", "holding"
 _HELD_REPEATS, _HELD_DETECTIONS = 64, 2  # missed in a row, before the lock is let go
 _LONGEST_PROBED = 2**22  # a longer period is not kept, just to know the clock one repeat sooner
 _LONGEST_KEPT = 2**16  # a period up to this costs little to copy
+_READ_AHEAD = 2**15  # samples that are taken in at once
 _STRONG = 150.0  # times the noise; a preamble with this energy is found whenever it is there
 _MEMORY_LIMIT = 2**31
 
@@ -46,9 +47,19 @@ class Repeating:
                 f"{int(average * _MEMORY_LIMIT / needed)}"
             )
         profile = Profile(first, layout, response_len(first))
-        self.tools = Tools(engine, Aligner(first, compiled), profile, period, average)
+        self.tools = Tools(
+            engine,
+            Aligner(first, compiled),
+            Matcher(engine.sent, compiled),
+            profile,
+            period,
+            average,
+        )
         self.folder = Folder(engine.sent, layout, engine.max_cfo, compiled) if average > 1 else None
         self.sent, self.layout, self.max_cfo = engine.sent, layout, engine.max_cfo
+        self.piece = min(
+            search_hop(layout.length), max(math.ceil(period), 2**14)
+        )  # searched at once
         # A long preamble is searched at several clocks, each within half a width at its ends.
         self.clock_step = 1.5 * resolution(first) / layout.window
         count = max(math.ceil(MOST_CLOCK_OFFSET / self.clock_step - 0.5), 0)
@@ -68,7 +79,7 @@ class LockTracker(Stepper):
         super().__init__(repeating, channels, origin)
         tools, layout = repeating.tools, repeating.layout
         self._span = math.ceil(tools.average * tools.period * (1 + MOST_CLOCK_OFFSET))
-        self._hop = self._span if tools.average > 1 else search_hop(layout.length)
+        self._hop = self._span if tools.average > 1 else repeating.piece
         self._side = tools.engine.context + 2 * layout.margin + tools.aligner.spare + 8
         self._probed = max(tools.average, 2 if tools.period <= _LONGEST_PROBED else 1)
         self._lock: Lock | None = None
@@ -130,7 +141,28 @@ class LockTracker(Stepper):
         ) * self.engine.tools.period * 31 / 32 + layout.window
         return self._search_end() < math.inf and self._search_from + shortest <= self.position
 
+    def _read_ahead(self) -> int:
+        is_dense = self.engine.tools.period <= _LONGEST_KEPT
+        return _READ_AHEAD if is_dense and self._lock and self._lock.is_steady else 0
+
+    def _follow(self, lock: Lock, found: list[Detection]) -> bool:
+        """Take quick estimates while they hold and samples are there; False if one needs more."""
+        ahead, history = lock.needs()[2] - lock.schedule.whole, self._history
+        while result := lock.follow(history):
+            found.append(result)
+            self._keep_after(result)
+            if lock.schedule.whole + ahead > history.position:
+                return True
+        return False
+
+    def _keep_after(self, result: Detection) -> None:
+        tools, layout = self.engine.tools, self.engine.layout
+        is_kept = tools.average == 1 and tools.period <= _LONGEST_KEPT
+        self._kept_from = result.offset + layout.window + layout.reach if is_kept else math.inf
+
     def _step(self, found: list[Detection]) -> None:
+        if self._lock and self._lock.is_steady and self._follow(self._lock, found):
+            return
         lock, (_, whole, end), layout = self._lock, self._lock_needs(), self.engine.layout
         is_whole = (
             whole - (layout.length - layout.window_start - layout.window + 4) <= self.position
@@ -150,9 +182,8 @@ class LockTracker(Stepper):
             result = lock.step(self._history) if is_whole else lock.finish(self._history)
             if result:
                 found.append(result)
-                self._search_from, self._kept_from = None, math.inf
-                if lock.tools.average == 1 and lock.tools.period <= _LONGEST_KEPT:
-                    self._kept_from = result.offset + layout.window + layout.reach
+                self._search_from = None
+                self._keep_after(result)
                 self._enter(LOCKED, result.offset)
             elif lock.missed > missed:
                 self._miss(lock, start)
@@ -198,10 +229,18 @@ class LockTracker(Stepper):
     def _first_in(self, samples: np.ndarray, first: int) -> tuple[Detection | None, float]:
         """The earliest preamble, and the clock offset at which it is clearest."""
         engine, layout, clocks = self.engine.tools.engine, self.engine.layout, self.engine.clocks
-        hop = search_hop(layout.length)
+        hop = self.engine.piece
         for at in range(first, first + self._hop, hop):
             start = max(at - self._side, 0)
             on_clock = partial(self._on_clock, samples, start, hop + layout.length + 2 * self._side)
+            # Only a very long preamble is so smeared that searching at a wrong clock is slow.
+            found = (
+                engine.find(on_clock(0), at - start, at - start + hop + 8, self._ghosts)
+                if len(clocks) == 3
+                else []
+            )
+            if found and not found[0].doubts:
+                return moved(found[0], start), 0.0
             scores = [engine.best_score(on_clock(each)) for each in clocks] if clocks[1:] else [0]
             clock = clocks[int(np.argmax(scores))]
             if found := engine.find(
@@ -232,7 +271,11 @@ class LockTracker(Stepper):
                 whole - old.schedule.whole + old.schedule.period / 2
             ) % old.schedule.period - old.schedule.period / 2
             if abs(late) <= old.slack + self.engine.layout.reach:
-                return  # it is the one that is held, and only just strong enough
+                old.cfo = cfo  # it is the one that is held, so it keeps its origin
+                return
         self._enter(SEARCHING, whole)
         schedule = Schedule(whole, arrival - round(arrival), period, 1.0, 0.0, deviation**2)
-        self._lock, self._must_probe = Lock(self.engine.tools, schedule, cfo), not is_weak
+        self._lock, self._must_probe = (
+            Lock(self.engine.tools, schedule, cfo, not is_weak),
+            not is_weak,
+        )

@@ -10,6 +10,7 @@ from ._engine import Engine
 from ._ghosts import GhostCheck
 from ._tracker import Tracker
 
+_SPARE_TAPS = 4
 _SURE_SNR = 1.0  # noise alone never gives a short channel with so much of the energy
 
 
@@ -17,7 +18,8 @@ class Steady(NamedTuple):
     """What a full measurement found. While it holds, a quicker one does as well."""
 
     lead: int  # from the schedule's sample to the first path
-    on_sample: bool
+    is_causal: bool
+    latest: int  # the last tap that any full measurement has needed
     dc: complex
     noise: float
 
@@ -55,23 +57,25 @@ class SingleEngine:
         examined = self._engine.examine(raw, start - side, 0, False, cfo)
         return examined and ghosts.vet(examined, start - side)
 
-    def steady(self, samples: np.ndarray, start: int, found: Detection) -> Steady | None:
+    def steady(
+        self, samples: np.ndarray, start: int, found: Detection, last: Steady | None
+    ) -> Steady | None:
         """`found` is from these samples, in which the schedule lies at `start`."""
         if not self._follow or found.doubts or found.snr_db < 3:
             return None
-        window, on_sample = (
-            samples[0, found.offset :][: self.layout.length],
-            abs(found.fraction) < 0.25,
-        )
-        quick, noise = self._follow(window, found.cfo, found.dc_offset, on_sample)
+        window = samples[0, found.offset :][: self.layout.length]
+        latest = found.taps_start + len(found.taps) - found.offset + _SPARE_TAPS
+        latest = min(max(latest, last.latest if last else 0), self.layout.prefix)
+        is_causal = found.taps_start == found.offset
+        quick, noise = self._follow(window, found.cfo, found.dc_offset, is_causal, latest)
         if not noise or 10 * math.log10(quick.snr) < found.snr_db - 0.3:
             return None
-        return Steady(found.offset - start, on_sample, found.dc_offset, noise)
+        return Steady(found.offset - start, is_causal, latest, found.dc_offset, noise)
 
     def follow(self, window: np.ndarray, cfo: float, steady: Steady) -> Detection | None:
         """The preamble that starts `window`, unless anything but its channel has changed."""
         assert self._follow
-        quick, noise = self._follow(window[0], cfo, steady.dc, steady.on_sample)
+        quick, noise = self._follow(window[0], cfo, steady.dc, steady.is_causal, steady.latest)
         # Two measurements of the same noise differ by four deviations once in 16,000.
         if (
             abs(noise / steady.noise - 1) > 4 * math.sqrt(2 / self.layout.body)

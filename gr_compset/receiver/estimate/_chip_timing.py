@@ -23,6 +23,7 @@ _ANTENNA_ABOVE_NOISE = 30.0  # so that a dead antenna's noise never sets the tim
 _ON_THE_GRID, _NO_TAIL, _EDGE_ABOVE_NOISE = 0.2, 0.015, 200.0
 _TWO_LAGS_OF_NOISE = 8.0  # their sum passes this 0.3% of the time
 _CLEAR_EDGE, _STEEP_EDGE = 60.0, 0.1  # an edge that far above the noise shows a rise of 10 dB
+_SURE_TAIL = 3.0  # times the noise; a path on a sample seems to have 0.15 of it
 _ROUNDING = 1e-10  # of the strongest path's energy: float32's error through two FFTs
 _POWER_ERROR = 4.0  # a power measured on SPARE_CHIPS samples is this much too low once in 1000
 
@@ -104,17 +105,27 @@ def _first_delay(profile: _Profile, reach: int, tables: ChipTables) -> float:
 
 @shared
 def _choose_lead(
-    turned: np.ndarray, profile: _Profile, offset: int, layout: Layout, tables: ChipTables
+    turned: np.ndarray,
+    profile: _Profile,
+    offset: int,
+    fraction: float,
+    layout: Layout,
+    tables: ChipTables,
 ) -> tuple[int, float]:
     """How early the taps start to hold the most energy, and the noise power there.
 
     Starting n lags early must gain more than chance gives. A difference of n pairs of noise lags
     has the deviation √(2n)·σ², and 8 + 6·√n is beyond four of those. Traffic of power P that
     overlaps the first n chips adds at most n²·P·peak² / E.
+
+    A path between samples is known to have a tail, of (fraction / n)² of its energy n lags early.
+    So the taps also start early enough to leave little of that out, if no more than noise is lost.
     """
     reach, energy = layout.reach, tables.autocorrelation[0].real
     first = offset - layout.margin + 2 * reach + 1
     lead, gain, best, floor = 0, 0.0, 0.0, profile.noise
+    tail = profile.energies[first] * fraction**2 / profile.noise
+    for_tail = min(int(math.sqrt(tail)), reach // 4) if tail > _SURE_TAIL else 0
     for early in range(1, reach + 1):
         gain += profile.energies[first - early] - profile.energies[first + reach + 1 - early]
         before = v.energy(turned[offset - early - SPARE_CHIPS : offset - early]) / SPARE_CHIPS
@@ -123,6 +134,8 @@ def _choose_lead(
         chance = (8 + 6 * math.sqrt(early)) * noise + traffic + _ROUNDING * profile.strongest
         if gain - chance > best:
             lead, best, floor = early, gain - chance, noise
+        elif early <= for_tail and traffic < 16 * noise * early and gain + chance - traffic > best:
+            lead, floor = early, noise
     return lead, floor
 
 
@@ -136,7 +149,7 @@ def time_chips(
     offset = int(math.floor(arrival + 0.5))
     if tables.pad:
         return ChipTiming(arrival, offset, 0)
-    lead, floor = _choose_lead(turned, profile, offset, layout, tables)
+    lead, floor = _choose_lead(turned, profile, offset, arrival - offset, layout, tables)
     first_tap = offset - lead - layout.margin + 2 * layout.reach + 1
     edge = profile.energies[first_tap]
     stands_out = edge > max(_CLEAR_EDGE * floor, WEAKEST_FIRST_PATH * profile.strongest)

@@ -12,7 +12,7 @@ from ._ofdm import estimate_ofdm, follow_ofdm
 from ._tables import ChipTables, OfdmTables, chip_tables, ofdm_tables
 
 _EDGE_ROOM = 1.05  # a CFO at the end of the range is estimated a little beyond it half the time
-Follower = Callable[[np.ndarray, float, complex, bool], tuple[Estimate, float]]
+Follower = Callable[[np.ndarray, float, complex, bool, int], tuple[Estimate, float]]
 
 
 class Estimator:
@@ -39,10 +39,10 @@ class Estimator:
             return None
         if self._compiled:
             follow = dsp.compiled(
-                follow, np.zeros(0, np.complex64), 0.0, 0j, True, True, layout, tables
+                follow, np.zeros(0, np.complex64), 0.0, 0j, True, 0, True, layout, tables
             )
-        return lambda samples, cfo, dc, on_sample: follow(
-            samples, cfo, dc, on_sample, has_cfo, layout, tables
+        return lambda samples, cfo, dc, is_causal, latest: follow(
+            samples, cfo, dc, is_causal, latest, has_cfo, layout, tables
         )
 
     def estimate(self, segment: np.ndarray, cfo: float, mean: complex, level: float) -> Estimate:

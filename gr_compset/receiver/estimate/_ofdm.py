@@ -21,6 +21,7 @@ from ._residual import ECHOES, judge
 from ._tables import SIDELOBE_WIDTHS, OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
+_USUAL_START, _EARLY_START, _CAUSAL_START = 1, 2, 4  # bits: where the taps may start
 _CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
 _EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
 _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
@@ -136,14 +137,15 @@ def _short_channel(
     backoff: int,
     noise: float,
     signal: float,
-    on_sample: bool,
+    starts: int,
+    latest: int,
     layout: Layout,
     tables: OfdmTables,
 ) -> _Taps:
     """The taps with the lowest Mallows' Cp: misfit + 2·σ² for each independent unknown.
 
-    Cp chooses the last tap, and among three first taps: the usual one, a far earlier one for a path
-    too weak to time by, and the first path itself.
+    Cp chooses the last tap, and among the first taps in `starts`: the usual one, a far earlier one
+    for a path too weak to time by, and the first path itself.
     """
     density, energy = tables.carriers / tables.period, tables.autocorrelation[0].real
     snr = signal / noise
@@ -151,21 +153,22 @@ def _short_channel(
     # A path between samples needs taps on both sides: more at high SNR and in a full band.
     spare = int(math.log(1 + snr) / (2 * math.pi * max(tables.free_band, 0.1))) + 1
     usual = min(spare + int(tables.paths.width / 2), tables.period // 8)
-    last = _last_loud(v.wrapped(lags, backoff, layout.prefix + 1), noise * energy)
+    last = _last_loud(v.wrapped(lags, backoff, latest + 1), noise * energy)
     last += max(usual, 2 * spare)
     best, lowest = _Taps(lags, 0, lags, 0.0, 0.0), math.inf
-    for trial in range(3):
+    for start in (_USUAL_START, _EARLY_START, _CAUSAL_START):
         early, penalty = usual, price
-        if trial == 1:
+        if not starts & start:
+            continue
+        if start == _EARLY_START:
             early = min(usual + layout.reach, tables.period // 4)
             if early <= usual or _is_noise(best.misfit, best.dof, noise, 1.5):
                 continue
             last = layout.prefix + max(usual, 2 * spare)
-        elif trial == 2:
-            if not on_sample:
-                break
+        elif start == _CAUSAL_START:
             early, penalty = 0, max(price, LEAST_RIDGE * signal)
-            ridge, last = max(0.1 * ridge, 4 / snr * energy), max(len(best.values) - best.early, 0)
+            ridge = max(0.1 * ridge, 4 / snr * energy)
+            last = max(len(best.values) - best.early, 0) if lowest < math.inf else last
         target = v.wrapped(lags, backoff - early, min(early + last + 1, tables.period))
         taps = v.solve_nested(tables.autocorrelation, ridge, target, penalty)
         smooth = v.dft(v.folded(taps, backoff - early, layout.body), tables.plan)
@@ -181,7 +184,7 @@ def _short_channel(
 
 @shared
 def _fit_channel(
-    symbols: _Symbols, on_sample: bool, layout: Layout, tables: OfdmTables
+    symbols: _Symbols, starts: int, latest: int, layout: Layout, tables: OfdmTables
 ) -> _Channel:
     plain = v.times(symbols.summed, tables.inverse_power)
     lags, spare_dof = v.inverse_dft(symbols.summed, tables.plan), _spare_dof(layout, tables)
@@ -191,7 +194,9 @@ def _fit_channel(
         noise = max(_far_lag_noise(lags, tables), LEAST_NOISE)
     explained = v.inner(symbols.summed, plain).real / layout.body
     signal = max(explained - tables.carriers * noise, noise)
-    short = _short_channel(plain, lags, symbols.backoff, noise, signal, on_sample, layout, tables)
+    short = _short_channel(
+        plain, lags, symbols.backoff, noise, signal, starts, latest, layout, tables
+    )
     is_short, response = (
         _is_noise(short.misfit - _EXACT * signal, short.dof, noise, 4.0),
         short.response,
@@ -303,7 +308,8 @@ def estimate_ofdm(
         if abs(symbols.residual_energy - known_energy) > 0.1 * symbols.residual_energy:
             symbols = _cleanest_windows(symbols, turned, layout, tables)
             backoff, known_energy = symbols.backoff, symbols.residual_energy
-        channel = _fit_channel(symbols, abs(arrival - offset) < _ON_SAMPLE, layout, tables)
+        starts = _USUAL_START | _EARLY_START | _CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
+        channel = _fit_channel(symbols, starts, layout.prefix, layout, tables)
         fitted = _synthesise(channel.short, channel.response, backoff, layout, tables)
         residual = v.copied(turned)
         v.subtract(residual, fitted)
@@ -368,14 +374,17 @@ def follow_ofdm(
     samples: np.ndarray,
     cfo: float,
     dc: complex,
-    on_sample: bool,
+    is_causal: bool,
+    latest: int,
     has_cfo: bool,
     layout: Layout,
     tables: OfdmTables,
 ) -> tuple[Estimate, float]:
     """One fit with the timing, the CFO and the DC of the repeats before, and its noise power.
 
-    `samples` start at the first path. The noise is 0 unless a short channel explains them.
+    `samples` start at the first path, and so do the taps if `is_causal`. No path lies
+    beyond `latest`. The noise is 0 unless a
+    short channel explains them.
     """
     tables, size, backoff = v.borrowed(tables), layout.body, layout.prefix // 4
     start = layout.prefix - backoff
@@ -385,7 +394,9 @@ def follow_ofdm(
         v.phasor(layout.length - start, -cfo, float(start)),
     )
     symbols = _demodulate(turned, backoff, layout, tables)
-    channel = _fit_channel(symbols, on_sample, layout, tables)
+    channel = _fit_channel(
+        symbols, _CAUSAL_START if is_causal else _USUAL_START, latest, layout, tables
+    )
     change = (
         has_cfo
         * _turn_between_symbols(symbols, channel.response, layout, tables)

@@ -1,6 +1,6 @@
 """A preamble that repeats: where the next one is due, and how many become one."""
 
-from ._align import Aligner
+from ._align import Aligner, Matcher
 from ._coherence import Coherence, measure_coherence
 from ._fold import MOST_CLOCK_OFFSET, Folder, Track, period_in
 from ._schedule import Origin, Profile, Schedule
@@ -10,6 +10,7 @@ __all__ = [
     "Aligner",
     "Coherence",
     "Folder",
+    "Matcher",
     "Origin",
     "Profile",
     "Schedule",

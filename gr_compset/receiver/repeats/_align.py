@@ -8,16 +8,19 @@ one set of weights serves a whole piece.
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ... import dsp
+from ...dsp import DftPlan, dft_plan, fft_size
 from ...dsp import vectors as v
 from ...waveforms import Preamble, occupied_band
 
 _PHASES = 256  # the nearest is 1/512 sample off: -50 dB at the edge of a full band
 _DRIFT = 2 / _PHASES  # samples within a piece, which errs by as much
 _SHORTEST_PIECE = 64
+_CFO_STEP = 0.05  # cycles over the preamble; half of it costs the correlation 0.01 dB
 
 
 def _add_repeats(
@@ -47,6 +50,36 @@ def _add_repeats(
                 )
             else:
                 v.add_scaled(part, samples[whole:], gain)
+
+
+def _lags(samples: np.ndarray, matched: np.ndarray, count: int, plan: DftPlan) -> np.ndarray:
+    matched, plan = v.borrowed(matched), v.borrowed(plan)
+    return v.inverse_dft(v.times(v.dft(samples, plan), matched), plan)[:count]
+
+
+class Matcher:
+    """The correlation with what each antenna sends, at a CFO that changes slowly."""
+
+    def __init__(self, sent: list[Preamble], compiled: bool) -> None:
+        self._waves, self._lags = np.array([each.samples for each in sent]), _lags
+        self._matched = lru_cache(maxsize=4)(self._spectra)
+        if compiled:
+            self._lags = dsp.compiled(_lags, np.zeros(0, "c8"), np.zeros(0, "c8"), 0, dft_plan(64))
+
+    def _spectra(self, steps: int, size: int) -> np.ndarray:
+        turn = v.phasor(self._waves.shape[1], steps * _CFO_STEP / self._waves.shape[1], 0.0)
+        return np.fft.fft(self._waves * turn, size).conj().astype(np.complex64)
+
+    def lags(self, samples: np.ndarray, cfo: float) -> np.ndarray:
+        """(channels, antennas, lags), wherever the preamble lies wholly on the samples."""
+        size, length = fft_size(samples.shape[1]), self._waves.shape[1]
+        matched, count = (
+            self._matched(round(cfo * length / _CFO_STEP), size),
+            samples.shape[1] - length + 1,
+        )
+        return np.array(
+            [[self._lags(row, each, count, dft_plan(size)) for each in matched] for row in samples]
+        )
 
 
 class Aligner:

@@ -14,6 +14,7 @@ import numpy as np
 
 _BLOCKS = 8  # in which the channel is compared with itself
 _SURE_PATH = 6.0  # times the noise
+_SETTLED = 0.05  # cycles or samples; the next step would be a hundredth of it
 _LEAST_MOTION = 0.01  # of the energy; the average then errs by 20 dB less than the channel
 
 
@@ -25,6 +26,18 @@ class Coherence(NamedTuple):
     has_ended: bool  # whether the last block holds none
 
 
+def _fast_below(count: int) -> int:
+    from scipy import fft
+
+    return next(n for n in range(count, 0, -1) if fft.next_fast_len(n) == n)
+
+
+def _phasors(cycles: np.ndarray) -> np.ndarray:
+    """exp(2πj·cycles), several times as fast in float32."""
+    radians = (2 * np.pi * cycles).astype(np.float32)
+    return np.stack([np.cos(radians), np.sin(radians)], axis=-1).view(np.complex64)[..., 0]
+
+
 def _coarse(
     spectra: np.ndarray, places: np.ndarray, frequencies: np.ndarray, drifts: np.ndarray
 ) -> tuple[float, float]:
@@ -33,7 +46,7 @@ def _coarse(
 
     best, size = (0.0, 0.0, 0.0), 2 * len(spectra)
     for drift in drifts:
-        ramps = np.exp(2j * np.pi * drift * np.outer(places, frequencies)).astype(np.complex64)
+        ramps = _phasors(drift * np.outer(places, frequencies))
         sums = fft.fft(fft.ifft(spectra * ramps[:, None]), size, axis=0)
         scores = np.sum(np.sum(np.abs(sums) ** 2, axis=1, dtype=float) ** 2, axis=1)
         at = int(np.argmax(scores))
@@ -57,6 +70,7 @@ def measure_coherence(
     """`lags` are (parts, entries, delays), each the mean of `sizes` repeats, with like noise."""
     from scipy import fft
 
+    lags = lags[..., : _fast_below(lags.shape[-1])]
     (low, high), frequencies = band, fft.fftfreq(lags.shape[-1])
     taper = np.sin(np.pi * np.clip((frequencies - low) / (high - low), 0, 1))
     spectra = (fft.fft(lags / (np.abs(lags).max() + 1e-30)) * taper).astype(np.complex64)
@@ -65,16 +79,17 @@ def measure_coherence(
     cycles, drift = _coarse(
         spectra, places, frequencies, np.arange(-count, count + 1) * 0.6 / (high - low)
     )
+    is_settled = False
     for steps_left in reversed(range(4)):
-        aligned = (
-            spectra * np.exp(2j * np.pi * np.outer(places, frequencies * drift - cycles))[:, None]
-        )
+        aligned = spectra * _phasors(np.outer(places, frequencies * drift - cycles))[:, None]
         parts = fft.ifft(aligned)
         mean = np.average(parts, axis=0, weights=sizes)
         power = np.sum(np.abs(mean) ** 2, axis=0)
         is_path = power >= min(
             max(_SURE_PATH * np.median(power), 1e-3 * power.max()), power.max() / 2
         )
+        if is_settled:
+            break
         if steps_left:
             channel = fft.fft(mean * is_path)
             errors = (sizes * places) @ np.sum((aligned * channel.conj()).imag, axis=1)
@@ -83,6 +98,7 @@ def measure_coherence(
                 (slopes * np.sum(np.abs(channel) ** 2, axis=0)) @ slopes.T * (sizes @ places**2)
             )
             step = np.linalg.lstsq(normal, slopes @ errors, rcond=1e-6)[0]
+            is_settled = np.abs(step).max() < _SETTLED
             cycles, drift = (
                 cycles + step[0],
                 float(np.clip(drift + step[1], -most_drift, most_drift)),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp import vectors
+from ...dsp import fft_size, vectors
 from ...waveforms import Layout, Preamble, occupied_band, resolution
 
 # The clocks' ratio is taken to wander by 0.01 ppm in a million samples, as a cheap crystal's may.
@@ -98,20 +98,22 @@ class Profile:
 
     def __init__(self, preamble: Preamble, layout: Layout, points: int) -> None:
         (low, high), self.width = occupied_band(preamble), resolution(preamble)
-        self._frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1))
-        self._taper = np.sin(np.pi * np.clip((self._frequencies - low) / (high - low), 0, 1)) ** 2
+        places = np.clip((np.fft.fftshift(np.fft.fftfreq(points, 1)) - low) / (high - low), 0, 1)
+        self._taper = (np.sin(np.pi * places) ** 2).astype(np.float32)
         spare = min(math.ceil(8 * self.width), (points - layout.reach) // 2)
         self._steps = np.arange(-spare * _STEPS, (layout.reach + spare) * _STEPS)
+        self._near = np.fft.fftfreq(count := min(fft_size(layout.reach + 4 * spare), points), 1)
+        self._lags = np.arange(count) - (count - layout.reach) // 2
 
     def of(self, responses: np.ndarray, delay: float) -> np.ndarray:
-        """Summed over a matrix of responses, from that delay on."""
+        """Summed over a matrix of responses, from that delay on. Near lags are interpolated."""
         from scipy import fft
 
-        weights = (self._taper * np.exp(2j * np.pi * self._frequencies * delay)).astype(
-            np.complex64
-        )
-        lags = fft.ifft(responses * weights, _STEPS * len(weights))[..., self._steps]
-        return np.sum(np.abs(lags).astype(float) ** 2, axis=(0, 1))
+        lags = fft.ifft(fft.ifftshift(responses * self._taper, axes=-1))
+        spectra = fft.fft(np.take(lags, self._lags + round(delay), axis=-1, mode="wrap"))
+        spectra *= np.exp(2j * np.pi * self._near * (delay - round(delay) - self._lags[0]))
+        fine = fft.ifft(fft.fftshift(spectra, axes=-1), _STEPS * len(self._near))[..., self._steps]
+        return np.sum(np.abs(fine).astype(float) ** 2, axis=(0, 1))
 
     def strongest(self, mean: np.ndarray) -> float:
         return float(self._steps[np.argmax(mean)] / _STEPS)
@@ -126,14 +128,16 @@ class Profile:
         weights = 1 / (mean + _FLOOR * mean.max() + 1e-300)
 
         def best_shift(values: np.ndarray) -> float:
-            costs = np.correlate(np.pad(values, side, "wrap"), weights - weights.max())
+            costs = np.correlate(
+                np.concatenate([values[-side:], values, values[:side]]), weights - weights.max()
+            )
             best = 1 + int(np.argmin(costs[1:-1]))
             return best - side + vectors.vertex(*-costs[best - 1 : best + 2])
 
         shift = best_shift(profile) - best_shift(mean)  # the parabola's own error cancels
         steps = np.arange(len(mean))
         ours, theirs = (
-            np.sqrt(np.maximum(each - np.quantile(each, 0.1), 0))
+            np.sqrt(np.maximum(each - np.sort(each)[len(each) // 10], 0))
             for each in (np.interp(steps + shift, steps, profile), mean)
         )
         likeness = ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300)
