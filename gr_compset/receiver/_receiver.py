@@ -239,7 +239,10 @@ class LiveReceiver(Receiver):
         While samples still come, leave a length to spare, in which a rival may be arriving.
         """
         last_start = self.position - (1 + spare_lengths) * self._engine.layout.length
-        return self._report([each for each in self._preview() if each.offset <= last_start])
+        if spare_lengths and self._setup.average > 1:
+            return []  # an average is due only with its last repeat, and is slow to look into
+        whole = (each for each in self._preview() if each.repeats == self._setup.average)
+        return self._report([each for each in whole if each.offset <= last_start])
 
     def switch(self, preamble: Preamble, report: Callable[[list[Detection]], None]) -> None:
         """Look for another preamble from here on; the count of samples and the clock run on.

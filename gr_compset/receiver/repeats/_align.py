@@ -19,6 +19,7 @@ from ...waveforms import Preamble, occupied_band
 
 _PHASES = 256  # the nearest is 1/512 sample off: -50 dB at the edge of a full band
 _DRIFT = 2 / _PHASES  # samples within a piece, which errs by as much
+_MOST_TAPS = 64  # for a full band, whose outermost 3% are then lost
 _SHORTEST_PIECE = 64
 _CFO_STEP = 0.05  # cycles over the preamble; half of it costs the correlation 0.01 dB
 
@@ -88,7 +89,7 @@ class Aligner:
     def __init__(self, preamble: Preamble, compiled: bool) -> None:
         # Kaiser's formula: 60 dB takes 3.6 taps over the width of the free band.
         free = 1 - 2 * max(map(abs, occupied_band(preamble)))
-        taps = min(8 * math.ceil(3.6 / max(free, 0.01) / 8), 32)
+        taps = min(8 * math.ceil(3.6 / max(free, 0.01) / 8), _MOST_TAPS)
         distances = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
         inside = np.sqrt(np.maximum(1 - (2 * distances / taps) ** 2, 0))
         beta = 5.65 if taps * free > 3 else 4.0  # a full band gains more from a steeper edge
