@@ -79,7 +79,7 @@ def moved(found: Detection, samples: int) -> Detection:
 
 
 @lru_cache(maxsize=64)
-def _advance(points: int, samples: int) -> np.ndarray:
+def _advance(points: int, samples: float) -> np.ndarray:
     return np.exp(2j * np.pi * samples * np.fft.fftshift(np.fft.fftfreq(points, 1))).astype("c8")
 
 
@@ -99,4 +99,21 @@ def retimed(found: Detection, arrival: float) -> Detection:
             found.raw_response = found.raw_response * ramp
         if found.mate_taps is not None:
             found.mate_taps = found.mate_taps * turn
+    return found
+
+
+def delayed(found: Detection, samples: float) -> Detection:
+    """The same object, with a channel that is part of a sample later. That takes more taps."""
+    points = len(found.response)
+    lead, early = found.offset - found.taps_start, points // 4
+    delay = np.exp(-2j * np.pi * np.fft.fftfreq(points, 1) * (samples + early - lead))
+
+    def later(taps: np.ndarray) -> np.ndarray:
+        return np.fft.ifft(np.fft.fft(taps, points) * delay).astype(np.complex64)
+
+    found.tap_matrix = later(found.tap_matrix)
+    found.response_matrix = found.response_matrix * _advance(points, -samples)
+    found.taps, found.response = found.tap_matrix[0, 0], found.response_matrix[0, 0]
+    found.mate_taps = None if found.mate_taps is None else later(found.mate_taps)
+    found.taps_start, found.fraction = found.offset - early, found.fraction + samples
     return found

@@ -6,12 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..waveforms import occupied_band
-from ._detection import Detection, moved, retimed
+from ..waveforms import ChipPreamble, occupied_band
+from ._detection import Detection, delayed, moved, retimed
 from ._ghosts import GhostCheck
 from ._history import History
 from ._single import SingleEngine, Steady
-from .repeats import Aligner, Coherence, Matcher, Origin, Profile, Schedule, measure_coherence
+from .repeats import (
+    Aligner,
+    Average,
+    Coherence,
+    Matcher,
+    Origin,
+    Profile,
+    Schedule,
+    finite,
+    measure_coherence,
+)
 
 _PARTS = 4  # of an average, once the CFO and the clock are known well enough to sum within each
 _RUN_SAMPLES = 2**17  # added in one step
@@ -19,9 +29,13 @@ _ALWAYS_FULL = 24  # repeats that are measured in full at first
 _FULL_EVERY, _FULL_SAMPLES = 16, 2**19  # and then one in so many repeats, or so many samples
 # A channel whose profile changes is a poor clock, so it is timed more often.
 _FADING, _FADING_TIMED_EVERY = 0.02, 2**13  # a variance in widths², and samples
+_ON_THE_GRID = 0.1  # samples; three deviations of the weakest average's timing
 _SURE_TIMING = 0.3  # samples; with a larger deviation the preamble is searched for
 _KNOWN_CLOCK = 1e-5  # a clock with a larger deviation is not reported
-_EARLIER_WIDTHS, _EARLIER_TIMES = 5, 3  # a path that far before the origin, that often, replaces it
+# A path so far before the origin replaces it, if it comes three times in about the last five.
+_EARLIER_WIDTHS, _EARLIER_MEMORY, _EARLIER_TIMES = 5, 0.9, 2.4
+_UNLIKE = 0.3  # widths² of variance, at which a profile may have jumped instead of faded
+_SLOW_TURN, _SUDDEN_DROP_DB = 0.4, 3.0  # cycles in an average; and of the SNR, from one to the next
 
 
 class Tools(NamedTuple):
@@ -33,11 +47,6 @@ class Tools(NamedTuple):
     average: int
 
 
-def _finite(samples: np.ndarray) -> np.ndarray:
-    """With zeros for what is missing."""
-    return samples if np.isfinite(samples.sum()) else np.nan_to_num(samples, posinf=0, neginf=0)
-
-
 class Lock:
     """`schedule` is that of the first repeat of the next detection."""
 
@@ -45,11 +54,10 @@ class Lock:
         self, tools: Tools, schedule: Schedule, cfo: float, knows_cfo: bool = True
     ) -> None:
         self.tools, self.schedule, self.cfo, self._knows_cfo = tools, schedule, cfo, knows_cfo
-        self.found = self.missed = self._earlier = self._timed_at = 0
-        self._is_fading, self._full_every = (
-            False,
-            max(_FULL_EVERY, int(_FULL_SAMPLES / tools.period)),
-        )
+        self.found = self.missed = self.jumps = 0
+        self.was_retuned = self._is_fading = self._turns_slowly = False
+        self._full_every = max(_FULL_EVERY, int(_FULL_SAMPLES / tools.period))
+        self._earlier, self._timed_at, self._snr_db = 0.0, 0, -math.inf
         self._ghosts = GhostCheck(tools.engine.sent, tools.engine.layout)
         self._origin: Origin | None = None
         self._steady: Steady | None = None
@@ -57,30 +65,32 @@ class Lock:
 
     def copied(self) -> "Lock":
         other = copy.copy(self)
-        other._ghosts, other._parts = copy.copy(self._ghosts), list(self._parts)
-        other._parts[-1:] = [each.copy() for each in self._parts[-1:]]
+        other._ghosts, other._sum = copy.copy(self._ghosts), self._sum.copied()
         return other
 
     def _begin(self) -> None:
-        """Make ready for the next detection."""
-        layout, average = self.tools.engine.layout, self.tools.average
-        self._parts: list[np.ndarray] = []
-        self._sizes: tuple[int, ...] = ()
-        self._raw_sum, self.slack = 0j, math.ceil(4 * self.schedule.deviation(average - 1)) + 1
-        self._part_size = -(-average // _PARTS) if self.found and not self.missed else 1
-        self._side = (
-            2 * self.slack + layout.margin + 2 * layout.reach + 2 * self.tools.aligner.spare
-        )
+        """Make ready for the next detection. `slack` is how far from its place it may lie."""
+        layout, average, aligner = self.tools.engine.layout, self.tools.average, self.tools.aligner
+        self.slack = math.ceil(4 * self.schedule.deviation(average - 1)) + 1
+        self._side = 2 * (self.slack + layout.reach + aligner.spare) + layout.margin
         if average == 1:
             self._side += self.tools.engine.context
+        # Unshaped chips between samples have tails beyond the taps, so their average is taken on
+        # the first path's own grid.
+        first, rest = self.tools.engine.sent[0], self.schedule.rest
+        has_tails = average > 1 and isinstance(first, ChipPreamble) and first.samples_per_chip == 1
+        self._between = rest if has_tails and abs(rest) > _ON_THE_GRID else 0.0
+        part_size = -(-average // _PARTS) if self._turns_slowly and not self.missed else 1
+        self._sum = Average(aligner, layout.length + 2 * self._side, part_size)
 
     @property
     def added(self) -> int:
-        return sum(self._sizes)
+        return self._sum.repeats
 
     def _run(self) -> int:
         """How many repeats the next step takes."""
-        left = min(self._part_size - self.added % self._part_size, self.tools.average - self.added)
+        size = self._sum.part_size
+        left = min(size - self.added % size, self.tools.average - self.added)
         return min(left, max(int(_RUN_SAMPLES / self.tools.period), 1))
 
     def needs(self) -> tuple[int, int, int]:
@@ -89,7 +99,7 @@ class Lock:
         if self.tools.average > 1:
             first, last = int(self.added * period), int((self.added + self._run() - 1) * period)
         length = self.tools.engine.layout.length
-        spare = self._side + self.tools.aligner.spare + 2 + length // 4096
+        spare = self._side + self.tools.aligner.spare + 3 + length // 4096
         return whole + first - spare, whole + last + length, whole + last + length + spare
 
     def step(self, history: History) -> Detection | None:
@@ -101,16 +111,12 @@ class Lock:
 
     def finish(self, history: History) -> Detection | None:
         """Make a detection of the repeats that have been added."""
-        parts, sizes = (
-            _finite(np.array(self._parts)),
-            np.array(self._sizes),
-        )
-        coherence = self._coherence(parts, sizes)
+        coherence = self._coherence()
         if coherence.absent and not self.found and self.schedule.whole >= history.first:
             self.schedule = self.schedule.advanced(coherence.absent)  # the sender began later
             self._begin()
             return None
-        found = None if coherence.has_ended else self._measure_average(parts, sizes, coherence)
+        found = None if coherence.has_ended else self._measure_average(coherence)
         return self._conclude(found, self.tools.average)
 
     def probe(self, history: History, repeats: int) -> None:
@@ -134,6 +140,7 @@ class Lock:
     def _conclude(self, found: Detection | None, repeats: int) -> Detection | None:
         if found:
             self.found, self.missed, found.clock_ppm = self.found + 1, 0, self._clock_ppm()
+            self.was_retuned = False
         else:
             self.missed, self._steady = self.missed + 1, None
         self.schedule = self.schedule.advanced(repeats)
@@ -142,11 +149,8 @@ class Lock:
 
     def _segment(self, history: History, before: int, length: int) -> np.ndarray:
         """From `before` samples ahead of the schedule's, on the sender's clock."""
-        aligner, whole, step = (
-            self.tools.aligner,
-            self.schedule.whole,
-            self.schedule.period / self.tools.period,
-        )
+        aligner, whole = self.tools.aligner, self.schedule.whole
+        step = self.schedule.period / self.tools.period
         if aligner.is_needless(step, self.tools.engine.layout.length):
             return history.take(whole - before, whole - before + length)
         spare = aligner.spare + 2 + math.ceil(abs(step - 1) * length)
@@ -180,7 +184,7 @@ class Lock:
     def _lags(self, samples: np.ndarray, start: int, before: int) -> np.ndarray:
         """Of each entry, from `before` lags before `start` to as many beyond reach."""
         layout = self.tools.engine.layout
-        part = _finite(samples[:, start - before : start + layout.length + layout.reach + before])
+        part = finite(samples[:, start - before : start + layout.length + layout.reach + before])
         part = part - part.mean(axis=1, keepdims=True)
         lags = self.tools.matcher.lags(part, self.cfo)
         return lags.reshape(-1, lags.shape[-1])
@@ -221,6 +225,20 @@ class Lock:
             self._steady = engine.steady(segment, side, found, self._steady)
         return self._on_schedule(found, side)
 
+    def _has_jumped(self, found: Detection, start: int, origin: Origin) -> bool:
+        """Whether the same profile lies a few samples off, as after a short, unmarked overflow."""
+        profile, schedule = self.tools.profile, self.schedule
+        off = found.offset + found.fraction - start - schedule.rest
+        if abs(off) < 4 * schedule.deviation() + 0.6 * profile.width:
+            return False
+        here, there = (
+            profile.lateness(
+                profile.of(found.response_matrix, found.fraction - each), origin.profile, 0
+            )[1]
+            for each in (off, 0)
+        )
+        return here > _UNLIKE * profile.width**2 and there < here / 20
+
     def _on_schedule(self, found: Detection, start: int, drifted: float = 0.0) -> Detection:
         """Correct the schedule, whose sample is `start` of the segment, and time `found` by it.
 
@@ -228,13 +246,14 @@ class Lock:
         """
         profile, schedule, origin = self.tools.profile, self.schedule, self._origin
         first_path, middle = found.offset + found.fraction - start, (found.repeats - 1) / 2
-        self._earlier += first_path < schedule.rest - _EARLIER_WIDTHS * profile.width
+        is_earlier = first_path < schedule.rest - _EARLIER_WIDTHS * profile.width
+        self._earlier = _EARLIER_MEMORY * self._earlier + is_earlier
         if not origin or self._earlier >= _EARLIER_TIMES:  # then it was set in a fade
-            schedule, origin, self._earlier = (
-                schedule._replace(rest=first_path).pinned(-middle),
-                None,
-                0,
-            )
+            schedule = schedule._replace(rest=first_path).pinned(-middle)
+            origin, self._earlier = None, 0.0
+        elif self._has_jumped(found, start, origin):
+            schedule, self.jumps = schedule._replace(rest=first_path), self.jumps + 1
+            origin = origin._replace(time=origin.time + first_path - self.schedule.rest)
         else:
             # From its own first path, so that it lies within the profile however late it is.
             shift = first_path - schedule.rest if schedule.deviation() > profile.width else 0.0
@@ -252,61 +271,49 @@ class Lock:
         return moved(retimed(found, start + schedule.rest), schedule.whole - start)
 
     def _add(self, history: History) -> None:
-        (first, _, stop), count, added = self.needs(), self._run(), self.added
-        samples, period, side = history.take(first, stop), self.schedule.period, self._side
-        if not added % self._part_size:
-            length = self.tools.engine.layout.length + 2 * side
-            self._parts.append(np.zeros((len(samples), length), np.complex64))
-            self._sizes += (0,)
-        step, turn = period / self.tools.period, self.cfo * period
-        start = self.schedule.whole - first + added * period - side * step
-        self.tools.aligner.add(
-            self._parts[-1], samples, start, step, period, count, added * turn % 1, turn % 1
-        )
-        # The turns cancel most of the DC in the sum, so it is taken from the samples themselves.
-        self._raw_sum += count * complex(
-            _finite(samples[0, :: samples.shape[1] // 4096 | 1]).mean()
-        )
-        self._sizes = (*self._sizes[:-1], self._sizes[-1] + count)
+        (first, _, stop), period = self.needs(), self.schedule.period
+        step = period / self.tools.period
+        start = self.schedule.whole - first + self.added * period - self._side * step
+        start += self._between
+        self._sum.add(history.take(first, stop), start, step, period, self._run(), self.cfo)
 
-    def _coherence(self, parts: np.ndarray, sizes: np.ndarray) -> Coherence:
-        engine, width = self.tools.engine, self.tools.profile.width
+    def _coherence(self) -> Coherence:
+        engine, width, sizes = self.tools.engine, self.tools.profile.width, self._sum.sizes
         # Half of the lags must hold no path, for the noise is measured on them.
-        before = min(
-            self.slack + max(engine.layout.reach // 2, math.ceil(8 * width)),
-            self._side - engine.layout.reach,
-        )
-        lags = np.array([self._lags(part, self._side, before) for part in parts])
-        levels = np.repeat(
-            np.sqrt(np.mean(np.abs(parts[0, :, ::3]) ** 2, axis=1, dtype=float)), len(engine.sent)
-        )
-        lags *= (1 / np.outer(sizes, levels + 1e-30)).astype(np.float32)[..., None]
-        most = 4 * math.sqrt(self.schedule.period_variance) * sizes.sum() + width / 4
+        empty = max(engine.layout.reach // 2, math.ceil(8 * width))
+        before = min(self.slack + empty, self._side - engine.layout.reach)
+        lags = np.array([self._lags(part, self._side, before) for part in self._sum.parts])
+        powers = np.mean(np.abs(finite(self._sum.parts[0][:, ::3])) ** 2, axis=1, dtype=float)
+        levels = np.repeat(np.sqrt(powers), len(engine.sent))
+        levels = np.where(levels > 0, levels, max(levels.max(), 1e-9))
+        lags *= (1 / np.outer(sizes, levels)).astype(np.float32)[..., None]
+        most = 4 * math.sqrt(self.schedule.period_variance) * self.added + width / 4
         return measure_coherence(lags, sizes, occupied_band(engine.sent[0]), min(most, self.slack))
 
-    def _measure_average(
-        self, parts: np.ndarray, sizes: np.ndarray, coherence: Coherence
-    ) -> Detection | None:
-        engine, aligner, count = self.tools.engine, self.tools.aligner, int(sizes.sum())
-        cut, places = aligner.spare + self.slack, (np.cumsum(sizes) - (sizes + 1) / 2) / count
-        total = np.zeros((parts.shape[1], parts.shape[2] - 2 * cut), np.complex64)
-        for part, place in zip(parts, places, strict=True):
-            aligner.add(total, part, cut + coherence.drift * place, phase=coherence.cycles * place)
-        pad = engine.context + engine.layout.margin
-        segment = np.pad(total / np.float32(count), ((0, 0), (pad, pad)), constant_values=np.nan)
+    def _measure_average(self, coherence: Coherence) -> Detection | None:
+        engine, count, width = self.tools.engine, self.added, self.tools.profile.width
+        cut, pad = self.tools.aligner.spare + self.slack, engine.context + engine.layout.margin
+        segment = np.pad(
+            self._sum.mean(coherence, cut), ((0, 0), (pad, pad)), constant_values=np.nan
+        )
         start, period = pad + self._side - cut, self.schedule.period + coherence.drift / count
         if not (found := self._locate(segment, start)):
             return None
+        found = delayed(found, self._between) if self._between else found
         # From repeat to repeat the CFO shows only within 1/period; the preamble tells which.
         cfo = (self.cfo * self.schedule.period + coherence.cycles / count) / period
         self.cfo = cfo + round((found.cfo - cfo) * period) / period
-        found.doubts += ("motion",) * coherence.moves
-        width = self.tools.profile.width
+        # A jump in the CFO can cancel the repeats within each part, and show only as a weak signal.
+        has_dropped = self._sum.part_size > 1 and found.snr_db < self._snr_db - _SUDDEN_DROP_DB
+        is_first = not self.found
+        self._turns_slowly = not has_dropped and (is_first or abs(coherence.cycles) < _SLOW_TURN)
+        self._snr_db, moves = found.snr_db, coherence.moves or has_dropped
+        found.doubts += ("motion",) * moves
         timing = 0.5 * width**2 / (10 ** (found.snr_db / 10) * engine.layout.window) + 1e-5
         # The slope of a line has 12 times the variance of its mean, over the whole of its length.
-        variance = 12 * (timing + coherence.moves * width**2)
-        self.schedule = self.schedule.corrected(coherence.drift, variance, 0, count)
+        self.schedule = self.schedule.corrected(
+            coherence.drift, 12 * (timing + moves * width**2), 0, count
+        )
         found.snr_db, found.repeats = found.snr_db - 10 * math.log10(count), count
-        found = self._on_schedule(found, start, (period - self.schedule.period) * (count - 1) / 2)
-        found.dc_offset = self._raw_sum / count
-        return found
+        found.dc_offset = self._sum.dc_offset
+        return self._on_schedule(found, start, (period - self.schedule.period) * (count - 1) / 2)

@@ -83,6 +83,7 @@ class LockTracker(Stepper):
         self._side = tools.engine.context + 2 * layout.margin + tools.aligner.spare + 8
         self._probed = max(tools.average, 2 if tools.period <= _LONGEST_PROBED else 1)
         self._lock: Lock | None = None
+        self.breaks, self._has_reported = 0, False  # a new lock is a gap in phase and timing
         self._search_from: int | None = origin
         self._kept_from = math.inf  # after an overflow, the next repeat comes before it is due
         self._must_probe, self.state, self._changes = False, SEARCHING, changes
@@ -149,6 +150,7 @@ class LockTracker(Stepper):
         """Take quick estimates while they hold and samples are there; False if one needs more."""
         ahead, history = lock.needs()[2] - lock.schedule.whole, self._history
         while result := lock.follow(history):
+            result.gaps = self.breaks
             found.append(result)
             self._keep_after(result)
             if lock.schedule.whole + ahead > history.position:
@@ -178,9 +180,13 @@ class LockTracker(Stepper):
             lock.probe(self._history, self._probed)
             self._must_probe = False
         else:
-            start, missed = lock.schedule.whole, lock.missed
+            start, missed, jumps = lock.schedule.whole, lock.missed, lock.jumps
             result = lock.step(self._history) if is_whole else lock.finish(self._history)
             if result:
+                if lock.jumps > jumps:
+                    self._enter(SEARCHING, result.offset)
+                self.breaks += self.state == SEARCHING and self._has_reported
+                self._has_reported, result.gaps = True, self.breaks
                 found.append(result)
                 self._search_from = None
                 self._keep_after(result)
@@ -270,8 +276,8 @@ class LockTracker(Stepper):
             late = (
                 whole - old.schedule.whole + old.schedule.period / 2
             ) % old.schedule.period - old.schedule.period / 2
-            if abs(late) <= old.slack + self.engine.layout.reach:
-                old.cfo = cfo  # it is the one that is held, so it keeps its origin
+            if -old.slack <= late <= old.slack + self.engine.layout.reach and not old.was_retuned:
+                old.cfo, old.was_retuned = cfo, True  # it is the one held, and keeps its origin
                 return
         self._enter(SEARCHING, whole)
         schedule = Schedule(whole, arrival - round(arrival), period, 1.0, 0.0, deviation**2)

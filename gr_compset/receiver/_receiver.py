@@ -179,6 +179,7 @@ class Receiver:
             return self._tracker.preview()
 
     def _restart(self) -> None:
+        self._gaps += self._tracker.breaks if isinstance(self._tracker, LockTracker) else 0
         if self.lock_state not in (None, SEARCHING):
             self._changes.append(Change(self.position, SEARCHING))
         self._tracker = self._setup.tracker(self._engine, self.position, self._changes)
@@ -222,7 +223,7 @@ class Receiver:
                 if self._sample_rate:
                     detection.cfo_hz = detection.cfo * self._sample_rate
                     detection.time = self._time_at(detection.offset)
-                detection.gaps = self._gaps
+                detection.gaps += self._gaps
                 fresh.append(detection)
         if fresh:
             self._watch.forget()

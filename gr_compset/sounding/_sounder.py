@@ -76,7 +76,9 @@ class Sounder:
         snr = 10 ** (detection.snr_db / 10) * detection.repeats
         # Each unknown of the estimate adds 1 / (samples · SNR) of the gain as noise.
         has_raw = detection.raw_response is not None and powers.size == 1
-        unknowns = view.used.sum() if has_raw else len(detection.taps) * view.band
+        taps = len(detection.taps)  # as many as the response has points are interpolated from fewer
+        taps = view.reach + 1 if taps == len(view.used) and detection.raw_response is None else taps
+        unknowns = view.used.sum() if has_raw else taps * view.band
         samples = self._samples(powers.shape[1])
         gain = float(powers.mean()) / (1 + unknowns / (snr * samples))
         self.count += 1

@@ -222,3 +222,9 @@ def test_a_doubt_reaches_every_output(cli):
     assert json.loads(line)["doubts"] == note["gr_compset:doubts"] == ["echoes"]
     assert json.loads(Path("s.json").read_text())["doubts"] == ["echoes"]
     assert cs.load_detections("t.npz")[0].doubts == ("echoes",)
+
+
+def test_files_of_format_2_still_open():
+    found = cs.load_detections(Path(__file__).parent / "format-2" / "taps.npz")[-1]
+    assert (found.repeats, round(found.clock_ppm), found.doubts) == (2, 0, ())
+    assert np.allclose(found.tap_matrix[..., 0], np.eye(2), atol=1e-3)

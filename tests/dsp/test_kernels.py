@@ -10,10 +10,14 @@ from gr_compset.dsp import dft_plan
 from gr_compset.dsp import vectors as v
 from tests import simulate as sim
 
+WEIGHTS = np.linspace(-1, 2, 16, dtype=np.float32)
+
 
 def operations(a, b, plan):
     target = v.affine(a, 2j, 1 + 0j)
     v.add_scaled(target, b[1:], -0.5j)
+    if len(a) > 16:
+        v.add_weighted(target[:-15], b, WEIGHTS, 1 + 2j)
     return (
         target,
         v.dft(a, plan),

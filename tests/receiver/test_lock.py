@@ -87,13 +87,29 @@ def test_it_holds_through_a_fade_and_invents_nothing(rng, p):
 
 
 @both
-@pytest.mark.parametrize("marked", [True, False])
-def test_it_acquires_again_after_a_jump(rng, p, marked):
-    before, after = sent(rng, p, 30)[: 30 * PERIOD - 555], sent(rng, p, 30, cfo=3e-4)
+@pytest.mark.parametrize("marked, lost", [(True, 555), (False, 555), (False, 20), (False, 4)])
+def test_it_acquires_again_after_a_jump(rng, p, marked, lost):
+    before, after = sent(rng, p, 30)[: 30 * PERIOD - lost], sent(rng, p, 30, cfo=3e-4)
     rx = cs.Receiver(p, period=PERIOD)
     found = rx.push(before) + (rx.mark_gap() if marked else []) + rx.push(after) + rx.flush()
     expected = np.append(due(range(30)), len(before) + due(range(30)))
     assert arrivals(found) == pytest.approx(expected, abs=0.1)
+    assert (found[29].gaps, found[-1].gaps, found[-1].clock_ppm) == (
+        0,
+        1,
+        pytest.approx(0, abs=0.3),
+    )
+
+
+@pytest.mark.parametrize("cycles", [0.3, 1, 3.2, 4])
+def test_a_step_in_the_cfo_between_averages_gives_no_wrong_gain(rng, cycles):
+    stream = sent(rng, CHIPS, 160)
+    stream[64 * PERIOD :] *= np.exp(
+        2j * np.pi * cycles / 32 / PERIOD * np.arange(len(stream) - 64 * PERIOD)
+    )
+    found = sim.detect(cs.Receiver(CHIPS, period=PERIOD, average=32), stream)
+    gains = [np.abs(each.taps).max() for each in found if not each.doubts]
+    assert len(gains) >= 4 and gains == pytest.approx([1] * len(gains), abs=0.02)
 
 
 @both
@@ -123,15 +139,15 @@ def test_a_lone_preamble_is_still_reported_within_the_latency(rng, p):
 @pytest.mark.parametrize("ppm", [0, -60])
 def test_an_average_is_within_1_db_of_the_bound(rng, ppm):
     found = sim.detect(
-        cs.Receiver(CHIPS, period=PERIOD, average=32), sent(rng, CHIPS, 640, -8, ppm=ppm, cfo=3e-4)
+        cs.Receiver(CHIPS, period=PERIOD, average=32), sent(rng, CHIPS, 2560, -8, ppm=ppm, cfo=3e-4)
     )
     frequencies, errors = np.fft.fftshift(np.fft.fftfreq(len(found[0].response))), []
-    for each, start in zip(found, due(range(0, 640, 32), ppm), strict=True):
+    for each, start in zip(found, due(range(0, 2560, 32), ppm), strict=True):
         true = sim.path_response(frequencies, np.arange(8) + start - each.offset, spectrum.PATHS)
         true *= np.exp(2j * np.pi * (3e-4 * each.offset + (3e-4 - each.cfo) * 644))
         errors.append(sim.power((each.response - true)[abs(frequencies) < 0.4]) / sim.power(true))
     assert sim.db(np.mean(errors)) < sim.db(33 / (1288 * 32)) + 8 + 1
-    assert [(each.repeats, each.doubts) for each in found] == [(32, ())] * 20
+    assert [(each.repeats, each.doubts) for each in found] == [(32, ())] * 80
     assert np.mean([each.snr_db for each in found]) == pytest.approx(-8, abs=0.5)
 
 

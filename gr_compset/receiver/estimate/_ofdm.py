@@ -184,12 +184,17 @@ def _short_channel(
 
 @shared
 def _fit_channel(
-    symbols: _Symbols, starts: int, latest: int, layout: Layout, tables: OfdmTables
+    symbols: _Symbols, starts: int, latest: int, may_drift: bool, layout: Layout, tables: OfdmTables
 ) -> _Channel:
     plain = v.times(symbols.summed, tables.inverse_power)
     lags, spare_dof = v.inverse_dft(symbols.summed, tables.plan), _spare_dof(layout, tables)
     if spare_dof >= layout.body / 8:
-        noise = max(_residual_energy(symbols, plain, layout, tables) / spare_dof, LEAST_NOISE)
+        left = (
+            _residual_energy(symbols, plain, layout, tables)
+            if may_drift
+            else symbols.residual_energy
+        )
+        noise = max(left / spare_dof, LEAST_NOISE)
     else:
         noise = max(_far_lag_noise(lags, tables), LEAST_NOISE)
     explained = v.inner(symbols.summed, plain).real / layout.body
@@ -309,7 +314,7 @@ def estimate_ofdm(
             symbols = _cleanest_windows(symbols, turned, layout, tables)
             backoff, known_energy = symbols.backoff, symbols.residual_energy
         starts = _USUAL_START | _EARLY_START | _CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
-        channel = _fit_channel(symbols, starts, layout.prefix, layout, tables)
+        channel = _fit_channel(symbols, starts, layout.prefix, True, layout, tables)
         fitted = _synthesise(channel.short, channel.response, backoff, layout, tables)
         residual = v.copied(turned)
         v.subtract(residual, fitted)
@@ -395,7 +400,7 @@ def follow_ofdm(
     )
     symbols = _demodulate(turned, backoff, layout, tables)
     channel = _fit_channel(
-        symbols, _CAUSAL_START if is_causal else _USUAL_START, latest, layout, tables
+        symbols, _CAUSAL_START if is_causal else _USUAL_START, latest, False, layout, tables
     )
     change = (
         has_cfo

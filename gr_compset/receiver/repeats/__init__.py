@@ -1,6 +1,7 @@
 """A preamble that repeats: where the next one is due, and how many become one."""
 
 from ._align import Aligner, Matcher
+from ._average import Average, finite
 from ._coherence import Coherence, measure_coherence
 from ._fold import MOST_CLOCK_OFFSET, Folder, Track, period_in
 from ._schedule import Origin, Profile, Schedule
@@ -8,6 +9,7 @@ from ._schedule import Origin, Profile, Schedule
 __all__ = [
     "MOST_CLOCK_OFFSET",
     "Aligner",
+    "Average",
     "Coherence",
     "Folder",
     "Matcher",
@@ -15,6 +17,7 @@ __all__ = [
     "Profile",
     "Schedule",
     "Track",
+    "finite",
     "measure_coherence",
     "period_in",
 ]

@@ -1,0 +1,61 @@
+"""The sum of one average's repeats, kept in parts until it is known how they must be turned."""
+
+import copy
+
+import numpy as np
+
+from ._align import Aligner
+from ._coherence import Coherence
+
+
+def finite(samples: np.ndarray) -> np.ndarray:
+    """With zeros for what is missing."""
+    return samples if np.isfinite(samples.sum()) else np.nan_to_num(samples, posinf=0, neginf=0)
+
+
+class Average:
+    """Each part is (channels, `length`), and sums up to `part_size` repeats."""
+
+    def __init__(self, aligner: Aligner, length: int, part_size: int) -> None:
+        self._aligner, self._length, self.part_size = aligner, length, part_size
+        self.parts: list[np.ndarray] = []
+        self.repeats, self._raw_sum = 0, 0j
+
+    def copied(self) -> "Average":
+        other = copy.copy(self)
+        other.parts = self.parts[:-1] + [each.copy() for each in self.parts[-1:]]
+        return other
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(np.minimum(np.arange(len(self.parts) + 1) * self.part_size, self.repeats))
+
+    @property
+    def dc_offset(self) -> complex:
+        """The turns cancel most of the DC in the sum, so it is taken from the samples."""
+        return self._raw_sum / self.repeats
+
+    def add(
+        self, samples: np.ndarray, first: float, step: float, period: float, count: int, cfo: float
+    ) -> None:
+        """`count` repeats, which lie within one part."""
+        if not self.repeats % self.part_size:
+            self.parts.append(np.zeros((len(samples), self._length), np.complex64))
+        turn = cfo * period
+        self._aligner.add(
+            self.parts[-1], samples, first, step, period, count, self.repeats * turn % 1, turn % 1
+        )
+        self._raw_sum += count * complex(finite(samples[0, :: samples.shape[1] // 4096 | 1]).mean())
+        self.repeats += count
+
+    def mean(self, coherence: Coherence, cut: int) -> np.ndarray:
+        """Aligned with the first repeat, and without `cut` samples at either end."""
+        sizes, total = self.sizes, np.zeros_like(self.parts[0][:, 2 * cut :])
+        places = (np.cumsum(sizes) - (sizes + 1) / 2) / self.repeats
+        for part, place in zip(self.parts, places, strict=True):
+            self._aligner.add(
+                total, finite(part), cut + coherence.drift * place, phase=coherence.cycles * place
+            )
+        # What was left of the CFO also turned the repeats within each part, and weakened their sum.
+        turn = coherence.cycles / self.repeats
+        return total / np.float32(np.sum(sizes * np.sinc(turn * sizes) / np.sinc(turn)))
