@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--taps", type=Path, metavar="FILE.npz", help="every detection, with taps and response")
     add("--annotations", type=Path, metavar="FILE.sigmf-meta", help="new, annotated metadata")
     add("--statistics", type=Path, metavar="FILE.json", help="delay and Doppler statistics")
-    add("--plot", type=Path, metavar="FILE.png", help="profile, response and change over time")
+    add("--plot", type=Path, metavar="FILE.png", help="profile, response, Doppler and paths")
     _input.add_arguments(parser)
     _preamble_options.add_arguments(parser)
 
