@@ -193,7 +193,11 @@ def test_what_is_too_deep_or_too_large_gets_one_line(cli):
 def test_a_hang_up_leaves_no_partial_file(cli):
     line = f"analyze - --format cf32 {PROBE} --taps t.npz".split()
     with subprocess.Popen(
-        [*COMMAND, *line], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        [*COMMAND, *line],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # Under nohup the child would inherit an ignored hang-up, which the command respects.
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
     ) as child:
         child.stdin.write(SAMPLES.tobytes())
         deadline = time.monotonic() + 100
