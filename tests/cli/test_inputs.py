@@ -46,8 +46,7 @@ def write_sigmf(captures=({"core:sample_start": 0},), **about):
 
 @pytest.mark.parametrize("detached", [False, True])
 def test_gnu_radio_meta_files(cli, detached):
-    from gnuradio import blocks as stock
-
+    stock = pytest.importorskip("gnuradio.blocks")
     from tests import flowgraphs as fg
 
     sink = stock.file_meta_sink(

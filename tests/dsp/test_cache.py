@@ -1,6 +1,8 @@
 import os
 import shutil
 
+import pytest
+
 from gr_compset.dsp.kernels import _cache
 from tests.processes import python
 from tests.simulate import ROOT
@@ -8,6 +10,7 @@ from tests.simulate import ROOT
 
 def test_a_second_start_compiles_nothing():
     code = "import gr_compset.blocks as b; b.ofdm_receiver()"
+    pytest.importorskip("gnuradio")
     python("-c", code)
     assert "compiling" not in python("-c", code).stderr
 

@@ -3,7 +3,6 @@ import warnings
 
 import numpy as np
 import pytest
-from gnuradio.filter import firdes
 
 import gr_compset as cs
 from gr_compset.waveforms._pulse import root_raised_cosine
@@ -94,6 +93,7 @@ def test_chips_have_no_sidelobes_within_the_guard(length, q):
 
 @pytest.mark.parametrize("step, rolloff", [(2, 0.35), (4, 0.25), (3, 1.0)])
 def test_the_pulse_is_gnu_radios_root_raised_cosine(step, rolloff):
+    firdes = pytest.importorskip("gnuradio.filter").firdes
     ours = root_raised_cosine(step, rolloff)
     theirs = firdes.root_raised_cosine(1, step, 1, min(rolloff, 0.99999), len(ours))
     assert np.allclose(ours / ours.sum(), theirs, atol=1e-3)
