@@ -33,9 +33,19 @@ def zeros(count: int) -> np.ndarray:
     return np.zeros(count, np.complex64)
 
 
-def dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
-    """Of `values` padded with zeros to the plan's size."""
-    return np.fft.fft(values, plan.size).astype(np.complex64)
+def empty(count: int) -> np.ndarray:
+    """Every entry must be written before it is read. Here, one that is not shows as NaN."""
+    return np.full(count, np.nan, np.complex64)
+
+
+def put(target: np.ndarray, values: np.ndarray) -> None:
+    """Over the start of `target`, as far as both reach."""
+    count = min(len(target), len(values))
+    target[:count] = values[:count]
+
+
+def put_dft(target: np.ndarray, values: np.ndarray, plan: DftPlan) -> None:
+    target[: plan.size] = np.fft.fft(values, plan.size)
 
 
 def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
@@ -44,6 +54,11 @@ def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
 
 def energy(values: np.ndarray) -> float:
     return inner(values, values).real
+
+
+def weighted_energy(values: np.ndarray, weights: np.ndarray) -> float:
+    """The sum of Re(weights)·|values|²."""
+    return float(np.abs(values.astype(np.complex128)) ** 2 @ weights[: len(values)].real)
 
 
 def total(values: np.ndarray) -> complex:
@@ -68,6 +83,19 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def times_conjugate(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left * right[: len(left)].conj()
+
+
+def difference(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """As long as `left`."""
+    return left - right[: len(left)]
+
+
+def add_times(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    target += left[: len(target)] * right[: len(target)]
+
+
+def add_times_conjugate(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    target += left[: len(target)] * right[: len(target)].conj()
 
 
 def affine(values: np.ndarray, scale: complex, shift: complex) -> np.ndarray:
@@ -102,6 +130,13 @@ def ramped(values: np.ndarray, zero_at: float) -> np.ndarray:
 def phasor(count: int, frequency: float, start: float) -> np.ndarray:
     """exp(2πj·frequency·n) for n from `start`."""
     return np.exp(2j * np.pi * frequency * (start + np.arange(count))).astype(np.complex64)
+
+
+def mixed(
+    values: np.ndarray, dc: complex, gain: complex, frequency: float, start: float
+) -> np.ndarray:
+    """(values - dc) · gain · exp(2πj·frequency·n), for n from `start`."""
+    return ((values - dc) * gain * phasor(len(values), frequency, start)).astype(np.complex64)
 
 
 def strongest(values: np.ndarray) -> int:
@@ -177,6 +212,14 @@ def power(value: complex) -> float:
 
 
 @shared
+def dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
+    """Of `values` padded with zeros to the plan's size."""
+    result = empty(plan.size)
+    put_dft(result, values, plan)
+    return result
+
+
+@shared
 def scaled(values: np.ndarray, scale: complex) -> np.ndarray:
     return affine(values, scale, 0j)
 
@@ -184,11 +227,11 @@ def scaled(values: np.ndarray, scale: complex) -> np.ndarray:
 @shared
 def wrapped(values: np.ndarray, start: int, count: int) -> np.ndarray:
     """`count` entries of the periodic `values`, from `start`."""
-    result = zeros(count)
+    result = empty(count)
     done = 0
     while done < count:
         at = (start + done) % len(values)
-        add_scaled(result[done:], values[at:], 1 + 0j)
+        put(result[done:], values[at:])
         done += len(values) - at
     return result
 
@@ -220,7 +263,9 @@ def centred(spectrum: np.ndarray) -> np.ndarray:
 
 @shared
 def copied(values: np.ndarray) -> np.ndarray:
-    return affine(values, 1 + 0j, 0j)
+    result = empty(len(values))
+    put(result, values)
+    return result
 
 
 @shared

@@ -25,7 +25,7 @@ _DOMINANT = 0.25  # a score that needs no cleaning, whose ringing could only hid
 def doubts_of(
     flags: int, cfo: float, snr: float, max_cfo: float, layout: Layout
 ) -> tuple[str, ...]:
-    doubts = tuple(word for flag, word in _WORDS.items() if flags & flag) if flags else ()
+    doubts = tuple(word for flag, word in _WORDS.items() if flags & flag)
     if abs(cfo) > max_cfo:
         # Five times the Cramér-Rao deviation of a CFO, and the 5% that multipath can add.
         deviation = math.sqrt(1.5 / (snr * layout.window**3)) / math.pi
@@ -46,6 +46,7 @@ class Engine:
         self._canceller = Canceller(sent, self.layout, self.max_cfo, compiled)
         self.scan_context = self._canceller.bands.context
         self.context = max(self.scan_context, self.layout.window)
+        self._inner = slice(self.context, -self.context)
 
     def set_false_alarm(self, rate: float) -> None:
         self.searcher.set_false_alarm(rate)
@@ -76,8 +77,8 @@ class Engine:
         cfo: float | None = None,
     ) -> Examined | None:
         """`raw` is a candidate's segment, from stream index `origin` on. A lock knows `cfo`."""
-        inner = slice(self.context, -self.context)
-        screened = self.searcher.screen(raw[inner], hypothesis, cfo)
+        inner, searcher = self._inner, self.searcher
+        screened = searcher.screen(raw[inner], hypothesis, cfo)
         plain = self._estimate(screened, screened.cfo) if screened.passed else None
         suspect = (
             plain.flags & INTERFERENCE
@@ -86,7 +87,7 @@ class Engine:
         )
         if suspect:
             parts = self._canceller.first_parts(raw, self.context + self.layout.margin)
-            again = self.searcher.screen(parts.cleaned[inner], hypothesis, cfo)
+            again = searcher.screen(parts.cleaned[inner], hypothesis, cfo)
             first = self._estimate(again, again.cfo) if again.passed else plain
             if first is None:
                 return None
@@ -114,9 +115,7 @@ class Engine:
     ) -> Examined | None:
         """Estimate from the cleaned samples, clean them again with that fit, and so on."""
         for rounds in range(1, _MOST_ROUNDS + 1):
-            screened = self.searcher.screen(
-                parts.cleaned[self.context : -self.context], hypothesis, cfo
-            )
+            screened = self.searcher.screen(parts.cleaned[self._inner], hypothesis, cfo)
             if not screened.passed:
                 return None
             found = self._estimate(screened, found.cfo)
@@ -130,22 +129,24 @@ class Engine:
         return Examined(detection, found.share, parts.cleaned)
 
     def _describe(self, found: Estimate, screened: Screened, origin: int) -> Detection:
-        flags, first = found.flags, origin + self.context
-        if screened.on_rail and found.snr < _NOISE_FREE:
+        offset, fraction, cfo, snr, dc, taps_start, taps, mate, response, raw, flags, _ = found
+        if screened.on_rail and snr < _NOISE_FREE:
             flags |= CLIPPING
-        doubts = doubts_of(flags, found.cfo, found.snr, self.max_cfo, self.layout)
+        first, dc = origin + self.context, screened.mean + dc * screened.level
         detection = Detection(
-            first + found.offset,
-            found.fraction,
-            found.cfo,
-            10 * math.log10(found.snr),
-            found.taps,
-            first + found.taps_start,
-            found.response,
+            first + offset,
+            fraction,
+            cfo,
+            10 * math.log10(snr),
+            taps,
+            first + taps_start,
+            response,
+            dc,
         )
-        detection.dc_offset, detection.doubts = screened.mean + found.dc * screened.level, doubts
-        if len(found.mate_taps):
-            detection.mate_taps = found.mate_taps
-        if len(found.raw_response):
-            detection.raw_response = found.raw_response
+        if flags or abs(cfo) > self.max_cfo:
+            detection.doubts = doubts_of(flags, cfo, snr, self.max_cfo, self.layout)
+        if len(mate):
+            detection.mate_taps = mate
+        if len(raw):
+            detection.raw_response = raw
         return detection

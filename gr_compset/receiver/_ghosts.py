@@ -2,7 +2,7 @@
 
 A preamble at another CFO, with I and Q swapped, or of a related set matches a little at many wrong
 delays. Such a ghost explains only part of the energy, as a weak preamble does. But a true preamble
-leaves noise, whereas a ghost leaves the rest of its source. docs/model.md has the three signs.
+leaves noise, whereas a ghost leaves the rest of its source. docs/model.md has the four signs.
 """
 
 import math
@@ -23,6 +23,8 @@ _VANISHED = 0.4  # of its energy; the removal of one of two equal sources leaves
 _CROWD = 0.4  # of the detection's own energy
 _MOST = 0.6  # of what arrived: half of another preamble explains 0.5
 _QUIET = 0.5  # of the residual's power; four deviations down in the shortest piece of 32 samples
+# A turned sign passes for a quarter of a cycle a slot or more, which loses 1/sinc²(1/4) = 1.23.
+_OTHER_SIGNS, _BY_CHANCE = 1.2, 8.0  # and times the noise, on top of one for each free phase
 _RIDGE = 1e-3  # of the preamble's energy
 _TRUSTED_FOR = 64  # detections like one that proved true
 
@@ -64,6 +66,23 @@ def _quietest(residual: np.ndarray, raw: np.ndarray, piece: int) -> float:
     return float(np.min(power[1:] + power[:-1], initial=math.inf)) / 2
 
 
+def _has_other_signs(samples: np.ndarray, fitted: np.ndarray, layout: Layout) -> bool:
+    """Whether the same sequences, each with a phase of its own, match far better.
+
+    Larger sets hold such copies. A turned sign passes for half a cycle of CFO from one slot to the
+    next, but then the phase within the slots does not turn along with it.
+    """
+    from scipy import fft
+
+    count = layout.slots * layout.slot_len
+    products = np.pad(samples * fitted.conj(), (0, count))[:count].reshape(layout.slots, -1)
+    within = np.abs(fft.fft(products, fft.next_fast_len(8 * layout.slot_len)))
+    energy = v.energy(fitted) + 1e-30
+    tied, free = abs(products.sum()) ** 2 / energy, within.sum(axis=0).max() ** 2 / energy
+    noise = v.energy(samples - fitted) / len(samples)
+    return bool(free > _OTHER_SIGNS * tied and free - tied > (_BY_CHANCE + layout.slots) * noise)
+
+
 class GhostCheck:
     """Remembers the last weak detection that proved true: the check is slow, and causes persist."""
 
@@ -97,6 +116,8 @@ class GhostCheck:
         own, total = self._own(samples, start, found.cfo), v.energy(samples[span])
         if own.energy > _SURE_SHARE * total:
             return found
+        if _has_other_signs(samples[span], own.wave[span], layout):
+            return None
         residual = samples - own.wave
         floors = [
             layout.length * _quietest(residual[side], raw[side], self._piece)

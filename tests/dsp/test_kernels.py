@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 
 import gr_compset.dsp.kernels  # noqa: F401
-from gr_compset.dsp import dft_plan
+from gr_compset.dsp import compiled, dft_plan
 from gr_compset.dsp import vectors as v
 from tests import simulate as sim
 
@@ -16,6 +16,9 @@ WEIGHTS = np.linspace(-1, 2, 16, dtype=np.float32)
 def operations(a, b, plan):
     target = v.affine(a, 2j, 1 + 0j)
     v.add_scaled(target, b[1:], -0.5j)
+    v.put(target[: len(a) // 3], b)
+    v.add_times(target[1:], a, b)
+    v.add_times_conjugate(target, a, b)
     if len(a) > 16:
         v.add_weighted(target[:-15], b, WEIGHTS, 1 + 2j)
     return (
@@ -26,6 +29,10 @@ def operations(a, b, plan):
         v.times(a, b),
         v.times_conjugate(a, b),
         v.phasor(len(a), 0.123, -7.0),
+        v.mixed(a, 1 - 1j, 2 + 1j, 0.123, -7.0),
+        v.difference(a, b),
+        v.wrapped(a, -3, 2 * len(a)),
+        v.weighted_energy(a, v.affine(b, 1 + 0j, 1 + 0j)),
         v.inner(a, b),
         v.energy(a),
         v.total(a),
@@ -37,26 +44,28 @@ def operations(a, b, plan):
     )
 
 
-compiled = numba.njit(operations)
-
-
 @pytest.mark.parametrize(
     "count", [2, 3, 7, 21, 32, 33, 64, 75, 128, 256, 512, 1536, 2048, 8192, 2**15]
 )
 def test_operations(count):
     a, b = sim.noise(np.random.default_rng(count), 2 * count).reshape(2, -1)
-    for ours, plain in zip(
-        *(run(a, b, dft_plan(count)) for run in (compiled, operations)), strict=True
-    ):
+    arguments = a, b, dft_plan(count)
+    results = (run(*arguments) for run in (compiled(operations, *arguments), operations))
+    for ours, plain in zip(*results, strict=True):
         assert np.allclose(ours, plain, rtol=0, atol=2e-5 * np.abs(plain).max())
 
 
-def test_levinson_solves_the_toeplitz_system():
-    def solve(column, target):
-        return v.solve_nested(column, 0.1, target, 0.0)
+def solve(column, target, penalty):
+    return v.solve_nested(column, 0.1, target, penalty)
 
-    rng = np.random.default_rng(0)
-    column, target = np.fft.ifft(rng.random(64))[:21], sim.noise(rng, 21)
-    expected = np.linalg.solve(scipy.linalg.toeplitz(column) + 0.1 * np.eye(21), target)
-    for run in (solve, numba.njit(solve)):
-        assert np.allclose(run(column, target), expected, atol=1e-5)
+
+@pytest.mark.parametrize("run", [solve, numba.njit(solve)], ids=["reference", "compiled"])
+@pytest.mark.parametrize("count", [1, 2, 4, 5, 21, 40])
+@pytest.mark.parametrize("penalty", [0.0, 1.5, 2.5, 100.0])
+def test_levinson_solves_the_best_leading_part_of_a_toeplitz_system(run, count, penalty):
+    rng = np.random.default_rng(count)
+    column, target = np.fft.ifft(rng.random(64))[:count], sim.noise(rng, count)
+    matrix = scipy.linalg.toeplitz(column) + 0.1 * np.eye(count)
+    solutions = [np.linalg.solve(matrix[:n, :n], target[:n]) for n in range(1, count + 1)]
+    expected = max(solutions, key=lambda x: np.vdot(target[: len(x)], x).real - penalty * len(x))
+    assert run(column, target, penalty) == pytest.approx(expected, abs=1e-5)

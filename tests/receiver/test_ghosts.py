@@ -62,6 +62,17 @@ def test_a_related_preamble(p, sent, snr_db):
     assert not spectrum.strays(sim.detect(cs.Receiver(p), stream), starts, 8)
 
 
+@pytest.mark.parametrize("snr_db", [0, 10, 25])
+@pytest.mark.parametrize("name", ["802.11a", "802.11ax-20", "lte-1.4"])
+def test_a_copy_with_a_turned_sign_in_a_larger_set_is_no_cfo(name, snr_db):
+    p, sent = preset(name), preset(name, size=8)
+    stream, starts = spectrum.train(np.random.default_rng(7), sent, 6, snr_db)
+    rows = sent.samples.reshape(4, -1)
+    shares = abs(rows @ p.samples.conj()) / np.linalg.norm(rows, axis=1) / np.linalg.norm(p.samples)
+    copies = np.add.outer(starts, len(p.samples) * np.flatnonzero(shares > 0.999)).ravel()
+    assert not spectrum.strays(sim.detect(cs.Receiver(p), stream), copies, 1)
+
+
 @every
 def test_a_weak_preamble_between_strong_ones_is_no_ghost(p):
     gains, length = [4, 1, 4, 1, 4], len(p.samples)

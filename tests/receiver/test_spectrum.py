@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import firwin
 
 import gr_compset as cs
 from tests import simulate as sim
@@ -30,6 +31,36 @@ def test_a_weak_tone_is_cancelled_too(level_db):
     found = sim.detect(rx, stream + tone)
     assert spectrum.response_error_db(LTE, found, starts) < quiet + 2
     assert [each.snr_db for each in found] == pytest.approx([-level_db] * 12, abs=2.5)
+
+
+@pytest.mark.parametrize(
+    "name, low, level_db, snr_db",
+    [("lte-10", 0.35, 5, 15), ("802.11n-40", 0.46, -10, 28), ("802.11ax-20", 0.48, -10, 28)],
+)
+def test_a_neighbour_that_fills_the_unused_band(name, low, level_db, snr_db):
+    rng, p = np.random.default_rng(1), preset(name)
+    (stream, starts), rx = spectrum.train(rng, p, 20, snr_db), cs.Receiver(p)
+    quiet = spectrum.response_error_db(p, sim.detect(rx, stream), starts)
+    stream += spectrum.band(rng, len(stream), low, 0.5, spectrum.level(p, level_db))
+    assert spectrum.response_error_db(p, sim.detect(rx, stream), starts) < quiet + 2
+
+
+def test_noise_that_a_radios_filter_has_cut_off_beside_the_band():
+    rng, rx = np.random.default_rng(1), cs.Receiver(LTE)
+    stream, _ = spectrum.train(rng, LTE, 20, 15)
+    filtered = np.convolve(stream, firwin(41, 0.72), "same")
+    before, after = sim.detect(rx, stream), sim.detect(rx, filtered)
+    assert max(len(each.taps) for each in after) < LTE.cp_len + 16
+    assert np.mean([a.snr_db - b.snr_db for a, b in zip(after, before, strict=True)]) == (
+        pytest.approx(0, abs=0.3)
+    )
+
+
+def test_a_weak_tone_where_the_whole_preambles_spectrum_dips():
+    rng, p = np.random.default_rng(1), preset("802.11n-20")
+    stream, _ = spectrum.train(rng, p, 10, 15)
+    stream += np.sqrt(spectrum.level(p, -15)) * np.exp(-0.2j * np.arange(len(stream)))
+    assert [each.doubts for each in sim.detect(cs.Receiver(p), stream)] == [("interference",)] * 10
 
 
 def test_a_burst_that_hides_a_short_preamble_is_taken_out_first():

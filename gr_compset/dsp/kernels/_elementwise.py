@@ -77,6 +77,44 @@ def multiply_conjugate(builder: Any, out: Memory, a: Memory, b: Memory, count: A
 
 
 @instruction()
+def copy(builder: Any, out: Memory, a: Memory, count: Any) -> None:
+    _each(builder, count, lambda i, n: (out + i).store((a + i).reals(n)))
+
+
+@instruction()
+def subtract(builder: Any, out: Memory, a: Memory, b: Memory, count: Any) -> None:
+    _each(builder, count, lambda i, n: (out + i).store((a + i).reals(n) - (b + i).reals(n)))
+
+
+def _product_adder(conjugate: bool) -> Any:
+    def add_products(builder: Any, out: Memory, a: Memory, b: Memory, count: Any) -> None:
+        def body(at: Any, width: int) -> None:
+            product = _product((a + at).reals(width), (b + at).reals(width), conjugate)
+            (out + at).store((out + at).reals(width) + product)
+
+        _each(builder, count, body)
+
+    return instruction()(add_products)
+
+
+add_products, add_conjugate_products = _product_adder(False), _product_adder(True)
+
+
+@instruction()
+def mix(
+    builder: Any, out: Memory, a: Memory, first: Any, dc: Any, turns: Memory, gain: Any, count: Any
+) -> None:
+    """(a - dc)·turns·gain, for the entries of `out` and `a` from number `first` on."""
+
+    def body(at: Any, width: int) -> None:
+        values = (a + first + first + at).reals(width) - _repeated(builder, dc, width)
+        turned = _product(values, (turns + at).reals(width))
+        (out + first + first + at).store(_product(turned, _repeated(builder, gain, width)))
+
+    _each(builder, count, body)
+
+
+@instruction()
 def scale_and_shift(
     builder: Any, out: Memory, a: Memory, scale: Any, shift: Any, count: Any
 ) -> None:
@@ -148,6 +186,17 @@ def sum_squares(builder: Any, a: Memory, first: Any, count: Any) -> tuple[Any, A
     def term(at: Any, width: int) -> Reals:
         values = (a + first + first + at).reals(width)
         return values * values
+
+    return _sum(builder, count, term)
+
+
+@instruction(_PAIR)
+def sum_weighted_squares(
+    builder: Any, a: Memory, weights: Memory, first: Any, count: Any
+) -> tuple[Any, Any]:
+    def term(at: Any, width: int) -> Reals:
+        values, weight = ((each + first + first + at).reals(width) for each in (a, weights))
+        return values * values * weight.pick(weight, [lane & ~1 for lane in range(width)])
 
     return _sum(builder, count, term)
 

@@ -1,7 +1,7 @@
 """Compiled counterparts of the operations in _vectors.py, which documents them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +13,12 @@ from ._jit import fast, replaces
 from ._simd import LANES, ROW, out_of_line, without_owners
 
 _STRETCH = 128  # values of which the largest is found at once
+_TURNS = 256  # a mixer works out so many, and uses them over and over
 _RUN = 4096  # terms summed in float32 before float64 takes over
 
 
-class _Parts(NamedTuple):
-    """A complex vector with its parts apart, in which form LLVM vectorises loops over it."""
-
-    re: np.ndarray
-    im: np.ndarray
-
-
-@fast
-def _empty(count: int) -> np.ndarray:
+@replaces(reference.empty)
+def empty(count: int) -> np.ndarray:
     return np.empty(count, np.complex64)
 
 
@@ -36,7 +30,7 @@ def borrowed(tables: Any) -> Any:
 @replaces(reference.zeros)
 def zeros(count: int) -> np.ndarray:
     out_of_line()
-    result = _empty(count)
+    result = reference.empty(count)
     for i in range(count):
         result[i] = 0
     return result
@@ -57,12 +51,18 @@ def _transformed(values: np.ndarray, plan: DftPlan) -> np.ndarray:
     return rows
 
 
-@replaces(reference.dft)
-def dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
+@replaces(reference.put)
+def put(target: np.ndarray, values: np.ndarray) -> None:
+    out_of_line()
+    each.copy(target, values, min(len(target), len(values)))
+
+
+@replaces(reference.put_dft)
+def put_dft(result: np.ndarray, values: np.ndarray, plan: DftPlan) -> None:
     out_of_line()
     chirp, places = plan.chirp, plan.places
     inputs = reference.times(values[: plan.size], chirp) if len(chirp) else values[: plan.size]
-    rows, result = _transformed(inputs, plan), _empty(plan.size)
+    rows = _transformed(inputs, plan)
     if len(chirp):
         inverse_of_product(rows, rows, plan.chirp_spectrum, plan.turns)
     leaves = plan.size // SMALLEST_FFT
@@ -71,10 +71,10 @@ def dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
             for first in range(0, leaves, LANES):
                 at = 2 * (first + LANES * row * leaves)
                 sort_square(result, at, 2 * leaves, rows, places, first, ROW * row)
-        return result
+        return
     for k in range(plan.size):
         result[k] = complex(rows[places[k]], rows[places[k] + np.uint32(LANES)])
-    return reference.times(result, chirp) if len(chirp) else result
+    each.multiply(result, result, chirp, len(chirp))
 
 
 @replaces(reference.inverse_dft)
@@ -95,6 +95,16 @@ def energy(values: np.ndarray) -> float:
     return result
 
 
+@replaces(reference.weighted_energy)
+def weighted_energy(values: np.ndarray, weights: np.ndarray) -> float:
+    out_of_line()
+    result = 0.0
+    for start in range(0, len(values), _RUN):
+        re, im = each.sum_weighted_squares(values, weights, start, min(_RUN, len(values) - start))
+        result += float(re) + float(im)
+    return result
+
+
 @replaces(reference.total)
 def total(values: np.ndarray) -> complex:
     out_of_line()
@@ -107,7 +117,7 @@ def total(values: np.ndarray) -> complex:
 @replaces(reference.totals)
 def totals(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     out_of_line()
-    result = _empty(len(edges) - 1)
+    result = reference.empty(len(edges) - 1)
     for i in range(len(result)):
         result[i] = complex(*each.sum_parts(values, edges[i], edges[i + 1] - edges[i]))
     return result
@@ -125,7 +135,7 @@ def inner(left: np.ndarray, right: np.ndarray) -> complex:
 @replaces(reference.times)
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     out_of_line()
-    result = _empty(len(left))
+    result = reference.empty(len(left))
     each.multiply(result, left, right, len(left))
     return result
 
@@ -133,15 +143,35 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 @replaces(reference.times_conjugate)
 def times_conjugate(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     out_of_line()
-    result = _empty(len(left))
+    result = reference.empty(len(left))
     each.multiply_conjugate(result, left, right, len(left))
     return result
+
+
+@replaces(reference.difference)
+def difference(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    out_of_line()
+    result = reference.empty(len(left))
+    each.subtract(result, left, right, len(left))
+    return result
+
+
+@replaces(reference.add_times)
+def add_times(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    out_of_line()
+    each.add_products(target, left, right, len(target))
+
+
+@replaces(reference.add_times_conjugate)
+def add_times_conjugate(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    out_of_line()
+    each.add_conjugate_products(target, left, right, len(target))
 
 
 @replaces(reference.affine)
 def affine(values: np.ndarray, scale: complex, shift: complex) -> np.ndarray:
     out_of_line()
-    result = _empty(len(values))
+    result = reference.empty(len(values))
     each.scale_and_shift(result, values, np.complex64(scale), np.complex64(shift), len(values))
     return result
 
@@ -171,7 +201,7 @@ def add_weighted(
 @replaces(reference.ramped)
 def ramped(values: np.ndarray, zero_at: float) -> np.ndarray:
     out_of_line()
-    result, shift = _empty(len(values)), np.float32(zero_at)
+    result, shift = reference.empty(len(values)), np.float32(zero_at)
     for i in range(len(values)):
         weight = np.float32(np.int32(i)) - shift
         result[i] = complex(values[i].real * weight, values[i].imag * weight)
@@ -186,7 +216,7 @@ def _turn(cycles: float) -> complex:
 @replaces(reference.phasor)
 def phasor(count: int, frequency: float, start: float) -> np.ndarray:
     out_of_line()
-    result, done = _empty(count), min(count, LANES)
+    result, done = reference.empty(count), min(count, LANES)
     value, step = _turn(frequency * start), _turn(frequency)
     stride = 1 + 0j
     for i in range(done):
@@ -196,6 +226,23 @@ def phasor(count: int, frequency: float, start: float) -> np.ndarray:
         more = min(done, count - done)
         each.scale_and_shift(result[done:], result, np.complex64(stride), np.complex64(0), more)
         done, stride = done + more, stride * stride
+    return result
+
+
+@replaces(reference.mixed)
+def mixed(
+    values: np.ndarray, dc: complex, gain: complex, frequency: float, start: float
+) -> np.ndarray:
+    out_of_line()
+    result, turns = (
+        reference.empty(len(values)),
+        reference.phasor(min(len(values), _TURNS), frequency, start),
+    )
+    stride = _turn(frequency * _TURNS) if len(values) > _TURNS else 0j
+    for first in range(0, len(values), _TURNS):
+        count = min(_TURNS, len(values) - first)
+        each.mix(result, values, first, np.complex64(dc), turns, np.complex64(gain), count)
+        gain *= stride
     return result
 
 
@@ -298,60 +345,3 @@ def blank_above(values: np.ndarray, limit: float) -> int:
                 values[i] = 0
                 count += 1
     return count
-
-
-@fast
-def _dot(left: _Parts, right: _Parts, count: int) -> complex:
-    """The sum of left·right over the first `count` entries."""
-    re = im = 0.0
-    for i in range(count):
-        re += left.re[i] * right.re[i] - left.im[i] * right.im[i]
-        im += left.re[i] * right.im[i] + left.im[i] * right.re[i]
-    return complex(re, im)
-
-
-@fast
-def _reflect(forward: _Parts, backward: _Parts, reflection: complex, count: int) -> None:
-    """Levinson's step: forward -= k·backward, and backward -= conj(k)·forward."""
-    k_re, k_im = reflection.real, reflection.imag
-    for i in range(count):
-        f_re, f_im, b_re, b_im = forward.re[i], forward.im[i], backward.re[i], backward.im[i]
-        forward.re[i] = f_re - (k_re * b_re - k_im * b_im)
-        forward.im[i] = f_im - (k_re * b_im + k_im * b_re)
-        backward.re[i] = b_re - (k_re * f_re + k_im * f_im)
-        backward.im[i] = b_im - (k_re * f_im - k_im * f_re)
-
-
-@replaces(reference.solve_nested)
-def solve_nested(
-    column: np.ndarray, ridge: float, target: np.ndarray, penalty: float
-) -> np.ndarray:
-    out_of_line()
-    count = len(target)
-    storage = np.zeros((8, count + 1), np.float64)
-    work = without_owners(storage)
-    predictor, solution = _Parts(work[0], work[1]), _Parts(work[2], work[3])
-    # The lags and the backward predictor grow to the left, so that every loop runs forwards.
-    for i in range(count):
-        work[4, count - i], work[5, count - i] = column[i].real, column[i].imag
-    predictor.re[0] = work[6, count] = 1
-    error = column[0].real + ridge
-    best, length, score, best_score = reference.zeros(count), 1, 0.0, -np.inf
-    for order in range(count):
-        at = count - order
-        lags, backward = _Parts(work[4, at:], work[5, at:]), _Parts(work[6, at:], work[7, at:])
-        reflection = _dot(lags, predictor, order) * (1 / error)
-        error *= 1 - (reflection.real**2 + reflection.imag**2)
-        if not error > 0:
-            break
-        gain = (target[order] - _dot(lags, solution, order)) * (1 / error)
-        _reflect(predictor, backward, reflection, order + 1)
-        for i in range(order + 1):
-            solution.re[i] += gain.real * backward.re[i] - gain.imag * backward.im[i]
-            solution.im[i] += gain.real * backward.im[i] + gain.imag * backward.re[i]
-        score += (gain.real**2 + gain.imag**2) * error - penalty
-        if score >= best_score:
-            length, best_score = order + 1, score
-            for i in range(length):
-                best[i] = complex(solution.re[i], solution.im[i])
-    return best[: min(length, storage.shape[1])]  # naming `storage` keeps it alive until here

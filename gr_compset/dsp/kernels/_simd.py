@@ -122,6 +122,13 @@ class Memory:
         low, high = self.reals(), (self + LANES).reals()
         return Row(low.pick(high, range(0, ROW, 2)), low.pick(high, range(1, ROW, 2)))
 
+    def prefetch(self) -> None:
+        """Have this line fetched into the cache meanwhile. It may lie outside the array."""
+        address = self.builder.bitcast(self.pointer, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[ir.IntType(32)] * 3])
+        fetch = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch")
+        self.builder.call(fetch, [address, *map(ir.IntType(32), (0, 2, 1))])  # read, L2, data
+
     def store_interleaved(self, row: Row) -> None:
         self.store(row.re.pick(row.im, [lane // 2 + LANES * (lane & 1) for lane in range(ROW)]))
 
@@ -148,13 +155,13 @@ def transposed(places: list[Memory]) -> list[Row]:
     return [Row(columns[k], columns[LANES + k]) for k in range(LANES)]
 
 
-def totals(vectors: list[Reals]) -> Reals:
-    """The sum of each of eight vectors, in the lane of its number."""
+def totals(vectors: list[Reals], join: Callable[[Reals, Reals], Reals] = Reals.__add__) -> Reals:
+    """The sum of each of eight vectors, or what else `join` makes, in the lane of its number."""
     for step in (4, 2, 1):
         own = [lane + (LANES - step) * bool(lane & step) for lane in range(LANES)]
         other = [lane + (LANES if lane & step else step) for lane in range(LANES)]
         pairs = zip(vectors[:step], vectors[step:], strict=True)
-        vectors = [a.pick(b, own) + a.pick(b, other) for a, b in pairs]
+        vectors = [join(a.pick(b, own), a.pick(b, other)) for a, b in pairs]
     return vectors[0]
 
 

@@ -143,7 +143,7 @@ def _choose_lead(
 def time_chips(
     segment: np.ndarray, layout: Layout, tables: ChipTables, cfo: float, dc: complex
 ) -> ChipTiming:
-    turned = v.times(v.affine(segment, 1 + 0j, -dc), v.phasor(len(segment), -cfo, 0.0))
+    turned = v.mixed(segment, dc, 1 + 0j, -cfo, 0.0)
     profile = _measure_profile(turned, layout, tables)
     arrival = layout.margin + _first_delay(profile, layout.reach, tables)
     offset = int(math.floor(arrival + 0.5))

@@ -97,7 +97,7 @@ def _solve_taps(samples: np.ndarray, tables: ChipTables, ridge: float) -> np.nda
 def _synthesise(taps: np.ndarray, tables: ChipTables, length: int) -> np.ndarray:
     spectrum = v.zeros(tables.plan.size)
     for antenna in range(len(taps)):
-        v.add(spectrum, v.times(v.dft(taps[antenna], tables.plan), tables.spectra[antenna]))
+        v.add_times(spectrum, v.dft(taps[antenna], tables.plan), tables.spectra[antenna])
     return _masked(v.inverse_dft(spectrum, tables.plan)[tables.pad :][:length], tables)
 
 
@@ -125,12 +125,10 @@ def _fit_taps(
 ) -> _Fit:
     """One least-squares fit, with `head` in place of the first samples."""
     mended = v.copied(samples)
-    v.subtract(mended, samples[: len(head)])
-    v.add(mended, head)
+    v.put(mended, head)
     taps = _solve_taps(mended, tables, ridge)
     fitted = _synthesise(taps, tables, layout.length)
-    residual = v.copied(samples)
-    v.subtract(residual, fitted)
+    residual = v.difference(samples, fitted)
     spoilt = 0 if tables.first_usable else _spoilt_head(residual, layout.reach, power_before)
     v.subtract(residual, residual[:spoilt])
     v.subtract(mended[:spoilt], fitted)

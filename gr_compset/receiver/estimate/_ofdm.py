@@ -17,7 +17,7 @@ from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._first_path import first_path, lead_in
 from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
-from ._residual import ECHOES, judge
+from ._residual import COLOURED, ECHOES, INTERFERENCE, OWN_MISFIT, judge
 from ._tables import SIDELOBE_WIDTHS, OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
@@ -28,6 +28,7 @@ _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
 _ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
 _SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
 _CLEAR = 700.0  # times the noise: a path 17 dB down then stands 14 times above it
+_BY_CHANCE, _FEWEST_ON_CARRIERS = 3.5, 16  # deviations, passed once in 2000; and bins, for ±1 dB
 _BEYOND_REACH = 4.0  # samples by which the first path may lie outside the search's own guess
 
 
@@ -37,7 +38,14 @@ class _Symbols(NamedTuple):
     backoff: int
     spectra: np.ndarray  # Y, one symbol after another
     summed: np.ndarray  # Σ Y·conj(X)
-    residual_energy: float  # Σ|Y - H·X|² / N, for the least-squares H
+    explained: float  # Σ|H·X|² / N, for the least-squares H
+    residual_energy: float  # Σ|Y - H·X|² / N
+
+
+class _Noise(NamedTuple):
+    power: float
+    dof: int  # of its measurement
+    beside: float  # the energy on the unused bins, beyond what this power gives
 
 
 class _Taps(NamedTuple):
@@ -54,6 +62,7 @@ class _Channel(NamedTuple):
     is_short: bool  # whether the taps leave only noise
     response: np.ndarray  # the best estimate
     noise: float
+    beside: float  # as in `_Noise`; 0 if all bins agree
     signal: float  # the energy in the FFT windows
 
 
@@ -61,13 +70,14 @@ class _Channel(NamedTuple):
 def _demodulate(samples: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables) -> _Symbols:
     """`samples` start where the first window does."""
     size = layout.body
-    spectra, summed = v.zeros(layout.slots * size), v.zeros(size)
+    spectra, summed = v.empty(layout.slots * size), v.zeros(size)
     for slot in range(layout.slots):
-        spectrum = v.dft(samples[slot * layout.slot_len :][:size], tables.plan)
-        v.add(spectra[slot * size :], spectrum)
-        v.add(summed, v.times_conjugate(spectrum, tables.spectra[slot]))
-    explained = v.inner(summed, v.times(summed, tables.inverse_power)).real
-    return _Symbols(backoff, spectra, summed, max(v.energy(spectra) - explained, 0.0) / size)
+        spectrum = spectra[slot * size :]
+        v.put_dft(spectrum, samples[slot * layout.slot_len :][:size], tables.plan)
+        v.add_times_conjugate(summed, spectrum, tables.spectra[slot])
+    explained = v.weighted_energy(summed, tables.inverse_power)
+    left = max(v.energy(spectra) - explained, 0.0)
+    return _Symbols(backoff, spectra, summed, explained / size, left / size)
 
 
 @shared
@@ -105,13 +115,35 @@ def _residual_energy(
     energy = along = drift = 0.0
     for slot in range(layout.slots):
         expected = v.times(response, tables.spectra[slot])
-        residual = v.scaled(expected, -1 + 0j)
-        v.add(residual, symbols.spectra[slot * layout.body :])
+        residual = v.difference(symbols.spectra[slot * layout.body :][: layout.body], expected)
         energy += v.energy(residual)
         slope, lever = v.times(expected, tables.slope), slot - (layout.slots - 1) / 2
         along += lever * v.inner(slope, residual).real
         drift += lever**2 * v.energy(slope)
     return max(energy - along**2 / (drift + 1e-30), 0.01 * energy) / layout.body
+
+
+@shared
+def _measure_noise(symbols: _Symbols, left: float, layout: Layout, tables: OfdmTables) -> _Noise:
+    """From the energy `left` by least squares: on every bin, or on the carriers alone.
+
+    The unused bins count only if they agree with the carriers. A radio's filter lowers them, as the
+    canceller does, and a weak neighbour raises them.
+    """
+    inside, outside = (
+        (layout.slots - 1) * tables.carriers,
+        layout.slots * (layout.body - tables.carriers),
+    )
+    if inside >= _FEWEST_ON_CARRIERS and outside:
+        unused = 0.0
+        for slot in range(layout.slots):
+            spectrum = symbols.spectra[slot * layout.body :][: layout.body]
+            unused += v.weighted_energy(spectrum, tables.unused) / layout.body
+        on_carriers = max(left - unused, 0.01 * left) / inside
+        disagreement = math.log(on_carriers * outside / (unused + 1e-30) + 1e-30)
+        if abs(disagreement) > _BY_CHANCE * math.sqrt(1 / inside + 1 / outside):
+            return _Noise(max(on_carriers, LEAST_NOISE), inside, unused - outside * on_carriers)
+    return _Noise(max(left / (inside + outside), LEAST_NOISE), inside + outside, 0.0)
 
 
 @shared
@@ -172,9 +204,7 @@ def _short_channel(
         target = v.wrapped(lags, backoff - early, min(early + last + 1, tables.period))
         taps = v.solve_nested(tables.autocorrelation, ridge, target, penalty)
         smooth = v.dft(v.folded(taps, backoff - early, layout.body), tables.plan)
-        difference = v.scaled(smooth, -1 + 0j)
-        v.add(difference, response)
-        misfit = v.energy(v.times(difference, tables.band)) / layout.body
+        misfit = v.weighted_energy(v.difference(smooth, response), tables.power) / layout.body
         cost = misfit + price * (len(taps) - (0 if early else _CAUSAL_BONUS))
         if cost < lowest:
             dof = max(tables.carriers - density * len(taps), 0.0)
@@ -194,11 +224,10 @@ def _fit_channel(
             if may_drift
             else symbols.residual_energy
         )
-        noise = max(left / spare_dof, LEAST_NOISE)
+        noise, dof, beside = _measure_noise(symbols, left, layout, tables)
     else:
-        noise = max(_far_lag_noise(lags, tables), LEAST_NOISE)
-    explained = v.inner(symbols.summed, plain).real / layout.body
-    signal = max(explained - tables.carriers * noise, noise)
+        noise, dof, beside = max(_far_lag_noise(lags, tables), LEAST_NOISE), spare_dof, 0.0
+    signal = max(symbols.explained - tables.carriers * noise, noise)
     short = _short_channel(
         plain, lags, symbols.backoff, noise, signal, starts, latest, layout, tables
     )
@@ -207,14 +236,13 @@ def _fit_channel(
         short.response,
     )
     if is_short:  # then the misfit is more noise to measure
-        pooled = (noise * spare_dof + short.misfit) / max(spare_dof + short.dof, 1.0)
+        pooled = (noise * dof + short.misfit) / max(dof + short.dof, 1.0)
         noise = max(min(pooled, 2 * noise), LEAST_NOISE)
     else:  # James and Stein's shrinkage, towards the short channel
-        response, rest = v.copied(response), v.copied(plain)
-        v.subtract(rest, v.times(response, tables.used))
+        response, rest = v.copied(response), v.difference(plain, v.times(response, tables.used))
         v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
-    signal = max(explained - tables.carriers * noise, 1e-3 * noise)
-    return _Channel(plain, short, is_short, response, noise, signal)
+    signal = max(symbols.explained - tables.carriers * noise, 1e-3 * noise)
+    return _Channel(plain, short, is_short, response, noise, beside, signal)
 
 
 @shared
@@ -278,7 +306,7 @@ def _time(
     """The first path's place in the segment, and the residual energy of the windows used."""
     backoff = layout.prefix // 2
     samples = segment[layout.margin + layout.prefix - backoff :][: layout.window]
-    turned = v.times(v.affine(samples, 1 + 0j, -dc), v.phasor(len(samples), -cfo, 0.0))
+    turned = v.mixed(samples, dc, 1 + 0j, -cfo, 0.0)
     symbols, dof = _demodulate(turned, backoff, layout, tables), _spare_dof(layout, tables)
     lags = v.inverse_dft(symbols.summed, tables.plan)
     noise = (
@@ -288,6 +316,13 @@ def _time(
     delay = first_path(near, layout.reach, noise * tables.autocorrelation[0].real, tables.paths)
     delay = min(max(delay, -layout.reach - _BEYOND_REACH), _BEYOND_REACH)
     return layout.margin + delay, symbols.residual_energy
+
+
+@shared
+def _from_offset(response: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
+    """With DC in the middle, and delay zero at the first path instead of the FFT window."""
+    size = len(response)
+    return v.mixed(v.centred(response), 0j, gain, backoff / size, float(-(size // 2)))
 
 
 def estimate_ofdm(
@@ -307,7 +342,7 @@ def estimate_ofdm(
         known_energy = math.inf  # those windows lay too far from these to vouch for them
     for attempt in range(_MOST_STEPS):
         turn = v.phasor(layout.length, -cfo, 0.0)
-        turned = v.times(v.affine(segment[offset:][: layout.length], 1 + 0j, -dc), turn)
+        turned = v.mixed(segment[offset:][: layout.length], dc, 1 + 0j, -cfo, 0.0)
         symbols = _demodulate(turned[layout.prefix - backoff :], backoff, layout, tables)
         # Two sets of windows that leave the same energy are both free of interference.
         if abs(symbols.residual_energy - known_energy) > 0.1 * symbols.residual_energy:
@@ -316,8 +351,7 @@ def estimate_ofdm(
         starts = _USUAL_START | _EARLY_START | _CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
         channel = _fit_channel(symbols, starts, layout.prefix, True, layout, tables)
         fitted = _synthesise(channel.short, channel.response, backoff, layout, tables)
-        residual = v.copied(turned)
-        v.subtract(residual, fitted)
+        residual = v.difference(turned, fitted)
         _downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
         step = cfo_step(fitted, residual) if max_cfo > 0 else CfoStep(0.0, 0.0, 0.0)
         dc_error, weight = v.inner(turn, residual), v.energy(turn)
@@ -342,8 +376,11 @@ def estimate_ofdm(
     is_late = channel.signal > _CLEAR * channel.noise and _reaches_past_prefix(
         channel.short, backoff, layout, tables
     )
-    in_band_noise = channel.noise * (verdict.in_band_noise if channel.is_short else 1.0)
-    from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
+    is_pooled = channel.is_short and not channel.beside
+    # A neighbour too close for the residual's bands to show still leaks into the outer carriers.
+    unused_noise = layout.slots * (size - tables.carriers) * channel.noise
+    has_neighbour = channel.beside > max((COLOURED - 1) * unused_noise, OWN_MISFIT * channel.signal)
+    in_band_noise = channel.noise * (verdict.in_band_noise if is_pooled else 1.0)
     return Estimate(
         offset=offset,
         fraction=arrival - offset,
@@ -353,9 +390,9 @@ def estimate_ofdm(
         taps_start=offset - early,
         taps=v.scaled(taps, gain),
         mate_taps=v.zeros(0),
-        response=v.centred(v.times(channel.response, from_offset)),
-        raw_response=v.centred(v.times(channel.least_squares, from_offset)),
-        flags=verdict.flags | ECHOES * is_late,
+        response=_from_offset(channel.response, gain, backoff),
+        raw_response=_from_offset(channel.least_squares, gain, backoff),
+        flags=verdict.flags | ECHOES * is_late | INTERFERENCE * has_neighbour,
         share=verdict.share,
     )
 
@@ -387,17 +424,13 @@ def follow_ofdm(
 ) -> tuple[Estimate, float]:
     """One fit with the timing, the CFO and the DC of the repeats before, and its noise power.
 
-    `samples` start at the first path, and so do the taps if `is_causal`. No path lies
-    beyond `latest`. The noise is 0 unless a
-    short channel explains them.
+    `samples` start at the first path, and so do the taps if `is_causal`. No path lies beyond
+    `latest`. The noise is 0 unless a short channel explains them.
     """
     tables, size, backoff = v.borrowed(tables), layout.body, layout.prefix // 4
     start = layout.prefix - backoff
     level = math.sqrt(v.energy(samples[start:][:size]) / size) + 1e-18
-    turned = v.times(
-        v.affine(samples[start:], 1 / level + 0j, -dc / level),
-        v.phasor(layout.length - start, -cfo, float(start)),
-    )
+    turned = v.mixed(samples[start:], dc, 1 / level + 0j, -cfo, float(start))
     symbols = _demodulate(turned, backoff, layout, tables)
     channel = _fit_channel(
         symbols, _CAUSAL_START if is_causal else _USUAL_START, latest, False, layout, tables
@@ -408,7 +441,6 @@ def follow_ofdm(
         / (2 * math.pi * layout.slot_len)
     )
     gain = level * pivoted(change, start + layout.window / 2)
-    from_offset = v.scaled(v.phasor(size, backoff / size, 0.0), gain)
     found = Estimate(
         offset=0,
         fraction=0.0,
@@ -418,8 +450,8 @@ def follow_ofdm(
         taps_start=-channel.short.early,
         taps=v.scaled(channel.short.values, gain),
         mate_taps=v.zeros(0),
-        response=v.centred(v.times(channel.response, from_offset)),
-        raw_response=v.centred(v.times(channel.least_squares, from_offset)),
+        response=_from_offset(channel.response, gain, backoff),
+        raw_response=_from_offset(channel.least_squares, gain, backoff),
         flags=0,
         share=1.0,
     )

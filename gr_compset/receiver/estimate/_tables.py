@@ -40,8 +40,9 @@ class ChipTables(NamedTuple):
 
 class OfdmTables(NamedTuple):
     spectra: np.ndarray  # of each symbol
-    band: np.ndarray  # the root of their summed power
+    power: np.ndarray  # summed over them
     used: np.ndarray  # 1 on each carrier
+    unused: np.ndarray  # 1 on every other bin
     inverse_power: np.ndarray  # zero on unused carriers
     slope: np.ndarray  # j times each carrier's frequency
     autocorrelation: np.ndarray
@@ -138,8 +139,9 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
     far = np.abs(autocorrelation[math.ceil(SIDELOBE_WIDTHS / span) : delay_period(preamble) // 2])
     return OfdmTables(
         spectra=spectra.astype(np.complex64),
-        band=np.sqrt(power).astype(np.complex64),
+        power=power.astype(np.complex64),
         used=used.astype(np.complex64),
+        unused=(~used).astype(np.complex64),
         inverse_power=inverse_power.astype(np.complex64),
         slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
         autocorrelation=autocorrelation,

@@ -47,6 +47,7 @@ class Scratch(NamedTuple):
     winners: np.ndarray  # the hypothesis behind each score
     lanes: np.ndarray  # where an instruction leaves its result
     group_powers: np.ndarray  # of all filters' outputs
+    group_peaks: np.ndarray  # of their summed power
     sub_bands: np.ndarray
     run_sums: np.ndarray
     wanted: np.ndarray  # for each group: 1 if a window may pass, and 2 if it leads a hot run
@@ -65,6 +66,7 @@ def make_scratch(bank: Bank) -> Scratch:
         aligned_zeros(bank.hop),
         np.zeros(bank.hop, np.int32),
         aligned_zeros(3 * LANES),
+        aligned_zeros(groups),
         aligned_zeros(groups),
         aligned_zeros(SUB_BANDS),
         aligned_zeros(groups),
@@ -114,19 +116,35 @@ def _average_leaves(sub_bands: np.ndarray, spectrum: np.ndarray, leaves: int) ->
         sub_bands[band] *= np.float32(1 / leaves)
 
 
-@instruction(types.int64)
-def _may_exceed(
-    builder: Any, total: Memory, group: Any, outputs: Memory, stride: Any, rank: Any, limit: Any
-) -> Any:
-    """Whether the filters' summed power passes `limit` in a group. Its total is kept."""
+@instruction()
+def _measure_groups(
+    builder: Any,
+    peaks: Memory,
+    powers: Memory,
+    first: Any,
+    outputs: Memory,
+    stride: Any,
+    rank: Any,
+    coming: Memory,
+) -> None:
+    """The largest and the total of the filters' summed power, in eight groups from `first` on.
 
-    def term(row: Any) -> list[Reals]:
-        place = outputs + builder.mul(group, group.type(2 * ROW)) + builder.mul(row, stride)
-        return [place.row().power(), (place + ROW).row().power()]
+    The samples in `coming` are fetched meanwhile, since loading a block would else wait for them.
+    """
+    at, largest, summed = builder.mul(first, first.type(2 * ROW)), [], []
+    for group in range(0, 2 * ROW * LANES, 2 * ROW):
 
-    first, second = repeat_sum(builder, rank, term, 2)
-    builder.store((first + second).total(), (total + group).pointer)
-    return first.maximum(second).lanes_above(broadcast(builder, limit))
+        def term(row: Any, group: int = group) -> list[Reals]:
+            place = outputs + at + builder.mul(row, stride) + group
+            return [place.row().power(), (place + ROW).row().power()]
+
+        early, late = repeat_sum(builder, rank, term, 2)
+        largest.append(early.maximum(late))
+        summed.append(early + late)
+        (coming + at + group).prefetch()
+        (coming + at + group + ROW).prefetch()
+    (peaks + first).store(totals(largest, Reals.maximum))
+    (powers + first).store(totals(summed))
 
 
 @instruction(types.int64)
@@ -241,11 +259,11 @@ def _mark_hot_runs(bank: Bank, scratch: Scratch, colour: float) -> None:
     )
     # A bound leaves out the ends of its windows.
     colour *= bank.window / ((bank.window // GROUP - 1) * GROUP)
+    for group in range(groups):
+        sums[group] = 0
     for index in range(len(bank.runs)):
         run, limit, hot = bank.runs[index], np.float32(bank.run_limits[index] * colour), 0
-        for group in range(groups):
-            sums[group] = 0
-        for back in range(run):
+        for back in range(bank.runs[index - 1] if index else 0, run):  # on top of the shorter run
             later, powers = sums[back:], scratch.group_powers
             for group in range(groups - back):
                 later[group] += powers[group]
@@ -277,11 +295,11 @@ def _score(
         scratch.group_powers,
     )
     (rank, stride), groups = outputs.shape, bank.hop // GROUP
+    peaks, coming, least = scratch.group_peaks, block[bank.block :], np.float32(share)
+    for group in range(0, groups, LANES):
+        _measure_groups(peaks, powers, group, outputs, stride, rank, coming)
     for group in range(groups):
-        wanted[group] = (
-            _may_exceed(powers, group, outputs, stride, rank, bounds[group] * np.float32(share))
-            != 0
-        )
+        wanted[group] = peaks[group] > bounds[group] * least
     if len(bank.runs):
         _mark_hot_runs(bank, scratch, colour)
     first, last, count = bank.hop, 0, 0

@@ -84,7 +84,7 @@ def _correlate(turned: np.ndarray, layout: Layout, pattern: Pattern) -> _Correla
         start = max(at - layout.prefix, 0)
         received = v.folded(turned[start : at + layout.slot_len - layout.prefix], start - at, size)
         spectrum = v.dft(received, pattern.plan)
-        v.add(summed, v.times_conjugate(spectrum, pattern.spectra[slot]))
+        v.add_times_conjugate(summed, spectrum, pattern.spectra[slot])
         weighted = v.times(spectrum, pattern.band)
         in_band += v.energy(weighted) / size
         squares += v.energy(v.times(weighted, weighted)) / size
