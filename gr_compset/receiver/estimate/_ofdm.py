@@ -17,7 +17,7 @@ from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._first_path import first_path, lead_in
 from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
-from ._residual import COLOURED, ECHOES, INTERFERENCE, OWN_MISFIT, judge
+from ._residual import COLOURED, ECHOES, INTERFERENCE, judge
 from ._tables import SIDELOBE_WIDTHS, OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
@@ -379,7 +379,9 @@ def estimate_ofdm(
     is_pooled = channel.is_short and not channel.beside
     # A neighbour too close for the residual's bands to show still leaks into the outer carriers.
     unused_noise = layout.slots * (size - tables.carriers) * channel.noise
-    has_neighbour = channel.beside > max((COLOURED - 1) * unused_noise, OWN_MISFIT * channel.signal)
+    # Sinc tails of a path between samples cross the windows too, with less than a sample's energy.
+    own_tails = channel.signal / size
+    has_neighbour = channel.beside > max((COLOURED - 1) * unused_noise, own_tails)
     in_band_noise = channel.noise * (verdict.in_band_noise if is_pooled else 1.0)
     return Estimate(
         offset=offset,

@@ -17,7 +17,7 @@ ECHOES, CLIPPING, GAIN_STEP, INTERFERENCE = 1, 2, 4, 8  # the bits of a verdict
 _LOG_ODDS = 13.0  # of each test against chance: together they stay far below one in 1000
 _MOST_BANDS, _FEWEST_BINS = 32, 8
 COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
-OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or a good radio adds
+_OWN_MISFIT = 1e-4  # of the signal: what the fit leaves of a clean preamble, or a good radio adds
 _SINC_TAILS = 1e-3  # of the signal, over cos²(πf): (1/2πn)² for a tail cut five taps from its path
 _UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
 _MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
@@ -55,7 +55,7 @@ def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
     slots = np.array_split(preamble.samples, layout.slots)
     smooth = np.abs(np.fft.fft([v.folded(slot, 0, size) for slot in slots])) ** 2
     power = np.add.reduceat(smooth.sum(axis=0), edges[:-1]) / np.diff(edges)
-    misfit = np.full(bands, OWN_MISFIT)
+    misfit = np.full(bands, _OWN_MISFIT)
     if resolution(preamble) < _FULL_BAND:  # a full band gives a path between samples sinc tails
         nearest_edge = np.maximum(
             np.abs((edges[:-1] + edges[1:]) / (2 * size) - 0.5) - 0.5 / bands, 0
@@ -180,7 +180,7 @@ def judge(
     fitted: np.ndarray, residual: np.ndarray, layout: Layout, tables: ResidualTables
 ) -> Verdict:
     signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
-    if noise * layout.length < OWN_MISFIT * signal:
+    if noise * layout.length < _OWN_MISFIT * signal:
         return Verdict(0, 1.0, 1.0)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     flags, in_band_noise = _judge_spectrum(
