@@ -55,7 +55,7 @@ def times(p: Any, channels: int, antennas: int) -> str:
         return time.process_time() - start
 
     idle, full = (min(seconds(each) for _ in range(3)) for each in (quiet, busy))
-    return f"{idle / 4e5 * 1e9:.0f}, {max(full - idle, 0) / 20 * 1e3:.1f}"
+    return f"{idle / 4e5 * 1e9:.0f}, {max(full - idle, 0) / 20 * 1e3:.2f}"
 
 
 def main() -> None:

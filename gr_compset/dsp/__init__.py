@@ -19,9 +19,10 @@ from ._transforms import (
     fft_size,
     from_rows,
 )
-from ._vectors import SHARED, Function, shared
+from ._vectors import GROUP, SHARED, Function, shared
 
 __all__ = [
+    "GROUP",
     "SHARED",
     "SMALLEST_FFT",
     "Correlator",

@@ -27,13 +27,17 @@ class PowerBank:
 
     def powers(self, samples: np.ndarray) -> np.ndarray:
         """For each n at which the templates lie wholly on these finite samples."""
+        return self.padded_powers(samples)[:, : max(len(samples) - self.length + 1, 0)]
+
+    def padded_powers(self, samples: np.ndarray) -> np.ndarray:
+        """The same as one contiguous array, which runs on to the end of an FFT block."""
         count = max(len(samples) - self.length + 1, 0)
         out = np.zeros((self.groups, -(-count // self._hop) * self._hop), np.float32)
-        padded = np.zeros(out.shape[1] + self._block, np.complex64)
-        padded[: len(samples)] = samples
+        padded = np.empty(out.shape[1] + self._block, np.complex64)
+        padded[: len(samples)], padded[len(samples) :] = samples, 0
         if self._add:
             self._add(padded, self._spectra, *self._tables, out)
         for at in range(0, 0 if self._add else count, self._hop):
             lags = np.fft.ifft(np.fft.fft(padded[at : at + self._block]) * self._spectra)
             out[:, at : at + self._hop] = np.sum(np.abs(lags[..., : self._hop]) ** 2, axis=1)
-        return out[:, :count]
+        return out

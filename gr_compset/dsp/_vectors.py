@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Tables = TypeVar("Tables")
 
 SHARED: list[Callable[..., Any]] = []
+GROUP = 16  # neighbouring values that the operations on groups treat alike
 LARGEST_POWER = 1e24  # beyond it, float32 sums could overflow; such samples count as missing
 
 
@@ -178,6 +179,22 @@ def blank_above(values: np.ndarray, limit: float) -> int:
     return int(bad.sum())
 
 
+def group_energies(values: np.ndarray) -> np.ndarray:
+    """As float32, for each whole group."""
+    return group_sums_and_peaks(values.real**2 + values.imag**2)[0]
+
+
+def group_sums_and_peaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of float32 values that are not negative, for each whole group."""
+    groups = values[: len(values) // GROUP * GROUP].reshape(-1, GROUP)
+    return groups.sum(axis=1), groups.max(axis=1)
+
+
+def add_by_group(target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float) -> None:
+    """target[n] += scale · values[n] · weights[n // GROUP], on whole groups of float32."""
+    target += values[: len(target)] * np.repeat(weights * np.float32(scale), GROUP)[: len(target)]
+
+
 def solve_nested(
     column: np.ndarray, ridge: float, target: np.ndarray, penalty: float
 ) -> np.ndarray:
@@ -204,6 +221,11 @@ def solve_nested(
         if score >= best_score:
             best, best_score = solution[: order + 1].copy(), score
     return best.astype(np.complex64)
+
+
+@shared
+def zero_rows(rows: int, count: int) -> np.ndarray:
+    return zeros(rows * count).reshape(rows, count)
 
 
 @shared

@@ -1,9 +1,12 @@
 """Finds and measures preambles in a stretch of several channels, or from several antennas."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import dsp
+from ..dsp import vectors as v
 from ..waveforms import Preamble, lay_out
 from ._detection import Detection
 from ._engine import doubts_of
@@ -17,6 +20,34 @@ _ROUNDS = 4  # of fitting and cancelling
 _MOST_MISSING = 1 / 32  # of a preamble's samples, as with one channel
 
 
+class _Stretch(NamedTuple):
+    """Three forms of the same samples."""
+
+    raw: np.ndarray
+    centred: np.ndarray  # without `means`, and with zeros for what is missing
+    cleaned: np.ndarray  # without other signals' bands too; `centred` itself if there are none
+    means: np.ndarray
+    is_whole: bool  # whether nothing is missing
+
+
+def _centre(target: np.ndarray, samples: np.ndarray) -> tuple[complex, bool]:
+    """Copy `samples` without their mean, which it returns, if all of them are numbers in range."""
+    if not v.energy(samples) < v.LARGEST_POWER:
+        return 0j, False
+    mean = v.total(samples) / max(len(samples), 1)
+    v.put(target, v.affine(samples, 1 + 0j, -mean))
+    return mean, True
+
+
+def _cut(rows: np.ndarray, start: int, count: int, missing: float = 0) -> np.ndarray:
+    part = rows[:, max(start, 0) : max(start + count, 0)]
+    if part.shape[1] == count:
+        return part
+    whole = np.full((len(rows), count), missing, np.complex64)
+    whole[:, max(-start, 0) :][:, : part.shape[1]] = part
+    return whole
+
+
 class MatrixEngine:
     """Samples are (channels, n), and positions count from their start."""
 
@@ -27,6 +58,7 @@ class MatrixEngine:
         self._estimator = MatrixEstimator(sent, layout, max_cfo, compiled)
         self._canceller = Canceller(sent, layout, max_cfo, compiled)
         self.context = max(self._canceller.bands.context, layout.window) + layout.margin
+        self._centre = dsp.compiled(_centre, v.zeros(0), v.zeros(0)) if compiled else _centre
 
     def set_false_alarm(self, rate: float) -> None:
         self._search.set_false_alarm(rate)
@@ -40,23 +72,17 @@ class MatrixEngine:
         self, samples: np.ndarray, first: int, stop: int, ghosts: GhostCheck
     ) -> list[Detection]:
         """The preambles that start from about `first` to `stop`, in order."""
-        layout, side = self.layout, self.context + self.layout.margin
-        apart = layout.slots * layout.slot_len - 2 * layout.reach
-        cleaned = self._cleaned(samples)
-        if not (candidates := self._search.scan(cleaned)):
-            return []
-        padded = np.pad(samples, ((0, 0), (side, side)), constant_values=np.nan)
-        cleaned, taken, found = np.pad(cleaned, ((0, 0), (side, side))), list[int](), []
-        for start, coarse, *_ in candidates:
+        layout, stretch = self.layout, self._prepared(samples)
+        apart, taken, found = layout.slots * layout.slot_len - 2 * layout.reach, list[int](), []
+        for start, coarse, *_ in self._search.scan(stretch.cleaned):
             if any(abs(start - other) < apart for other in taken):
                 continue
-            cfo = self._search.verify(cleaned, start + side, coarse, refine=True)
+            cfo = self._search.verify(self._window(stretch, start), coarse, refine=True)
             if cfo is None:
                 continue
             taken.append(start)
             if first - layout.reach <= start < stop + 2 * layout.reach + 8:
-                span = slice(start, start + layout.length + 2 * side)
-                each = self._measure(padded[:, span], cleaned[:, span], start - side, cfo, ghosts)
+                each = self._measure(stretch, start, 0, cfo, ghosts)
                 found += [each] if each else []
         return sorted(found, key=lambda each: each.offset)
 
@@ -65,42 +91,59 @@ class MatrixEngine:
     ) -> Detection | None:
         """The preamble that is due at `start` with this CFO, if it is there."""
         side = self.context + self.layout.margin
-        raw = samples[:, start - side : start + self.layout.length + side]
-        cleaned = self._cleaned(raw)
-        if self._search.verify(cleaned, side, cfo, refine=False) is None:
+        stretch = self._prepared(samples[:, start - side : start + self.layout.length + side])
+        if self._search.verify(self._window(stretch, side), cfo, refine=False) is None:
             return None
-        return self._measure(raw, cleaned, start - side, cfo, ghosts)
+        return self._measure(stretch, side, start - side, cfo, ghosts)
 
-    def _cleaned(self, samples: np.ndarray) -> np.ndarray:
-        """Without the mean or other signals' bands, and with zeros for what is missing."""
-        bands, rows = self._canceller.bands, map(zero_missing, samples)
-        return np.array(
-            [bands.apply(row, bands.measure(row[at], True, _FEW_ROWS)) for row, at in rows]
-        )
+    def _prepared(self, samples: np.ndarray) -> _Stretch:
+        bands, means, is_whole = self._canceller.bands, v.zeros(len(samples)), True
+        centred, gains = np.empty(samples.shape, np.complex64), []
+        for index, row in enumerate(samples):
+            row, present = np.ascontiguousarray(row, np.complex64), slice(None)
+            with np.errstate(all="ignore"):
+                means[index], is_centred = self._centre(centred[index], row)
+                if not is_centred:
+                    (centred[index], present), is_whole = zero_missing(row), False
+                    numbers = row[np.abs(row) < 1e12]
+                    means[index] = numbers.mean() if len(numbers) else 0
+            gains.append(bands.measure(centred[index, present], True, _FEW_ROWS))
+        cleaned = centred
+        if min(gain.min() for gain in gains) < 1:
+            cleaned = np.array([bands.apply(*each) for each in zip(centred, gains, strict=True)])
+        return _Stretch(samples, centred, cleaned, means, is_whole)
+
+    def _window(self, stretch: _Stretch, start: int) -> np.ndarray:
+        """Of a preamble at `start`, with the reach on either side."""
+        layout = self.layout
+        first = start + layout.window_start - layout.reach
+        return _cut(stretch.cleaned, first, layout.window + 2 * layout.reach)
 
     def _measure(
-        self, raw: np.ndarray, cleaned: np.ndarray, origin: int, cfo: float, ghosts: GhostCheck
+        self, stretch: _Stretch, start: int, origin: int, cfo: float, ghosts: GhostCheck
     ) -> Detection | None:
+        """The stretch's first sample has the position `origin`."""
         layout, side = self.layout, self.context + self.layout.margin
-        with np.errstate(all="ignore"):
-            is_present = np.abs(raw) < 1e12
-        lacking = np.mean(~is_present[:, side + layout.window_start :][:, : layout.window], axis=1)
-        if np.any((lacking > _MOST_MISSING) & (lacking < 1)) or lacking.min() == 1:
-            return None
-        values = np.array([zero_missing(row)[0] for row in raw])
-        means = np.sum(np.where(is_present, raw - values, 0), axis=1) / np.maximum(
-            is_present.sum(axis=1), 1
-        )
+        span, origin = (start - side, layout.length + 2 * side), origin + start - side
+        values, is_present = _cut(stretch.centred, *span), np.ones((len(stretch.raw), 1), bool)
+        if not stretch.is_whole or span[0] < 0 or sum(span) > stretch.raw.shape[1]:
+            with np.errstate(all="ignore"):
+                is_present = np.abs(_cut(stretch.raw, *span, np.nan)) < 1e12
+            lacking = np.mean(~is_present[:, side + layout.window_start :][:, : layout.window], 1)
+            if np.any((lacking > _MOST_MISSING) & (lacking < 1)) or lacking.min() == 1:
+                return None
         found = self._estimator.estimate(values, side, cfo)
-        was_filtered = np.any(np.var(cleaned, axis=1) < 0.5 * np.var(values, axis=1))
+        was_filtered = stretch.cleaned is not stretch.centred and np.any(
+            np.var(_cut(stretch.cleaned, *span), axis=1) < 0.5 * np.var(values, axis=1)
+        )
         if found.flags & INTERFERENCE or was_filtered:
             plain = found._replace(flags=found.flags & ~INTERFERENCE), values
             found, values = (
                 self._among_others(np.where(is_present, values, np.nan), side, cfo) or plain
             )
-        best = int(np.argmax(found.snrs))
+        best = int(found.snrs.argmax())
         samples = np.where(is_present[best], values[best], np.nan)
-        detection = self._describe(found, origin, complex(means[0] + found.dc[0]))
+        detection = self._describe(found, origin, complex(stretch.means[0] + found.dc[0]))
         return ghosts.vet(Examined(detection, found.shares[best], samples), origin)
 
     def _among_others(
@@ -113,9 +156,9 @@ class MatrixEngine:
             found = self._estimator.estimate(samples, start, cfo)
             if rounds_left:
                 first, cfo = round(found.arrival), found.cfo
+                fitted = self._estimator.as_received(found, raw.shape[1])
                 parts = [
-                    self._canceller.cancel(*pair, first)
-                    for pair in zip(raw, found.fitted, strict=True)
+                    self._canceller.cancel(*pair, first) for pair in zip(raw, fitted, strict=True)
                 ]
         if not any(each.found_any for each in parts):
             return None
@@ -123,8 +166,9 @@ class MatrixEngine:
         return found._replace(flags=found.flags | INTERFERENCE, snrs=snrs), samples
 
     def _describe(self, found: MatrixEstimate, origin: int, dc: complex) -> Detection:
-        offset, heard = round(found.arrival), found.snrs[found.snrs > 1e-3 * found.snrs.max()]
-        snr = float(np.mean(heard))
+        offset, snrs = round(found.arrival), found.snrs.tolist()
+        heard = [snr for snr in snrs if snr > 1e-3 * max(snrs)]  # a dead channel does not count
+        snr = sum(heard) / len(heard)
         return Detection(
             offset=origin + offset,
             fraction=found.arrival - offset,
@@ -138,7 +182,7 @@ class MatrixEngine:
             doubts=doubts_of(
                 found.flags, found.cfo, snr / len(self.sent) ** 2, self.max_cfo, self.layout
             ),
-            raw_response=None if found.raw is None else found.raw[0, 0],
+            raw_response=found.raw[0, 0] if found.raw.size else None,
             tap_matrix=found.taps,
             response_matrix=found.response,
         )

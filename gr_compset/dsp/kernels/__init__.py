@@ -1,6 +1,6 @@
 """The compiled path. Importing this loads numba, so nothing does until a kernel is needed."""
 
-from . import _levinson, _loops  # noqa: F401  (registers the compiled vector operations)
+from . import _groups, _levinson, _loops  # noqa: F401  (registers the compiled operations)
 from ._cache import cache_folder
 from ._fft import forward, inverse_of_product
 from ._jit import compile_for, fast

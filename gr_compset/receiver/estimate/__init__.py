@@ -1,24 +1,32 @@
 """A preamble's timing, CFO and channel, once the search has said about where it is."""
 
 from ._estimator import Estimator, Follower
-from ._first_path import first_path, lead_in
-from ._fit import Estimate
-from ._residual import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, judge, residual_tables
-from ._tables import path_shape_of, response_len, tap_pad
+from ._first_path import WEAKEST_FIRST_PATH, PathShape, first_path, lead_in
+from ._fit import LEAST_RIDGE, Estimate
+from ._residual import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, ResidualTables, judge
+from ._short_channel import ANY_START, from_offset, short_channel
+from ._tables import Band, chip_tables, ofdm_tables, response_len
 
 __all__ = [
+    "ANY_START",
     "CLIPPING",
     "ECHOES",
     "GAIN_STEP",
     "INTERFERENCE",
+    "LEAST_RIDGE",
+    "WEAKEST_FIRST_PATH",
+    "Band",
     "Estimate",
     "Estimator",
     "Follower",
+    "PathShape",
+    "ResidualTables",
+    "chip_tables",
     "first_path",
+    "from_offset",
     "judge",
     "lead_in",
-    "path_shape_of",
-    "residual_tables",
+    "ofdm_tables",
     "response_len",
-    "tap_pad",
+    "short_channel",
 ]

@@ -16,14 +16,21 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._first_path import first_path, lead_in
-from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
+from ._fit import LEAST_NOISE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
 from ._residual import COLOURED, ECHOES, INTERFERENCE, judge
+from ._short_channel import (
+    CAUSAL_START,
+    EARLY_START,
+    EXACT,
+    USUAL_START,
+    Taps,
+    from_offset,
+    is_noise,
+    short_channel,
+)
 from ._tables import SIDELOBE_WIDTHS, OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
-_USUAL_START, _EARLY_START, _CAUSAL_START = 1, 2, 4  # bits: where the taps may start
-_CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
-_EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
 _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
 _ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
 _SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
@@ -48,17 +55,9 @@ class _Noise(NamedTuple):
     beside: float  # the energy on the unused bins, beyond what this power gives
 
 
-class _Taps(NamedTuple):
-    values: np.ndarray
-    early: int  # how many precede the first path
-    response: np.ndarray
-    misfit: float  # the energy of least squares that they leave
-    dof: float  # of that misfit
-
-
 class _Channel(NamedTuple):
     least_squares: np.ndarray
-    short: _Taps
+    short: Taps
     is_short: bool  # whether the taps leave only noise
     response: np.ndarray  # the best estimate
     noise: float
@@ -96,15 +95,15 @@ def _cleanest_windows(
 
 @shared
 def _spare_dof(layout: Layout, tables: OfdmTables) -> int:
-    return layout.slots * layout.body - tables.carriers
+    return layout.slots * layout.body - tables.band.carriers
 
 
 @shared
 def _far_lag_noise(lags: np.ndarray, tables: OfdmTables) -> float:
     """For a preamble with nothing to spare, such as one symbol on every carrier."""
-    count = max(tables.period // 4, 1)
-    far = v.energy(v.wrapped(lags, (tables.period - count) // 2, count))
-    return far / (count * tables.autocorrelation[0].real)
+    count = max(tables.band.period // 4, 1)
+    far = v.energy(v.wrapped(lags, (tables.band.period - count) // 2, count))
+    return far / (count * tables.band.autocorrelation[0].real)
 
 
 @shared
@@ -131,8 +130,8 @@ def _measure_noise(symbols: _Symbols, left: float, layout: Layout, tables: OfdmT
     canceller does, and a weak neighbour raises them.
     """
     inside, outside = (
-        (layout.slots - 1) * tables.carriers,
-        layout.slots * (layout.body - tables.carriers),
+        (layout.slots - 1) * tables.band.carriers,
+        layout.slots * (layout.body - tables.band.carriers),
     )
     if inside >= _FEWEST_ON_CARRIERS and outside:
         unused = 0.0
@@ -144,72 +143,6 @@ def _measure_noise(symbols: _Symbols, left: float, layout: Layout, tables: OfdmT
         if abs(disagreement) > _BY_CHANCE * math.sqrt(1 / inside + 1 / outside):
             return _Noise(max(on_carriers, LEAST_NOISE), inside, unused - outside * on_carriers)
     return _Noise(max(left / (inside + outside), LEAST_NOISE), inside + outside, 0.0)
-
-
-@shared
-def _is_noise(energy: float, dof: float, noise: float, deviations: float) -> bool:
-    return energy <= noise * (dof + deviations * math.sqrt(2 * dof) + 2)
-
-
-@shared
-def _last_loud(lags: np.ndarray, variance: float) -> int:
-    """Where the lags end that hold more than noise. Cp asks for 2·σ², so it ends no later."""
-    last, excess = 0, 0.0
-    for at in range(len(lags)):
-        excess += v.power(lags[at]) - 1.6 * variance
-        if excess > 0:
-            last, excess = at, 0.0
-    return last
-
-
-@shared
-def _short_channel(
-    response: np.ndarray,
-    lags: np.ndarray,
-    backoff: int,
-    noise: float,
-    signal: float,
-    starts: int,
-    latest: int,
-    layout: Layout,
-    tables: OfdmTables,
-) -> _Taps:
-    """The taps with the lowest Mallows' Cp: misfit + 2·σ² for each independent unknown.
-
-    Cp chooses the last tap, and among the first taps in `starts`: the usual one, a far earlier one
-    for a path too weak to time by, and the first path itself.
-    """
-    density, energy = tables.carriers / tables.period, tables.autocorrelation[0].real
-    snr = signal / noise
-    ridge, price = energy * max(4 / snr, LEAST_RIDGE), 2 * density * max(noise, _EXACT * signal)
-    # A path between samples needs taps on both sides: more at high SNR and in a full band.
-    spare = int(math.log(1 + snr) / (2 * math.pi * max(tables.free_band, 0.1))) + 1
-    usual = min(spare + int(tables.paths.width / 2), tables.period // 8)
-    last = _last_loud(v.wrapped(lags, backoff, latest + 1), noise * energy)
-    last += max(usual, 2 * spare)
-    best, lowest = _Taps(lags, 0, lags, 0.0, 0.0), math.inf
-    for start in (_USUAL_START, _EARLY_START, _CAUSAL_START):
-        early, penalty = usual, price
-        if not starts & start:
-            continue
-        if start == _EARLY_START:
-            early = min(usual + layout.reach, tables.period // 4)
-            if early <= usual or _is_noise(best.misfit, best.dof, noise, 1.5):
-                continue
-            last = layout.prefix + max(usual, 2 * spare)
-        elif start == _CAUSAL_START:
-            early, penalty = 0, max(price, LEAST_RIDGE * signal)
-            ridge = max(0.1 * ridge, 4 / snr * energy)
-            last = max(len(best.values) - best.early, 0) if lowest < math.inf else last
-        target = v.wrapped(lags, backoff - early, min(early + last + 1, tables.period))
-        taps = v.solve_nested(tables.autocorrelation, ridge, target, penalty)
-        smooth = v.dft(v.folded(taps, backoff - early, layout.body), tables.plan)
-        misfit = v.weighted_energy(v.difference(smooth, response), tables.power) / layout.body
-        cost = misfit + price * (len(taps) - (0 if early else _CAUSAL_BONUS))
-        if cost < lowest:
-            dof = max(tables.carriers - density * len(taps), 0.0)
-            best, lowest = _Taps(taps, early, smooth, misfit, dof), cost
-    return best
 
 
 @shared
@@ -227,12 +160,12 @@ def _fit_channel(
         noise, dof, beside = _measure_noise(symbols, left, layout, tables)
     else:
         noise, dof, beside = max(_far_lag_noise(lags, tables), LEAST_NOISE), spare_dof, 0.0
-    signal = max(symbols.explained - tables.carriers * noise, noise)
-    short = _short_channel(
-        plain, lags, symbols.backoff, noise, signal, starts, latest, layout, tables
+    signal = max(symbols.explained - tables.band.carriers * noise, noise)
+    short = short_channel(
+        plain, lags, symbols.backoff, noise, signal, starts, latest, layout, tables.band
     )
     is_short, response = (
-        _is_noise(short.misfit - _EXACT * signal, short.dof, noise, 4.0),
+        is_noise(short.misfit - EXACT * signal, short.dof, noise, 4.0),
         short.response,
     )
     if is_short:  # then the misfit is more noise to measure
@@ -241,12 +174,12 @@ def _fit_channel(
     else:  # James and Stein's shrinkage, towards the short channel
         response, rest = v.copied(response), v.difference(plain, v.times(response, tables.used))
         v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
-    signal = max(symbols.explained - tables.carriers * noise, 1e-3 * noise)
+    signal = max(symbols.explained - tables.band.carriers * noise, 1e-3 * noise)
     return _Channel(plain, short, is_short, response, noise, beside, signal)
 
 
 @shared
-def _reaches_past_prefix(taps: _Taps, backoff: int, layout: Layout, tables: OfdmTables) -> bool:
+def _reaches_past_prefix(taps: Taps, backoff: int, layout: Layout, tables: OfdmTables) -> bool:
     """Whether the spare taps after the prefix hold a path, which the residual then cannot show."""
     last, near = len(taps.values) - taps.early, int(SIDELOBE_WIDTHS * tables.paths.width)
     if last <= layout.prefix + 2 or layout.reach < layout.prefix:
@@ -262,7 +195,7 @@ def _reaches_past_prefix(taps: _Taps, backoff: int, layout: Layout, tables: Ofdm
 
 @shared
 def _synthesise(
-    taps: _Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
+    taps: Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
 ) -> np.ndarray:
     """The preamble as received: by the response in the FFT windows, else by the taps."""
     fitted = v.zeros(layout.length)
@@ -313,16 +246,11 @@ def _time(
         symbols.residual_energy / dof if dof >= layout.body / 8 else _far_lag_noise(lags, tables)
     )
     near = v.wrapped(lags, backoff - lead_in(layout.reach, tables.paths), tables.paths.plan.size)
-    delay = first_path(near, layout.reach, noise * tables.autocorrelation[0].real, tables.paths)
+    delay = first_path(
+        near, layout.reach, noise * tables.band.autocorrelation[0].real, tables.paths
+    )
     delay = min(max(delay, -layout.reach - _BEYOND_REACH), _BEYOND_REACH)
     return layout.margin + delay, symbols.residual_energy
-
-
-@shared
-def _from_offset(response: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
-    """With DC in the middle, and delay zero at the first path instead of the FFT window."""
-    size = len(response)
-    return v.mixed(v.centred(response), 0j, gain, backoff / size, float(-(size // 2)))
 
 
 def estimate_ofdm(
@@ -348,7 +276,7 @@ def estimate_ofdm(
         if abs(symbols.residual_energy - known_energy) > 0.1 * symbols.residual_energy:
             symbols = _cleanest_windows(symbols, turned, layout, tables)
             backoff, known_energy = symbols.backoff, symbols.residual_energy
-        starts = _USUAL_START | _EARLY_START | _CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
+        starts = USUAL_START | EARLY_START | CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
         channel = _fit_channel(symbols, starts, layout.prefix, True, layout, tables)
         fitted = _synthesise(channel.short, channel.response, backoff, layout, tables)
         residual = v.difference(turned, fitted)
@@ -358,7 +286,7 @@ def estimate_ofdm(
         cfo, dc = cfo + step.change, dc + _DC_GAIN * dc_error / weight
         explained = step.explained + v.power(dc_error) / weight
         if (
-            explained < max(SETTLED, 0.01 * tables.carriers) * channel.noise
+            explained < max(SETTLED, 0.01 * tables.band.carriers) * channel.noise
             or attempt == _MOST_STEPS - 1
         ):
             break
@@ -378,7 +306,7 @@ def estimate_ofdm(
     )
     is_pooled = channel.is_short and not channel.beside
     # A neighbour too close for the residual's bands to show still leaks into the outer carriers.
-    unused_noise = layout.slots * (size - tables.carriers) * channel.noise
+    unused_noise = layout.slots * (size - tables.band.carriers) * channel.noise
     # Sinc tails of a path between samples cross the windows too, with less than a sample's energy.
     own_tails = channel.signal / size
     has_neighbour = channel.beside > max((COLOURED - 1) * unused_noise, own_tails)
@@ -392,8 +320,8 @@ def estimate_ofdm(
         taps_start=offset - early,
         taps=v.scaled(taps, gain),
         mate_taps=v.zeros(0),
-        response=_from_offset(channel.response, gain, backoff),
-        raw_response=_from_offset(channel.least_squares, gain, backoff),
+        response=from_offset(channel.response, gain, backoff),
+        raw_response=from_offset(channel.least_squares, gain, backoff),
         flags=verdict.flags | ECHOES * is_late | INTERFERENCE * has_neighbour,
         share=verdict.share,
     )
@@ -435,7 +363,7 @@ def follow_ofdm(
     turned = v.mixed(samples[start:], dc, 1 / level + 0j, -cfo, float(start))
     symbols = _demodulate(turned, backoff, layout, tables)
     channel = _fit_channel(
-        symbols, _CAUSAL_START if is_causal else _USUAL_START, latest, False, layout, tables
+        symbols, CAUSAL_START if is_causal else USUAL_START, latest, False, layout, tables
     )
     change = (
         has_cfo
@@ -452,8 +380,8 @@ def follow_ofdm(
         taps_start=-channel.short.early,
         taps=v.scaled(channel.short.values, gain),
         mate_taps=v.zeros(0),
-        response=_from_offset(channel.response, gain, backoff),
-        raw_response=_from_offset(channel.least_squares, gain, backoff),
+        response=from_offset(channel.response, gain, backoff),
+        raw_response=from_offset(channel.least_squares, gain, backoff),
         flags=0,
         share=1.0,
     )

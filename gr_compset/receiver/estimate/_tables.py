@@ -38,17 +38,25 @@ class ChipTables(NamedTuple):
     residual: ResidualTables
 
 
-class OfdmTables(NamedTuple):
-    spectra: np.ndarray  # of each symbol
-    power: np.ndarray  # summed over them
-    used: np.ndarray  # 1 on each carrier
-    unused: np.ndarray  # 1 on every other bin
-    inverse_power: np.ndarray  # zero on unused carriers
-    slope: np.ndarray  # j times each carrier's frequency
+class Band(NamedTuple):
+    """What a fit of taps needs to know of a preamble's spectrum."""
+
+    power: np.ndarray  # on each bin, summed over the slots
     autocorrelation: np.ndarray
     carriers: int
     period: int  # after which delays alias
     free_band: float  # the share of the band outside the outermost carriers
+    width: float  # the delay that it resolves
+    plan: DftPlan
+
+
+class OfdmTables(NamedTuple):
+    spectra: np.ndarray  # of each symbol
+    band: Band
+    used: np.ndarray  # 1 on each carrier
+    unused: np.ndarray  # 1 on every other bin
+    inverse_power: np.ndarray  # zero on unused carriers
+    slope: np.ndarray  # j times each carrier's frequency
     sidelobe: float  # a lone path's highest, in power, beyond SIDELOBE_WIDTHS
     plan: DftPlan
     sent: np.ndarray  # the samples, with `fft_len` zeros on either side
@@ -139,24 +147,22 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
     far = np.abs(autocorrelation[math.ceil(SIDELOBE_WIDTHS / span) : delay_period(preamble) // 2])
     return OfdmTables(
         spectra=spectra.astype(np.complex64),
-        power=power.astype(np.complex64),
+        band=Band(
+            power=power.astype(np.complex64),
+            autocorrelation=autocorrelation,
+            carriers=len(preamble.carriers),
+            period=delay_period(preamble),
+            free_band=1 - span,
+            width=1 / span,
+            plan=dft_plan(size),
+        ),
         used=used.astype(np.complex64),
         unused=(~used).astype(np.complex64),
         inverse_power=inverse_power.astype(np.complex64),
         slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
-        autocorrelation=autocorrelation,
-        carriers=len(preamble.carriers),
-        period=delay_period(preamble),
-        free_band=1 - span,
         sidelobe=float(far.max(initial=0) / autocorrelation[0].real) ** 2,
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),
         paths=path_shape(autocorrelation, layout.reach, 1 / span),
         residual=residual_tables(preamble, layout),
     )
-
-
-def path_shape_of(preamble: Preamble, layout: Layout) -> PathShape:
-    if isinstance(preamble, OfdmPreamble):
-        return ofdm_tables(preamble, layout).paths
-    return chip_tables([preamble], layout).paths

@@ -5,6 +5,7 @@ G = N / P where P stands out, and exactly 1 elsewhere. That is the weight which 
 coloured noise gives each frequency, and it leaves a quiet band untouched.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,15 @@ class _Tables(NamedTuple):
     block_plan: DftPlan  # for overlap-save
 
 
-def _summed_power(samples: np.ndarray, hop: int, tables: _Tables) -> np.ndarray:
-    """Of the windowed spectra, one every `hop` samples."""
+def _summed_power(samples: np.ndarray, hop: int, tables: _Tables) -> tuple[np.ndarray, float]:
+    """Of the windowed spectra, one every `hop` samples, in units of the second result."""
     tables, total = v.borrowed(tables), v.zeros(tables.plan.size)
+    level = math.sqrt(v.energy(samples) / len(samples)) + 1e-30
+    window = v.scaled(tables.window, 1 / level + 0j)  # so that float32 holds the squares
     for start in range(0, len(samples) - len(total) + 1, hop):
-        spectrum = v.dft(v.times(tables.window, samples[start:]), tables.plan)
-        v.add(total, v.times_conjugate(spectrum, spectrum))
-    return total
+        spectrum = v.dft(v.times(window, samples[start:]), tables.plan)
+        v.add_times_conjugate(total, spectrum, spectrum)
+    return total, level**2
 
 
 @shared
@@ -81,8 +84,11 @@ class BandFilter:
             return np.ones(self.context, np.float32)
         density, dof = self._density(samples, most_rows)
         in_band = np.sort(density[self._in_band])
-        usual = max(float(in_band[len(in_band) // 2]), _PRECISION * float(density.max()), 1e-37)
-        chance = 1 + np.sqrt(2 * _LOG_ODDS / dof) + _LOG_ODDS / dof
+        highest = float(density.max())
+        usual = max(float(in_band[len(in_band) // 2]), _PRECISION * highest, 1e-37)
+        chance = 1 + math.sqrt(2 * _LOG_ODDS / dof) + _LOG_ODDS / dof
+        if highest <= _STANDS_OUT * chance * usual:
+            return np.ones(self.context, np.float32)
         # A Rayleigh channel's peaks pass 8 times its median on 0.4% of the band.
         limit = np.where(self._reachable & multipath, 8.0, _STANDS_OUT) * chance * usual
         stands_out = density > limit
@@ -146,11 +152,8 @@ class BandFilter:
         points, samples = self.context, _plain(samples)
         hop = max(points // 3, (len(samples) - points) // most_rows)
         rows = (len(samples) - points) // hop + 1
-        scale = 1 / (
-            np.sqrt(np.vdot(samples, samples).real / len(samples)) + 1e-30
-        )  # so that float32 holds the squares
-        power = self._summed_power(samples * np.float32(scale), hop, self._tables).real
-        return power.astype(float) / (scale**2 * rows * self._window_energy), max(0.9 * rows, 1)
+        power, unit = self._summed_power(samples, hop, self._tables)
+        return power.real.astype(float) * (unit / (rows * self._window_energy)), max(0.9 * rows, 1)
 
 
 def _plain(values: np.ndarray) -> np.ndarray:

@@ -1,241 +1,233 @@
-"""One timing, one CFO, and the channel from every antenna to every receive channel.
+"""One timing, one CFO, and the channel from every antenna to every receive channel."""
 
-    y_c[n] = exp(2πj·cfo·n) · Σ over antennas t of (h_ct * s_t)[n] + dc_c + noise of power σ_c².
-
-A CFO turns the slots against each other, much as another antenna's signs do. So its Gauss-Newton
-step uses only the part of the derivative that no taps could explain (variable projection). Each
-channel counts with 1 / σ_c².
-"""
-
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import dsp
-from ...waveforms import Layout, OfdmPreamble, Preamble
-from ..estimate import first_path, judge, lead_in, path_shape_of, residual_tables
-from ._channels import ChipChannel, Fit, OfdmChannel, Shape
+from ...dsp import shared
+from ...dsp import vectors as v
+from ...waveforms import Layout, Preamble
+from ..estimate import from_offset, judge
+from ._model import Model, model_of, response_of
+from ._solve import State, solve, unknowns_in
+from ._timing import arrival, correlations, lags_needed
 
-_MOST_STEPS = 10
-_LEAST_NOISE = 1e-13  # of a channel's power: float32's rounding
-_WEAKEST_FIRST_PATH, _HEARD = 10**-1.5, 28.0  # beside the strongest, and times the noise
+_MOST_TIMINGS = 3
+_FIRST_NOISE = 0.1  # of a channel's power, until a fit has measured it
 
 
 class MatrixEstimate(NamedTuple):
-    """Positions count from the samples' start."""
+    """Positions count from the samples' start. Arrays run over channels, and then over antennas."""
 
     arrival: float
     cfo: float
     taps_start: int
     taps: np.ndarray
+    short_taps: np.ndarray  # without what was put back beyond the fewest that fit
     response: np.ndarray
-    raw: np.ndarray | None
+    raw: np.ndarray  # each carrier's own estimate; empty without carriers
     dc: np.ndarray
-    snrs: np.ndarray  # of each channel
-    shares: np.ndarray  # of its energy, that the fit explains
+    snrs: np.ndarray
+    shares: np.ndarray  # of the energy, that the fit explains
     flags: int
-    fitted: np.ndarray  # as received, for all of the samples
 
 
-class _Solution(NamedTuple):
-    fit: Fit
-    shape: Shape
+class _Found(NamedTuple):
+    """The kernel's part of a `MatrixEstimate`, with a row of taps and a response for each entry."""
+
+    arrival: float
     cfo: float
+    row_start: int
+    earliest: int  # the taps that any entry uses, within a row
+    latest: int
+    taps: np.ndarray
+    responses: np.ndarray
     dc: np.ndarray
-    noise: np.ndarray
+    snrs: np.ndarray
+    shares: np.ndarray
+    flags: int
 
 
-def _energy(values: np.ndarray) -> np.ndarray:
-    return np.sum(values.real**2 + values.imag**2, axis=-1)
+@shared
+def _time(
+    samples: np.ndarray, start: int, cfo: float, state: State, layout: Layout, model: Model
+) -> tuple[float, int]:
+    """The first path's place, and that of the taps' delay zero."""
+    (before, count), antennas = lags_needed(layout, model), len(model.spectra)
+    near = v.zero_rows(len(samples) * antennas, count)
+    for channel in range(len(samples)):
+        part = samples[channel, start - model.lead :][: layout.length + 2 * model.lead]
+        turned = v.mixed(part, complex(state.dc[channel]), 1 + 0j, -cfo, 0.0)
+        correlations(turned, state.noise[channel], before, near[channel * antennas :], model)
+    delay, first = arrival(near, before, layout.reach, model)
+    return start + delay, start + first
 
 
-def _on_whole_samples(profile: np.ndarray, reach: int, entries: int) -> tuple[float, int]:
-    """The first path's delay and the first tap's, for chips; delay zero is in the middle."""
-    centre = len(profile) // 2
-    near = profile[centre - reach : centre + reach + 1]
-    chance = entries + 5 * math.sqrt(entries) + 9  # noise passes it about once in a million
-    least = min(max(_WEAKEST_FIRST_PATH * near.max(), chance), near.max())
-    at = centre - reach + int(np.argmax(near >= least))
-    # A path between samples has a sinc's tail before it, which rises less steeply than a path does.
-    while (
-        at < centre + reach
-        and profile[at + 1] > 2 * profile[at]
-        and profile[at - 1] > 0.1 * profile[at]
-    ):
-        at += 1
-    before, peak, after = np.sqrt(np.maximum(profile[at - 1 : at + 2] - entries, 1e-30))
-    side, larger, smaller = (1, after, before) if after > before else (-1, before, after)
-    fraction = min(larger / (larger + peak), 0.499)
-    is_sinc = smaller > 0.6 * peak * fraction / (1 + fraction)
-    held = np.convolve(profile, np.ones(reach + 1), "valid")[at - reach : at + 1]
-    slack = 8 + 6 * math.sqrt(reach * entries) + 1e-9 * held.max()  # what noise can add to a start
-    lead = reach - int(np.flatnonzero(held >= held.max() - slack)[-1])
-    return at - centre + float(side * fraction * is_sinc), at - centre - lead
+@shared
+def _put_back(response: np.ndarray, raw: np.ndarray, taps: int, noise: float, model: Model) -> bool:
+    """Move `response` towards `raw`, after James and Stein, if they differ by more than noise."""
+    band = model.band
+    rest = v.times(v.times(v.difference(raw, response), band.power), model.inverse_power)
+    misfit = v.weighted_energy(rest, band.power) / (len(rest) * noise)
+    dof = max(band.carriers - taps / band.width, 1.0)
+    is_short = misfit < dof + 6 * math.sqrt(dof) + 8
+    if not is_short:
+        v.add_scaled(response, rest, 1 - dof / misfit + 0j)
+    return not is_short
+
+
+@shared
+def _channels(
+    state: State, gains: np.ndarray, lead: int, model: Model
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """The best taps and responses, as received, and where the taps of any entry start and stop.
+
+    The state's own taps and carriers are scaled alike. The first path is `lead` after delay zero.
+    """
+    channels, antennas, plan = len(gains), len(model.spectra), model.response_plan
+    best = v.zero_rows(channels * antennas, model.taps)
+    responses, earliest, latest = v.zero_rows(channels * antennas, plan.size), model.taps, 0
+    for entry in range(len(best)):
+        channel, antenna = entry // antennas, entry % antennas
+        taps, raw, gain = (
+            state.taps[channel, antenna],
+            state.raw[channel, antenna],
+            complex(gains[channel]),
+        )
+        first, stop = state.spans[channel, antenna, 0], state.spans[channel, antenna, 1]
+        response, whole = response_of(taps, model.early, plan), taps
+        if model.is_ofdm:
+            if _put_back(response, raw, stop - first, state.noise[channel], model):
+                whole = v.wrapped(v.inverse_dft(response, plan), -model.early, plan.size)
+                first, stop = 0, max(stop, plan.size)
+            v.put(raw, from_offset(raw, gain, lead))
+        v.add_scaled(best[entry], whole, gain)
+        v.put(taps, v.scaled(taps, gain))
+        v.put(responses[entry], from_offset(response, gain, lead))
+        earliest, latest = min(earliest, first), max(latest, stop)
+    return best, responses, earliest, latest
+
+
+@shared
+def _verdicts(state: State, layout: Layout, model: Model) -> tuple[np.ndarray, np.ndarray, int]:
+    """Each channel's SNR and explained share, and the doubts of any that hears the preamble."""
+    snrs, shares, flags = (
+        np.empty(len(state.dc), np.float64),
+        np.empty(len(state.dc), np.float64),
+        0,
+    )
+    for channel in range(len(snrs)):
+        unknowns = unknowns_in(state.spans[channel], model)
+        heard = max(state.signal[channel] / state.noise[channel] - unknowns, 1e-3)
+        snrs[channel], shares[channel] = heard / v.energy(model.weights), 0.0
+        if heard > 4 * unknowns:
+            verdict = judge(state.fitted[channel], state.residual[channel], layout, model.residual)
+            flags, shares[channel] = flags | verdict.flags, verdict.share
+    return snrs, shares, flags
+
+
+def _estimate(
+    received: np.ndarray,
+    start: int,
+    cfo: float,
+    has_cfo: bool,
+    state: State,
+    layout: Layout,
+    model: Model,
+) -> _Found:
+    model, state = v.borrowed(model), v.borrowed(state)
+    samples, levels = v.zero_rows(len(received), received.shape[1]), v.zeros(len(received))
+    for channel in range(len(received)):
+        part = received[channel, start:][: layout.length]
+        mean = v.total(part) / layout.length
+        level = math.sqrt(v.energy(v.affine(part, 1 + 0j, -mean)) / layout.length)
+        level = level if level > 0 else 1.0
+        v.add_scaled(samples[channel], received[channel], 1 / level + 0j)
+        levels[channel], state.dc[channel] = level, mean / level
+    place, placed = 0.0, -1
+    for _ in range(_MOST_TIMINGS):  # a better CFO can show an earlier path
+        place, first = _time(samples, start, cfo, state, layout, model)
+        if first == placed:
+            break
+        if placed < 0:
+            for channel in range(len(samples)):
+                state.noise[channel] = _FIRST_NOISE
+        cfo, placed = solve(samples, first, cfo, has_cfo, state, layout, model), first
+        start = min(start, round(place) + layout.reach // 4)
+    snrs, shares, flags = _verdicts(state, layout, model)
+    lead = round(place) - placed
+    gains = v.scaled(levels, cmath.exp(2j * math.pi * cfo * lead))
+    taps, responses, earliest, latest = _channels(state, gains, lead, model)
+    return _Found(
+        place,
+        cfo,
+        placed - model.early,
+        earliest,
+        latest,
+        taps,
+        responses,
+        v.times(state.dc, levels),
+        snrs,
+        shares,
+        flags,
+    )
 
 
 class MatrixEstimator:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
     ) -> None:
-        self._layout, self._has_cfo = layout, max_cfo > 0
-        self._sent = np.array([each.samples for each in sent])
-        self._channel: OfdmChannel | ChipChannel
-        self._channel = (OfdmChannel if isinstance(sent[0], OfdmPreamble) else ChipChannel)(
-            sent, layout
-        )
-        self._tables, self._paths = residual_tables(sent[0], layout), path_shape_of(sent[0], layout)
-        self._judge, self._first_path = judge, first_path
+        self._layout, self._has_cfo, self._model = layout, max_cfo > 0, model_of(sent, layout)
+        self._sent, self._estimate = np.array([each.samples for each in sent]), _estimate
         if compiled:
-            nothing = np.zeros(0, np.complex64)
-            self._judge = dsp.compiled(judge, nothing, nothing, layout, self._tables)
-            self._first_path = dsp.compiled(first_path, nothing, 0, 0.0, self._paths)
+            example = v.zero_rows(1, 1), 0, 0.0, True, self._first_state(1)
+            self._estimate = dsp.compiled(_estimate, *example, layout, self._model)
+
+    def _first_state(self, channels: int) -> State:
+        model, entries = self._model, (channels, len(self._sent))
+        spans = np.zeros((*entries, 2), np.int64)
+        spans[..., 1] = model.taps
+        return State(
+            dc=v.zeros(channels),
+            noise=np.ones(channels),
+            signal=np.full(channels, float(self._layout.length)),
+            taps=np.zeros((*entries, model.taps), np.complex64),
+            spans=spans,
+            raw=np.zeros((*entries, len(model.inverse_power)), np.complex64),
+            fitted=v.zero_rows(channels, self._layout.length),
+            residual=v.zero_rows(channels, self._layout.length),
+        )
 
     def estimate(self, samples: np.ndarray, start: int, cfo: float) -> MatrixEstimate:
         """A path arrives near samples[:, start], with a margin on either side."""
-        levels = np.sqrt(
-            np.var(samples[:, start:][:, : self._layout.length].astype(complex), axis=1)
+        samples, state = (
+            np.ascontiguousarray(samples, np.complex64),
+            self._first_state(len(samples)),
         )
-        levels = np.where(levels > 0, levels, 1)[:, None]
-        samples, noise = samples / levels, np.ones(len(samples))
-        dc, placed = samples[:, start:][:, : self._layout.length].mean(axis=1), None
-        for _ in range(3):  # a better CFO can show an earlier path
-            arrival, first = self._time(samples - dc[:, None], start, cfo, noise)
-            if placed == first:
-                break
-            solution, placed = (
-                self._solve(samples[:, first:][:, : self._layout.length], cfo, dc),
-                first,
-            )
-            _, _, cfo, dc, noise = solution
-            start = min(start, round(arrival) + self._layout.reach // 4)
-        assert placed is not None
-        return self._report(samples, solution, arrival, placed, levels)
-
-    def _time(
-        self, samples: np.ndarray, start: int, cfo: float, noise: np.ndarray
-    ) -> tuple[float, int]:
-        """The earliest path of any entry that is heard well, and where the taps must start."""
-        reach, paths = self._layout.reach, self._paths
-        turned = samples * np.exp(-2j * np.pi * cfo * np.arange(samples.shape[1]))
-        lags = self._channel.lags_around(turned, start) / np.sqrt(noise)[:, None, None]
-        lags, centre = lags.reshape(-1, lags.shape[-1]), lead_in(reach, paths)
-        if isinstance(self._channel, ChipChannel) and self._channel.is_exact:
-            near = np.take(lags, np.arange(-2 * reach - 1, 2 * reach + 2), axis=1, mode="wrap")
-            delay, first = _on_whole_samples(np.sum(np.abs(near) ** 2, axis=0), reach, len(lags))
-            return start + delay, start + first
-        near = np.take(lags, np.arange(paths.plan.size) - centre, axis=1, mode="wrap")
-        powers = np.abs(near[:, centre - reach : centre + reach + 1]) ** 2
-        heard = near[powers.max(axis=1) > max(_WEAKEST_FIRST_PATH * powers.max(), _HEARD)]
-        if not len(heard):  # then their strongest common path is all that shows
-            at = centre - reach + np.argmax(powers.sum(axis=0))
-            heard = near[None, :, at].conj() @ near / (np.linalg.norm(near[:, at]) + 1e-30)
-        floor = max(
-            1.0, float(_WEAKEST_FIRST_PATH * powers.max() / _HEARD * 2)
-        )  # of all entries alike
-        delay = min(
-            self._first_path(row.astype(np.complex64), reach, floor, paths) for row in heard
-        )
-        return start + delay, start + round(delay)
-
-    def _solve(self, samples: np.ndarray, cfo: float, dc: np.ndarray) -> _Solution:
-        channel, time = self._channel, np.arange(samples.shape[1])
-        weights, noise, snr = channel.weights, np.full(len(samples), 0.1), 1e3
-        for attempt in range(_MOST_STEPS):
-            turn = np.exp(-2j * np.pi * cfo * time) * weights
-            turned = (samples - dc[:, None]) * turn
-            shape = channel.shape(turned, noise, snr)
-            fit = channel.fit(turned, shape)
-            residual = turned - fit.fitted
-            dof = max(weights.sum() - len(self._sent) * shape.taps / channel.width - 1.5, 1)
-            last, noise = noise, np.maximum(_energy(residual) / dof, _LEAST_NOISE)
-            snr = max(float(np.max(_energy(fit.fitted) / noise)) / len(self._sent), 1.0)
-            slopes = np.vstack([1j * (time - time.mean()) * fit.fitted, turn])
-            slopes -= channel.fit(slopes, shape).fitted
-            dc_step = residual @ slopes[-1].conj() / max(_energy(slopes[-1]), 0.02 * weights.sum())
-            # With fitted noise in them, the slopes make the step too short; it still converges.
-            curvature = np.sum(_energy(slopes[:-1]) / noise) + 1e-30
-            radians = (
-                self._has_cfo
-                * np.sum(np.sum(slopes[:-1].conj() * residual, axis=1).real / noise)
-                / curvature
-            )
-            explained = (
-                radians**2 * curvature
-                + np.max(np.abs(dc_step) ** 2 / noise) * _energy(slopes[-1]) / 16
-            )
-            is_settled = explained < 0.25 and np.all(np.abs(np.log(noise / last)) < 0.3)
-            if is_settled or attempt == _MOST_STEPS - 1:
-                break
-            cfo, dc = cfo + radians / (2 * np.pi), dc + dc_step
-        return _Solution(fit, shape, float(cfo), dc, noise)
-
-    def _best_response(self, solution: _Solution) -> tuple[np.ndarray, np.ndarray, int]:
-        """With the taps and how many are early. What OFDM's taps miss beyond noise is put back."""
-        from scipy import fft
-
-        channel, (fit, shape, _, _, noise) = self._channel, solution
-        response = channel.response(fit.taps, shape.early)
-        if not isinstance(channel, OfdmChannel) or fit.raw is None:
-            return response, fit.taps, shape.early
-        rest, dof = (
-            (fit.raw - response) * channel.used,
-            max(channel.used.sum() - shape.taps / channel.width, 1),
-        )
-        misfit = (
-            np.mean(np.abs(rest) ** 2 * channel.band, axis=-1) * channel.energy / noise[:, None]
-        )
-        shrink = np.where(misfit > dof + 6 * math.sqrt(dof) + 8, 1 - dof / (misfit + 1e-30), 0)
-        if not shrink.any():
-            return response, fit.taps, shape.early
-        response, early = response + shrink[..., None] * rest, channel.points // 4
-        return response, np.roll(fft.ifft(response), early, axis=-1), early
-
-    def _report(
-        self,
-        samples: np.ndarray,
-        solution: _Solution,
-        arrival: float,
-        first: int,
-        levels: np.ndarray,
-    ) -> MatrixEstimate:
-        from scipy import fft, signal
-
-        channel, layout, (fit, shape, cfo, dc, noise) = self._channel, self._layout, solution
-        turn = np.exp(2j * np.pi * cfo * np.arange(layout.length))
-        residual = (
-            (samples[:, first:][:, : layout.length] - dc[:, None]) / turn - fit.fitted
-        ) * channel.weights
-        unknowns, count = len(self._sent) * shape.taps / channel.width, channel.weights.sum()
-        snrs = np.maximum(_energy(fit.fitted) / noise - unknowns, 1e-3) / count
-        shares, flags = np.zeros(len(samples)), 0
-        for index in np.flatnonzero(snrs * count > 4 * unknowns):
-            explained, left = (each[index].astype(np.complex64) for each in (fit.fitted, residual))
-            verdict = self._judge(explained, left, layout, self._tables)
-            flags, shares[index] = flags | verdict.flags, verdict.share
-        wave = signal.fftconvolve(fit.taps, self._sent[None], axes=-1).sum(axis=1)
-        fitted, at = np.zeros(samples.shape, complex), first - shape.early
-        wave = wave[:, max(-at, 0) : samples.shape[1] - at]
-        fitted[:, max(at, 0) :][:, : wave.shape[1]] = wave
-        fitted *= levels * np.exp(2j * np.pi * cfo * (np.arange(samples.shape[1]) - first))
-
-        (response, taps, early), lead = self._best_response(solution), round(arrival) - first
-        gain = levels[..., None] * np.exp(2j * np.pi * cfo * lead)
-        from_offset = gain * np.exp(2j * np.pi * fft.fftfreq(channel.points) * lead)
-
-        def centred(values: np.ndarray) -> np.ndarray:
-            return fft.fftshift(values * from_offset, axes=-1).astype(np.complex64)
-
+        found = self._estimate(samples, start, cfo, self._has_cfo, state, self._layout, self._model)
+        used = slice(found.earliest, found.latest)
         return MatrixEstimate(
-            arrival=arrival,
-            cfo=cfo,
-            taps_start=first - early,
-            taps=(taps * gain).astype(np.complex64),
-            response=centred(response),
-            raw=None if fit.raw is None else centred(fit.raw),
-            dc=dc * levels[:, 0],
-            snrs=snrs,
-            shares=shares,
-            flags=flags,
-            fitted=fitted.astype(np.complex64),
+            arrival=found.arrival,
+            cfo=found.cfo,
+            taps_start=found.row_start + found.earliest,
+            taps=found.taps.reshape(state.taps.shape)[..., used].copy(),
+            short_taps=state.taps[..., used],
+            response=found.responses.reshape(len(samples), len(self._sent), -1),
+            raw=state.raw,
+            dc=found.dc,
+            snrs=found.snrs,
+            shares=found.shares,
+            flags=found.flags,
         )
+
+    def as_received(self, found: MatrixEstimate, count: int) -> np.ndarray:
+        """The first `count` samples of each channel, by the short taps alone."""
+        from scipy import signal
+
+        waves = signal.fftconvolve(found.short_taps, self._sent[None], axes=-1).sum(axis=1)
+        at = found.taps_start
+        waves = np.pad(waves[:, max(-at, 0) :], ((0, 0), (max(at, 0), count)))[:, :count]
+        return (waves * v.phasor(count, found.cfo, -round(found.arrival))).astype(np.complex64)

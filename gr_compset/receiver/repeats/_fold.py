@@ -12,7 +12,7 @@ import numpy as np
 
 from ...dsp import PowerBank
 from ...waveforms import Layout, Preamble, resolution
-from ..matrix import cfo_grid, whitened
+from ..matrix import Whitener, cfo_grid
 
 MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _LEAST_KEPT = 0.75  # of the energy, halfway between two CFOs
@@ -56,6 +56,7 @@ class Folder:
         waves = waves / np.linalg.norm(waves, axis=1, keepdims=True)
         self._layout, self._waves, self._compiled = layout, waves, compiled
         self._cfos = cfo_grid(waves, max_cfo, _LEAST_KEPT)
+        self._whitened = Whitener(compiled)
         # A band that is nearly full needs delays between the samples too.
         self._steps = 2 if resolution(sent[0]) < 1.5 else 1
         self._banks = [self._bank(cfo) for cfo in self._cfos]
@@ -80,7 +81,7 @@ class Folder:
         self, samples: np.ndarray, period: float, repeats: int, false_alarm: float
     ) -> Track | None:
         """The first track in `repeats` periods of samples, which have no mean."""
-        channels, slope = whitened(samples), MOST_CLOCK_OFFSET * period * self._steps
+        channels, slope = self._whitened(samples), MOST_CLOCK_OFFSET * period * self._steps
         if not len(channels) or samples.shape[1] <= self._layout.window:
             return None
         # A sum's cost grows with the square of its length, so short ones go first.
@@ -134,7 +135,7 @@ class Folder:
 
     def best_powers(self, samples: np.ndarray) -> np.ndarray:
         """At each sample, for the CFO that matches best."""
-        channels, best = whitened(samples), np.zeros(1, np.float32)
+        channels, best = self._whitened(samples), np.zeros(1, np.float32)
         for index in range(len(self._cfos) if len(channels) else 0):
             best = np.maximum(best, self.powers(channels, index))
         return best[: len(best) // self._steps * self._steps].reshape(-1, self._steps).max(axis=1)

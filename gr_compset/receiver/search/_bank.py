@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp import SMALLEST_FFT, aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+from ...dsp import GROUP, SMALLEST_FFT, aligned_zeros, as_rows, bin_order, dft_plan, fft_size
 from ...waveforms import Layout
 from ._pattern import Pattern
 
 MEMORY_LIMIT = 2**31
-GROUP = 16  # windows that the compiled scan tests at once: two SIMD rows
 SUB_BANDS = SMALLEST_FFT  # each leaf of the FFT holds one bin of each
 BURST_SPAN = 5  # a burst is compared with a stretch this many times as long, around it
 _SHORTEST_FOR_RUNS = 512  # in shorter windows, a channel that can be found has a path that shows

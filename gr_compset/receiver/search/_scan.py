@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp import bin_order, from_rows, shared
+from ...dsp import GROUP, bin_order, from_rows, shared
 from ...dsp import vectors as v
-from ._bank import BURST_SPAN, GROUP, SUB_BANDS, Bank
+from ._bank import BURST_SPAN, SUB_BANDS, Bank
 from ._verify import threshold
 
 # Below these, a window's energy is float32's rounding error: of its own mean (6e-8 for each of a

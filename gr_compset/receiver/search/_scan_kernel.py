@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from ...dsp import aligned_zeros
+from ...dsp import GROUP, aligned_zeros
 from ...dsp import vectors as v
 from ...dsp.kernels import (
     LANES,
@@ -21,7 +21,7 @@ from ...dsp.kernels import (
     repeat_sum,
     totals,
 )
-from ._bank import GROUP, SUB_BANDS, Bank
+from ._bank import SUB_BANDS, Bank
 from ._scan import (
     ABSOLUTE_FLOOR,
     BLOCK_FLOOR,

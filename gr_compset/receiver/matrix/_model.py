@@ -1,0 +1,133 @@
+"""The preambles as a linear model: from taps to one channel's samples, and back.
+
+The antennas' correlations with each other are zero, so each antenna's taps are solved on their own.
+OFDM has an FFT window in each slot. Chips and templates have one window, padded with zeros.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp import DftPlan, shared
+from ...dsp import vectors as v
+from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble
+from ..estimate import Band, PathShape, ResidualTables, chip_tables, ofdm_tables
+
+_SWEEPS = 3  # shaped chips reach into each other's guards a little, which further sweeps take out
+
+
+class Model(NamedTuple):
+    is_ofdm: bool
+    is_exact: bool  # whether the correlation itself gives the taps, as with unshaped chips
+    starts: np.ndarray  # of the windows
+    span: int  # the most samples in one
+    lead: int  # by which timing moves the windows forward, to see earlier paths too
+    weights: np.ndarray  # 1 on each sample that lies in a window
+    spectra: np.ndarray  # (antennas, windows, bins)
+    band: Band
+    inverse_power: np.ndarray  # zero on unused carriers
+    early: int  # a row of taps has room for so many before delay zero
+    taps: int  # and for so many in all
+    sweeps: int
+    response_plan: DftPlan
+    paths: PathShape
+    residual: ResidualTables
+
+
+def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout) -> Model:
+    tables, size, backoff = ofdm_tables(first, layout), layout.body, layout.prefix // 4
+    starts = layout.prefix - backoff + layout.slot_len * np.arange(layout.slots, dtype=np.int64)
+    windows, weights = starts[:, None] + np.arange(size), v.zeros(layout.length)
+    weights[windows] = 1
+    spectra = np.fft.fft(np.array([each.samples for each in sent])[:, windows]) * tables.used
+    return Model(
+        is_ofdm=True,
+        is_exact=False,
+        starts=starts,
+        span=size,
+        lead=backoff,
+        weights=weights,
+        spectra=np.ascontiguousarray(spectra, np.complex64),
+        band=tables.band,
+        inverse_power=tables.inverse_power,
+        early=size // 4,
+        taps=size // 4 + size,
+        sweeps=1,
+        response_plan=tables.plan,
+        paths=tables.paths,
+        residual=tables.residual,
+    )
+
+
+def _chip_model(sent: list[Preamble], layout: Layout) -> Model:
+    tables = chip_tables(sent, layout)
+    size, power = tables.plan.size, v.times_conjugate(tables.spectra[0], tables.spectra[0])
+    return Model(
+        is_ofdm=False,
+        is_exact=isinstance(sent[0], ChipPreamble) and not tables.pad,
+        starts=np.zeros(1, np.int64),
+        span=size,
+        lead=layout.margin,
+        weights=np.ones(layout.length, np.complex64),
+        spectra=tables.spectra.reshape(len(sent), 1, size),
+        band=Band(power, tables.autocorrelation, size, size, 0.0, tables.paths.width, tables.plan),
+        inverse_power=v.zeros(0),
+        early=tables.pad,
+        taps=len(tables.autocorrelation),
+        sweeps=_SWEEPS if tables.pad and len(sent) > 1 else 1,
+        response_plan=tables.response_plan,
+        paths=tables.paths,
+        residual=tables.residual,
+    )
+
+
+def model_of(sent: list[Preamble], layout: Layout) -> Model:
+    if isinstance(sent[0], OfdmPreamble):
+        return _ofdm_model(sent[0], sent, layout)
+    return _chip_model(sent, layout)
+
+
+@shared
+def matched(samples: np.ndarray, model: Model) -> np.ndarray:
+    """For each antenna, Σ Y·conj(X) over the windows: the spectrum of its correlation."""
+    summed = v.zero_rows(len(model.spectra), model.band.plan.size)
+    for window in range(len(model.starts)):
+        spectrum = v.dft(samples[model.starts[window] :][: model.span], model.band.plan)
+        for antenna in range(len(summed)):
+            v.add_times_conjugate(summed[antenna], spectrum, model.spectra[antenna, window])
+    return summed
+
+
+@shared
+def response_of(taps: np.ndarray, early: int, plan: DftPlan) -> np.ndarray:
+    return v.dft(v.folded(taps, -early, plan.size), plan)
+
+
+@shared
+def synthesised(taps: np.ndarray, model: Model) -> np.ndarray:
+    """The samples in the windows, from a row of taps for each antenna."""
+    plan = model.band.plan
+    spectra, samples = v.zero_rows(len(model.starts), plan.size), v.zeros(len(model.weights))
+    for antenna in range(len(taps)):
+        response = response_of(taps[antenna], model.early, plan)
+        for window in range(len(spectra)):
+            v.add_times(spectra[window], response, model.spectra[antenna, window])
+    for window in range(len(spectra)):
+        v.put(samples[model.starts[window] :], v.inverse_dft(spectra[window], plan))
+    return samples
+
+
+@shared
+def least_squares(samples: np.ndarray, spans: np.ndarray, ridge: float, model: Model) -> np.ndarray:
+    """A row of taps for each antenna, of which those from spans[a, 0] to spans[a, 1] are fitted."""
+    taps, column = v.zero_rows(len(spans), model.taps), model.band.autocorrelation
+    summed, energy = matched(samples, model), column[0].real
+    for antenna in range(len(taps)):
+        first, stop = spans[antenna, 0], spans[antenna, 1]
+        lags = v.inverse_dft(summed[antenna], model.band.plan)
+        lags = v.wrapped(lags, first - model.early, stop - first)
+        if model.is_exact:
+            v.add_scaled(taps[antenna, first:], lags, 1 / energy + 0j)
+        else:
+            v.put(taps[antenna, first:], v.solve_nested(column, ridge * energy, lags, 0.0))
+    return taps
