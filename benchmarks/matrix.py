@@ -40,6 +40,18 @@ def weakest(p: Any, channels: int) -> float:
     return float(np.interp(0.9, np.maximum.accumulate(found), snrs))
 
 
+def false_alarms(p: Any, channels: int, antennas: int) -> str:
+    """Over those asked: on noise, and on traffic that reaches each channel by three paths."""
+    rng, count, rate = np.random.default_rng(0), 8_000_000, 1e-5
+    rx = cs.Receiver(p, false_alarm=rate, antennas=antennas, channels=channels)
+    noise = sim.noise(rng, channels * count).reshape(channels, -1)
+    plan = p if isinstance(p, cs.OfdmPreamble) else PREAMBLES["`802.11a`"]
+    traffic = sim.ofdm_traffic(rng, plan, count // plan.fft_len)[:count]
+    heard = np.array([np.convolve(traffic, sim.noise(rng, 3), "same") for _ in noise])
+    streams = noise, heard / heard.std() + 0.05 * noise
+    return ", ".join(f"{len(detect(rx, each)) / (rate * count):.1f}" for each in streams)
+
+
 def times(p: Any, channels: int, antennas: int) -> str:
     """For each sample of noise, and for each detection on top of that."""
     rng, rx = np.random.default_rng(0), cs.Receiver(p, antennas=antennas, channels=channels)
@@ -63,6 +75,9 @@ def main() -> None:
     for name, p in PREAMBLES.items():
         one, four = weakest(p, 1), weakest(p, 4)
         row(name, f"{one:.1f}", f"{four:.1f}", f"{one - four:.1f}")
+    header("false alarms over those asked", *(f"{c} × {a}" for c, a in SIZES[1:-1]))
+    for name, p in PREAMBLES.items():
+        row(name, *(false_alarms(p, *size) for size in SIZES[1:-1]))
     header("ns a sample, ms a detection", *(f"{c} × {a}" for c, a in SIZES))
     for name, p in PREAMBLES.items():
         row(name, *(times(p, *size) for size in SIZES))

@@ -55,6 +55,20 @@ def test_operations(count):
         assert np.allclose(ours, plain, rtol=0, atol=2e-5 * np.abs(plain).max())
 
 
+def on_groups(a):
+    powers = np.abs(a)
+    target = powers[: len(a) // 16 * 16].copy()
+    v.add_by_group(target, powers, powers[3:].copy(), 0.5)
+    return target, v.group_energies(a), *v.group_sums_and_peaks(powers)
+
+
+@pytest.mark.parametrize("count", [16, 47, 1000])
+def test_operations_on_groups(count):
+    a = sim.noise(np.random.default_rng(count), count)
+    for ours, plain in zip(compiled(on_groups, a)(a), on_groups(a), strict=True):
+        assert ours == pytest.approx(plain, rel=1e-5)
+
+
 def solve(column, target, penalty):
     return v.solve_nested(column, 0.1, target, penalty)
 

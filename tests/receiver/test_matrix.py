@@ -76,13 +76,13 @@ def test_ofdm_antennas_keep_their_papr(p, antennas):
 
 
 @pytest.mark.parametrize("antennas", [2, 4, 8])
-@pytest.mark.parametrize("p", KINDS, ids=repr)
+@pytest.mark.parametrize("p", [*KINDS, cs.ChipPreamble(31, 8, samples_per_chip=2)], ids=repr)
 def test_leakage_is_below_60_db(rng, p, antennas):
     rx, taps = cs.Receiver(p, antennas=antennas), np.zeros((1, antennas, 8), complex)
-    taps[0, -1] = sim.noise(rng, 8, 1 / 8)
-    cfo = 0.8 * rx.max_cfo
-    (found,) = detect(rx, sim.through_matrix(rng, p.for_antennas(antennas), taps, cfo=cfo))
-    assert errors(p, found, taps, cfo)[0, :-1].max() < 1e-6
+    for cfo in np.linspace(-1, 1, 12) * rx.max_cfo:
+        taps[0, -1] = sim.noise(rng, 8, 1 / 8)
+        (found,) = detect(rx, sim.through_matrix(rng, p.for_antennas(antennas), taps, cfo=cfo))
+        assert errors(p, found, taps, cfo)[0, :-1].max() < 1e-6
 
 
 @pytest.mark.parametrize("antennas, channels", [(2, 2), (4, 1), (1, 4), (8, 3)])
@@ -140,6 +140,18 @@ def test_unequal_dead_and_disturbed_channels(rng, kind):
 def test_a_signal_that_all_channels_hear_raises_no_false_alarms(rng):
     stream = sim.ofdm_traffic(rng, WIFI, 4000) + 0.05 * sim.noise(rng, 4 * 320_000).reshape(4, -1)
     assert len(detect(cs.Receiver(WIFI, false_alarm=1e-5, channels=4), stream)) <= 6
+
+
+@pytest.mark.parametrize("p", [WIFI, KINDS[-1]], ids=repr)
+def test_the_compiled_receiver_agrees_with_the_reference(rng, p):
+    taps = sim.noise(rng, 12).reshape(2, 2, 3)
+    stream = sim.through_matrix(rng, p.for_antennas(2), taps, 10, 1e-3)
+    (ours,), (plain,) = (
+        detect(cs.Receiver(p, antennas=2, channels=2, compiled=each), stream)
+        for each in (True, False)
+    )
+    assert (ours.offset, ours.cfo) == (plain.offset, pytest.approx(plain.cfo, rel=1e-3))
+    assert np.allclose(ours.response_matrix, plain.response_matrix, atol=1e-3)
 
 
 def test_mate_with_two_channels(rng):

@@ -13,7 +13,8 @@ from ...dsp import vectors as v
 from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble
 from ..estimate import Band, PathShape, ResidualTables, chip_tables, ofdm_tables
 
-_SWEEPS = 3  # shaped chips reach into each other's guards a little, which further sweeps take out
+# Shaped chips reach into each other's guards a little. Each sweep takes 8 dB or more off that.
+_MOST_SWEEPS = 12
 
 
 class Model(NamedTuple):
@@ -28,7 +29,7 @@ class Model(NamedTuple):
     inverse_power: np.ndarray  # zero on unused carriers
     early: int  # a row of taps has room for so many before delay zero
     taps: int  # and for so many in all
-    sweeps: int
+    most_sweeps: int
     response_plan: DftPlan
     paths: PathShape
     residual: ResidualTables
@@ -52,7 +53,7 @@ def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout) -> Mo
         inverse_power=tables.inverse_power,
         early=size // 4,
         taps=size // 4 + size,
-        sweeps=1,
+        most_sweeps=1,
         response_plan=tables.plan,
         paths=tables.paths,
         residual=tables.residual,
@@ -74,7 +75,7 @@ def _chip_model(sent: list[Preamble], layout: Layout) -> Model:
         inverse_power=v.zeros(0),
         early=tables.pad,
         taps=len(tables.autocorrelation),
-        sweeps=_SWEEPS if tables.pad and len(sent) > 1 else 1,
+        most_sweeps=_MOST_SWEEPS if tables.pad and len(sent) > 1 else 1,
         response_plan=tables.response_plan,
         paths=tables.paths,
         residual=tables.residual,
@@ -118,16 +119,18 @@ def synthesised(taps: np.ndarray, model: Model) -> np.ndarray:
 
 
 @shared
-def least_squares(samples: np.ndarray, spans: np.ndarray, ridge: float, model: Model) -> np.ndarray:
-    """A row of taps for each antenna, of which those from spans[a, 0] to spans[a, 1] are fitted."""
-    taps, column = v.zero_rows(len(spans), model.taps), model.band.autocorrelation
-    summed, energy = matched(samples, model), column[0].real
+def add_least_squares(
+    taps: np.ndarray, rest: np.ndarray, spans: np.ndarray, ridge: float, model: Model
+) -> None:
+    """Refine `taps`, which leave `rest`. Row a is fitted from spans[a, 0] to spans[a, 1]."""
+    column, summed = model.band.autocorrelation, matched(rest, model)
+    energy = column[0].real
     for antenna in range(len(taps)):
         first, stop = spans[antenna, 0], spans[antenna, 1]
-        lags = v.inverse_dft(summed[antenna], model.band.plan)
+        fitted, lags = taps[antenna, first:stop], v.inverse_dft(summed[antenna], model.band.plan)
         lags = v.wrapped(lags, first - model.early, stop - first)
         if model.is_exact:
-            v.add_scaled(taps[antenna, first:], lags, 1 / energy + 0j)
+            v.add_scaled(fitted, lags, 1 / energy + 0j)
         else:
-            v.put(taps[antenna, first:], v.solve_nested(column, ridge * energy, lags, 0.0))
-    return taps
+            v.add_scaled(lags, fitted, -ridge * energy + 0j)  # so further sweeps keep the ridge
+            v.add(fitted, v.solve_nested(column, ridge * energy, lags, 0.0))

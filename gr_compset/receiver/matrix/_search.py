@@ -20,7 +20,7 @@ from ._scan import add_scores, passing
 from ._verify import Evidence, verify_tables, weigh
 from ._whiten import Whitener
 
-_LEAST_KEPT = 0.85  # of the energy, halfway between two CFOs of the scan; the test refines them
+_LEAST_KEPT = 0.77  # of the energy, halfway between two CFOs of the scan; the test refines them
 _UNEVEN_BY_CHANCE = 1.25
 _RUN_CAUTION = 10.0  # a run's degrees of freedom are only estimated, so it gets less of the chance
 _HOPELESS = 0.5  # of the margin; a better CFO cannot double it
@@ -82,8 +82,8 @@ class MatrixSearch:
             self._weigh = dsp.compiled(weigh, v.zero_rows(1, 1), 0.0, layout, self._tables)
 
     def set_false_alarm(self, rate: float) -> None:
-        """The CFOs and the runs share it. Neighbouring ones pass together about half the time."""
-        self._chance = rate / (len(self._cfos) + (len(self._runs) - 1) / 2)
+        """The CFOs and the runs share it. The test's finer CFOs double the chances to pass."""
+        self._chance = rate / (2 * len(self._cfos) + len(self._runs) - 1)
 
     def _dof(self, entries: int, run: int) -> float:
         return entries * max(run / self._width, 1)

@@ -16,7 +16,7 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
 from ..estimate import ANY_START, LEAST_RIDGE, short_channel
-from ._model import Model, least_squares, matched, synthesised
+from ._model import Model, add_least_squares, matched, synthesised
 
 _MOST_STEPS = 10
 _LEAST_NOISE = 1e-13  # of a channel's power: float32's rounding
@@ -75,15 +75,17 @@ def _fit_carriers(
 @shared
 def _fit_guard(turned: np.ndarray, state: State, channel: int, model: Model) -> None:
     """Least squares for a tap on each sample of the guard."""
-    taps, rest = state.taps[channel], turned
-    for sweep in range(model.sweeps):
+    taps, ridge = v.zero_rows(len(model.spectra), model.taps), _ridge(state, channel)
+    rest, left = turned, math.inf
+    for sweep in range(model.most_sweeps):
         if sweep:
             rest = v.difference(turned, synthesised(taps, model))
-        more = least_squares(rest, state.spans[channel], _ridge(state, channel), model)
-        for antenna in range(len(taps)):
-            if sweep:
-                v.add(more[antenna], taps[antenna])
-            v.put(taps[antenna], more[antenna])
+            before, left = left, v.energy(rest)
+            if before - left < _SETTLED * left / len(rest):
+                break
+        add_least_squares(taps, rest, state.spans[channel], ridge, model)
+    for antenna in range(len(taps)):
+        v.put(state.taps[channel, antenna], taps[antenna])
 
 
 @shared
@@ -105,7 +107,8 @@ def _fit(turned: np.ndarray, state: State, channel: int, layout: Layout, model: 
 @shared
 def _unexplained(slope: np.ndarray, state: State, channel: int, model: Model) -> np.ndarray:
     """The part of `slope` that this channel's taps cannot take up."""
-    taps = least_squares(slope, state.spans[channel], _ridge(state, channel), model)
+    taps = v.zero_rows(len(model.spectra), model.taps)
+    add_least_squares(taps, slope, state.spans[channel], _ridge(state, channel), model)
     return v.difference(slope, synthesised(taps, model))
 
 
