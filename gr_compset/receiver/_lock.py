@@ -184,8 +184,7 @@ class Lock:
     def _lags(self, samples: np.ndarray, start: int, before: int) -> np.ndarray:
         """Of each entry, from `before` lags before `start` to as many beyond reach."""
         layout = self.tools.engine.layout
-        part = finite(samples[:, start - before : start + layout.length + layout.reach + before])
-        part = part - part.mean(axis=1, keepdims=True)
+        part = samples[:, start - before : start + layout.length + layout.reach + before]
         lags = self.tools.matcher.lags(part, self.cfo)
         return lags.reshape(-1, lags.shape[-1])
 
@@ -293,9 +292,9 @@ class Lock:
     def _measure_average(self, coherence: Coherence) -> Detection | None:
         engine, count, width = self.tools.engine, self.added, self.tools.profile.width
         cut, pad = self.tools.aligner.spare + self.slack, engine.context + engine.layout.margin
-        segment = np.pad(
-            self._sum.mean(coherence, cut), ((0, 0), (pad, pad)), constant_values=np.nan
-        )
+        mean = self._sum.mean(coherence, cut)
+        segment = np.full((len(mean), mean.shape[1] + 2 * pad), np.nan, np.complex64)
+        segment[:, pad:-pad] = mean
         start, period = pad + self._side - cut, self.schedule.period + coherence.drift / count
         if not (found := self._locate(segment, start)):
             return None

@@ -46,7 +46,7 @@ class Repeating:
                 f"acquire, and the limit is 2 GiB: average can be up to "
                 f"{int(average * _MEMORY_LIMIT / needed)}"
             )
-        profile = Profile(first, layout, response_len(first))
+        profile = Profile(first, layout, response_len(first), compiled)
         self.tools = Tools(
             engine,
             Aligner(first, compiled),

@@ -4,7 +4,8 @@ from ._align import Aligner, Matcher
 from ._average import Average, finite
 from ._coherence import Coherence, measure_coherence
 from ._fold import MOST_CLOCK_OFFSET, Folder, Track, period_in
-from ._schedule import Origin, Profile, Schedule
+from ._profile import Profile
+from ._schedule import Origin, Schedule
 
 __all__ = [
     "MOST_CLOCK_OFFSET",

@@ -53,9 +53,17 @@ def _add_repeats(
                 v.add_scaled(part, samples[whole:], gain)
 
 
-def _lags(samples: np.ndarray, matched: np.ndarray, count: int, plan: DftPlan) -> np.ndarray:
-    matched, plan = v.borrowed(matched), v.borrowed(plan)
-    return v.inverse_dft(v.times(v.dft(samples, plan), matched), plan)[:count]
+def _lags(out: np.ndarray, samples: np.ndarray, matched: np.ndarray, plan: DftPlan) -> None:
+    """A row for each of `matched`, without the samples' mean or what is missing."""
+    matched, plan, values = v.borrowed(matched), v.borrowed(plan), v.copied(samples)
+    v.blank_above(values, v.LARGEST_POWER)
+    spectrum = v.dft(v.affine(values, 1 + 0j, -v.total(values) / len(values)), plan)
+    for row in range(len(out)):
+        v.put(out[row], v.inverse_dft(v.times(spectrum, matched[row]), plan))
+
+
+def _mean(samples: np.ndarray) -> complex:
+    return v.total(samples) / len(samples)
 
 
 class Matcher:
@@ -65,22 +73,21 @@ class Matcher:
         self._waves, self._lags = np.array([each.samples for each in sent]), _lags
         self._matched = lru_cache(maxsize=4)(self._spectra)
         if compiled:
-            self._lags = dsp.compiled(_lags, np.zeros(0, "c8"), np.zeros(0, "c8"), 0, dft_plan(64))
+            rows = v.zero_rows(1, 1)
+            self._lags = dsp.compiled(_lags, rows, rows[0], rows, dft_plan(64))
 
     def _spectra(self, steps: int, size: int) -> np.ndarray:
         turn = v.phasor(self._waves.shape[1], steps * _CFO_STEP / self._waves.shape[1], 0.0)
-        return np.fft.fft(self._waves * turn, size).conj().astype(np.complex64)
+        return np.fft.fft(self._waves * turn, size).conj().astype(np.complex64, order="C")
 
     def lags(self, samples: np.ndarray, cfo: float) -> np.ndarray:
         """(channels, antennas, lags), wherever the preamble lies wholly on the samples."""
         size, length = fft_size(samples.shape[1]), self._waves.shape[1]
-        matched, count = (
-            self._matched(round(cfo * length / _CFO_STEP), size),
-            samples.shape[1] - length + 1,
-        )
-        return np.array(
-            [[self._lags(row, each, count, dft_plan(size)) for each in matched] for row in samples]
-        )
+        matched = self._matched(round(cfo * length / _CFO_STEP), size)
+        lags = np.empty((len(samples), len(matched), samples.shape[1] - length + 1), np.complex64)
+        for out, row in zip(lags, samples, strict=True):
+            self._lags(out, row, matched, dft_plan(size))
+        return lags
 
 
 class Aligner:
@@ -94,9 +101,10 @@ class Aligner:
         inside = np.sqrt(np.maximum(1 - (2 * distances / taps) ** 2, 0))
         beta = 5.65 if taps * free > 3 else 4.0  # a full band gains more from a steeper edge
         self._table = (np.sinc(distances) * np.i0(beta * inside) / np.i0(beta)).astype(np.float32)
-        self.spare, self._add = taps // 2 + 2, _add_repeats
+        self.spare, self._add, self.mean = taps // 2 + 2, _add_repeats, _mean
         if compiled:
             none = np.zeros(0, np.complex64)
+            self.mean = dsp.compiled(_mean, none)
             self._add = dsp.compiled(
                 _add_repeats, none, none, 0.0, 0.0, 0, 0.0, 0.0, 0.0, self._table
             )

@@ -1,5 +1,6 @@
 """The sum of one average's repeats, kept in parts until it is known how they must be turned."""
 
+import cmath
 import copy
 
 import numpy as np
@@ -28,7 +29,8 @@ class Average:
 
     @property
     def sizes(self) -> np.ndarray:
-        return np.diff(np.minimum(np.arange(len(self.parts) + 1) * self.part_size, self.repeats))
+        starts = range(0, self.repeats, self.part_size)
+        return np.array([min(self.part_size, self.repeats - start) for start in starts])
 
     @property
     def dc_offset(self) -> complex:
@@ -45,17 +47,22 @@ class Average:
         self._aligner.add(
             self.parts[-1], samples, first, step, period, count, self.repeats * turn % 1, turn % 1
         )
-        self._raw_sum += count * complex(finite(samples[0, :: samples.shape[1] // 4096 | 1]).mean())
+        mean = self._aligner.mean(samples[0])
+        self._raw_sum += count * (mean if cmath.isfinite(mean) else finite(samples[0]).mean())
         self.repeats += count
 
     def mean(self, coherence: Coherence, cut: int) -> np.ndarray:
         """Aligned with the first repeat, and without `cut` samples at either end."""
         sizes, total = self.sizes, np.zeros_like(self.parts[0][:, 2 * cut :])
         places = (np.cumsum(sizes) - (sizes + 1) / 2) / self.repeats
-        for part, place in zip(self.parts, places, strict=True):
+        for rows, place in zip(self.parts, places, strict=True):
+            part = rows if all(map(self._is_finite, rows)) else finite(rows)
             self._aligner.add(
-                total, finite(part), cut + coherence.drift * place, phase=coherence.cycles * place
+                total, part, cut + coherence.drift * place, phase=coherence.cycles * place
             )
         # What was left of the CFO also turned the repeats within each part, and weakened their sum.
         turn = coherence.cycles / self.repeats
-        return total / np.float32(np.sum(sizes * np.sinc(turn * sizes) / np.sinc(turn)))
+        return total * np.float32(np.sinc(turn) / (sizes @ np.sinc(turn * sizes)))
+
+    def _is_finite(self, samples: np.ndarray) -> bool:
+        return cmath.isfinite(self._aligner.mean(samples))

@@ -8,6 +8,7 @@ A grid finds the cycles and the drift, and Gauss-Newton steps refine them.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +27,26 @@ class Coherence(NamedTuple):
     has_ended: bool  # whether the last block holds none
 
 
+@lru_cache(maxsize=16)
 def _fast_below(count: int) -> int:
     from scipy import fft
 
     return next(n for n in range(count, 0, -1) if fft.next_fast_len(n) == n)
 
 
+def _median(values: np.ndarray) -> float:
+    """np.median takes ten times as long on so few."""
+    middle = (len(values) - 1) // 2, len(values) // 2
+    ordered = np.partition(values, middle)
+    return float(ordered[middle[0]] + ordered[middle[1]]) / 2
+
+
 def _phasors(cycles: np.ndarray) -> np.ndarray:
     """exp(2πj·cycles), several times as fast in float32."""
     radians = (2 * np.pi * cycles).astype(np.float32)
-    return np.stack([np.cos(radians), np.sin(radians)], axis=-1).view(np.complex64)[..., 0]
+    phasors = np.empty(radians.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(radians), np.sin(radians)
+    return phasors
 
 
 def _coarse(
@@ -79,14 +90,14 @@ def measure_coherence(
     cycles, drift = _coarse(
         spectra, places, frequencies, np.arange(-count, count + 1) * 0.6 / (high - low)
     )
-    is_settled = False
+    is_settled, shares = False, (sizes / sizes.sum()).astype(np.float32)[:, None, None]
     for steps_left in reversed(range(4)):
         aligned = spectra * _phasors(np.outer(places, frequencies * drift - cycles))[:, None]
         parts = fft.ifft(aligned)
-        mean = np.average(parts, axis=0, weights=sizes)
+        mean = (shares * parts).sum(axis=0)
         power = np.sum(np.abs(mean) ** 2, axis=0)
         is_path = power >= min(
-            max(_SURE_PATH * np.median(power), 1e-3 * power.max()), power.max() / 2
+            max(_SURE_PATH * _median(power), 1e-3 * power.max()), power.max() / 2
         )
         if is_settled:
             break
@@ -104,12 +115,12 @@ def measure_coherence(
                 float(np.clip(drift + step[1], -most_drift, most_drift)),
             )
 
-    blocks = np.array(
-        [each.mean(axis=0) for each in np.array_split(parts, min(_BLOCKS, len(parts)))]
-    )
+    blocks = parts
+    if len(parts) > _BLOCKS:
+        blocks = np.array([each.mean(axis=0) for each in np.array_split(parts, _BLOCKS)])
     spread = np.sum(np.abs(blocks - blocks.mean(axis=0)) ** 2, axis=(0, 1))  # at each delay
     dof, paths = (len(blocks) - 1) * lags.shape[1], int(is_path.sum())
-    noise = np.median(spread) / (dof - 1 / 3)  # of one block's entry; most delays have no path
+    noise = _median(spread) / (dof - 1 / 3)  # of one block's entry; most delays have no path
     independent = dof * max(paths * (high - low) / 2, 1)
     chance = 1.2 * (1 + math.sqrt(26 / independent) + 13 / independent)
     signal, expected = len(blocks) * power[is_path].sum(), dof * paths * noise
@@ -117,7 +128,7 @@ def measure_coherence(
     floor, last = lags.shape[1] * paths * noise, np.sum(np.abs(blocks[-1][:, is_path]) ** 2)
     has_ended = moves and last < 4 * floor + 1e-4 * signal / len(blocks) < signal / len(blocks) / 2
     amplitudes = np.sum((parts * (mean * is_path).conj()).real, axis=(1, 2))
-    scatter = np.median(np.diff(amplitudes) ** 2) / 0.91  # the median of 2·χ², with one degree
+    scatter = _median(np.diff(amplitudes) ** 2) / 0.91  # the median of 2·χ², with one degree
     return Coherence(
         float(cycles), drift, bool(moves), _onset(amplitudes, scatter), bool(has_ended)
     )
