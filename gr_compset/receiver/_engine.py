@@ -91,6 +91,8 @@ class Engine:
             first = self._estimate(again, again.cfo) if again.passed else plain
             if first is None:
                 return None
+            if plain and plain.share > first.share:  # what was taken out was the preamble's own
+                parts, first = self._canceller.no_parts(raw), plain
             parts = self._next_parts(raw, parts, first)
             if plain is None or parts.found_any:
                 return self._among_others(raw, origin, parts, first, hypothesis, cfo)

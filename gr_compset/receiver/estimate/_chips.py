@@ -22,7 +22,16 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import SPARE_CHIPS, Layout
 from ._chip_timing import ChipTiming, correlate, time_chips
-from ._fit import LEAST_NOISE, LEAST_RIDGE, SETTLED, CfoStep, Estimate, cfo_step, pivoted
+from ._fit import (
+    LEAST_NOISE,
+    LEAST_RIDGE,
+    SETTLED,
+    CfoStep,
+    Estimate,
+    cfo_step,
+    pivoted,
+    projected_cfo_step,
+)
 from ._residual import judge
 from ._tables import ChipTables
 
@@ -34,6 +43,7 @@ _FIRST_RIDGE, _MOST_RIDGE = 1e-3, 0.1  # of E: where it starts, and where it bia
 _SPOILT, _CLEARLY_SPOILT = 4.0, 10.0
 _NOISY_TAPS = 0.02  # of the fit's energy; less noise than this slows the CFO step by under 2%
 _SURE_TAP = 6.0  # times a tap's variance: noise passes 0.25% of the time
+_LEAST_CFO_SHARE = 1e-3  # of a CFO's effect; the taps' own misfit of a delay is about as large
 _LEAST_DC_SHARE = 0.02  # of a constant that the taps leave: it caps the DC step at 50 times
 
 
@@ -139,11 +149,24 @@ def _fit_taps(
 
 
 @shared
+def _unexplained(wave: np.ndarray, tables: ChipTables, ridge: float) -> np.ndarray:
+    """What the taps leave of `wave`."""
+    return v.difference(wave, _synthesise(_solve_taps(wave, tables, ridge), tables, len(wave)))
+
+
+@shared
 def _dc_gain(constant: np.ndarray, tables: ChipTables, ridge: float) -> float:
     """1 / ‖what the taps leave of a constant‖², since they soak up part of a DC error."""
-    fitted = _synthesise(_solve_taps(constant, tables, ridge), tables, len(constant))
-    left = _usable(tables) - v.inner(constant, fitted).real
+    left = v.inner(constant, _unexplained(constant, tables, ridge)).real
     return 1 / max(left, _LEAST_DC_SHARE * _usable(tables))
+
+
+def takes_cfo_for_delay(template: np.ndarray, tables: ChipTables) -> bool:
+    """Whether the taps explain a CFO wholly, as they do for one sweep of a chirp."""
+    middle = np.roll(template, tables.first_usable // 2)  # a path in the middle of the taps
+    slope = _masked(v.ramped(middle, len(template) / 2), tables)
+    left = _unexplained(slope, tables, LEAST_RIDGE * tables.autocorrelation[0].real)
+    return v.energy(left) < _LEAST_CFO_SHARE * v.energy(slope)
 
 
 @shared
@@ -223,6 +246,7 @@ def estimate_chips(
     """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
     tables = v.borrowed(tables)
     timing, length = time_chips(segment, layout, tables, cfo, dc), layout.length
+    guess, is_template = cfo, tables.first_usable > 0
     energy, head, step = tables.autocorrelation[0].real, v.zeros(0), CfoStep(0.0, 0.0, 0.0)
     ridge, dc_gain, explained, retimings = _FIRST_RIDGE * energy, 0.0, 0.0, _MOST_RETIMINGS
     for attempt in range(_MOST_STEPS):
@@ -243,9 +267,13 @@ def estimate_chips(
             dc += dc_error * dc_gain
             explained, settled = explained + v.power(dc_error) / length, False
         if max_cfo > 0:
-            step = _cfo_step(fit, tables)
+            if is_template:
+                slope = _unexplained(v.ramped(fit.fitted, length / 2), tables, ridge)
+                step = projected_cfo_step(slope, fit.residual, fit.noise, cfo - guess)
+            else:
+                step = _cfo_step(fit, tables)
             cfo, explained = cfo + step.change, explained + step.explained
-            settled = settled and step.explained < fit.noise
+            settled = settled and step.explained < fit.noise and not (is_template and step.change)
 
         if attempt == _MOST_STEPS - 1:
             break

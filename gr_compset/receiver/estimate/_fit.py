@@ -14,6 +14,8 @@ LEAST_RIDGE = 1e-5  # any less, and rounding error grows into the unused band
 # Fitting one more unknown to noise explains one sample's power on average, and more than four
 # samples' 2% of the time. So a step that explains less needs no new fit.
 SETTLED = 4.0
+_HALF_A_DEVIATION = 0.125  # of the noise power: one real unknown's deviation explains half of it
+_GUESS_ERROR = 0.25  # cycles over the preamble: the search's CFO is seldom further off
 
 
 class Estimate(NamedTuple):
@@ -53,6 +55,27 @@ def cfo_step(fitted: np.ndarray, residual: np.ndarray) -> CfoStep:
     spread = v.energy(ramped) + 1e-30
     radians = v.inner(ramped, residual).imag / spread
     return CfoStep(radians / (2 * math.pi), len(fitted) / 2 + pivot, radians**2 * spread)
+
+
+@shared
+def projected_cfo_step(
+    slope: np.ndarray, residual: np.ndarray, noise: float, moved: float
+) -> CfoStep:
+    """The step where the taps take up much of a CFO error, so that `cfo_step` would crawl.
+
+    That is so with one OFDM symbol, and with a chirp, which a CFO seems to delay. `slope` is the
+    part of g that no taps explain (variable projection). As little may be left, a Gaussian prior
+    holds the CFO near the first guess, from which it has `moved` by m radians a sample:
+    ω = (Im⟨slope, r⟩ - λ·m) / (‖slope‖² + λ), with λ = σ² / (2 · the prior's variance).
+
+    Such a step changes more than the taps' phase, so it needs a new fit. A small one is left out.
+    """
+    prior = noise / (2 * (2 * math.pi * _GUESS_ERROR / len(slope)) ** 2)
+    spread = v.energy(slope) + prior
+    radians = (v.inner(slope, residual).imag - prior * 2 * math.pi * moved) / spread
+    if radians**2 * spread < _HALF_A_DEVIATION * noise:
+        return CfoStep(0.0, 0.0, 0.0)
+    return CfoStep(radians / (2 * math.pi), len(slope) / 2, radians**2 * spread)
 
 
 @shared

@@ -92,6 +92,16 @@ def short_channel(
 
 
 @shared
+def same_taps(taps: Taps, lags: np.ndarray, backoff: int, band: Band) -> Taps:
+    """Least squares for other `lags`, with the delays that `taps` have."""
+    first, ridge = backoff - taps.early, LEAST_RIDGE * band.autocorrelation[0].real
+    target = v.wrapped(lags, first, len(taps.values))
+    values = v.solve_nested(band.autocorrelation, ridge, target, 0.0)
+    response = v.dft(v.folded(values, first, band.plan.size), band.plan)
+    return Taps(values, taps.early, response, 0.0, 0.0)
+
+
+@shared
 def from_offset(response: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
     """With DC in the middle, and delay zero at the first path instead of the FFT window."""
     size = len(response)

@@ -57,6 +57,7 @@ class OfdmTables(NamedTuple):
     unused: np.ndarray  # 1 on every other bin
     inverse_power: np.ndarray  # zero on unused carriers
     slope: np.ndarray  # j times each carrier's frequency
+    hides_cfo: bool  # whether the carriers' own estimates take up most of a CFO error
     sidelobe: float  # a lone path's highest, in power, beyond SIDELOBE_WIDTHS
     plan: DftPlan
     sent: np.ndarray  # the samples, with `fft_len` zeros on either side
@@ -134,6 +135,15 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
     )
 
 
+def _hides_cfo(spectra: np.ndarray, inverse_power: np.ndarray, layout: Layout) -> bool:
+    """Each carrier's own gain takes up an eighth of a pair's slope, and all of one symbol's."""
+    bodies = np.fft.ifft(spectra)
+    times = layout.slot_len * np.arange(layout.slots)[:, None] + np.arange(layout.body)
+    slopes = np.fft.fft(bodies * (times - np.average(times, weights=np.abs(bodies) ** 2)))
+    taken_up = np.sum(np.abs(np.sum(slopes * spectra.conj(), axis=0)) ** 2 * inverse_power)
+    return bool(taken_up > 0.5 * np.sum(np.abs(slopes) ** 2))
+
+
 def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
     size = preamble.fft_len
     samples = preamble.samples.astype(np.complex128)
@@ -160,6 +170,7 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
         unused=(~used).astype(np.complex64),
         inverse_power=inverse_power.astype(np.complex64),
         slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
+        hides_cfo=_hides_cfo(spectra, inverse_power, layout),
         sidelobe=float(far.max(initial=0) / autocorrelation[0].real) ** 2,
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),

@@ -76,6 +76,12 @@ class Canceller:
         cleaned = (raw - values + others.rest).astype(np.complex64)
         return Parts(cleaned, others, np.zeros_like(values), 0.0, False, False)
 
+    def no_parts(self, raw: np.ndarray) -> Parts:
+        """A start from the samples as they are."""
+        nothing = np.zeros(len(raw), np.complex64)
+        gain = np.ones(self.bands.context, np.float32)
+        return Parts(raw, _Others(nothing, gain, nothing, nothing), nothing, 0.0, False, False)
+
     def next_parts(self, raw: np.ndarray, last: Parts, start: int, cfo: float, snr: float) -> Parts:
         """With the first path at raw[start], and the CFO and SNR that `last.cleaned` gave."""
         values, present = zero_missing(raw)

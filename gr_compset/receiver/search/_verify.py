@@ -33,6 +33,7 @@ _FEW_CHIPS_SHARE = 0.6  # n chips score n at most, and through a weak echo 0.6·
 # With traffic in the missing half, chance comes near that, so tests/receiver fixes 0.59: there,
 # no half preamble passes, and a recorded frame that lacks its first third does.
 _WEAKER_HALF = 0.59
+_EVEN_ENOUGH = 0.8  # of the other half's energy: paths move that much in any preamble, by chance
 _HALVES_DIFFER = 2.5  # deviations; at the threshold, 2% of whole preambles differ by as much
 
 
@@ -41,6 +42,20 @@ class _Correlation(NamedTuple):
     lags: np.ndarray
     in_band: float  # the energy of all `pattern.lags` lags
     crowding: float  # how many times fewer bins hold that energy than white noise would fill
+
+
+class _Pieces(NamedTuple):
+    """A `_Part`'s values, for each piece of the window."""
+
+    matches: np.ndarray
+    variances: np.ndarray
+    delivered: np.ndarray
+
+
+class _Part(NamedTuple):
+    match: float  # along the phase of the whole window's
+    variance: float
+    delivered: float  # the energy that the paths found put there
 
 
 @shared
@@ -152,32 +167,53 @@ def _through_paths(near: np.ndarray, least: float, pattern: Pattern) -> np.ndarr
 
 
 @shared
-def _is_lopsided(match: float, energy: float, whole_match: float, whole_energy: float) -> bool:
-    """Whether the rest matches clearly worse than this part, each in its own noise deviations."""
-    floor = 1e-6 * whole_energy
-    this = match / math.sqrt(max(energy, floor))
-    other = (whole_match - match) / math.sqrt(max(whole_energy - energy, floor))
-    weaker, stronger = min(this, other), max(this, other)
-    return weaker < _WEAKER_HALF * stronger and stronger - weaker > _HALVES_DIFFER
+def _part(pieces: _Pieces, start: int, stop: int) -> _Part:
+    return _Part(
+        v.total(pieces.matches[start:stop]).real,
+        v.total(pieces.variances[start:stop]).real,
+        v.total(pieces.delivered[start:stop]).real,
+    )
 
 
 @shared
-def _is_whole(products: np.ndarray, pattern: Pattern) -> bool:
+def _falls_short(weak: float, strong: float, weak_energy: float, strong_energy: float) -> bool:
+    """A match in noise deviations goes with the root of the energy that the paths deliver.
+
+    That is unequal where the preamble sweeps through a fade, as a chirp does.
+    """
+    due = strong * math.sqrt(min(weak_energy / (_EVEN_ENOUGH * strong_energy + 1e-30), 1.0))
+    return weak < _WEAKER_HALF * due and due - weak > _HALVES_DIFFER
+
+
+@shared
+def _is_lopsided(part: _Part, whole: _Part) -> bool:
+    """Whether this part or the rest matches clearly worse than the other leads one to expect."""
+    floor, rest_energy = 1e-6 * whole.variance, max(whole.delivered - part.delivered, 0.0)
+    this = part.match / math.sqrt(max(part.variance, floor))
+    rest = (whole.match - part.match) / math.sqrt(max(whole.variance - part.variance, floor))
+    if this < rest:
+        return _falls_short(this, rest, part.delivered, rest_energy)
+    return _falls_short(rest, this, rest_energy, part.delivered)
+
+
+@shared
+def _is_whole(products: np.ndarray, expected: np.ndarray, pattern: Pattern) -> bool:
     """Tries each half that starts at a sixteenth, and the first and third quarters together."""
-    whole = v.total(products)
-    matches = v.scaled(v.totals(products, pattern.edges), whole.conjugate() / abs(whole))
-    energies = v.totals(v.times_conjugate(products, products), pattern.edges)
-    count, energy = len(matches), v.total(energies).real
+    match, count = v.total(products), len(pattern.centres)
+    pieces = _Pieces(
+        v.scaled(v.totals(products, pattern.edges), match.conjugate() / abs(match)),
+        v.totals(v.times_conjugate(products, products), pattern.edges),
+        v.totals(v.times_conjugate(expected, expected), pattern.edges),
+    )
+    whole = _part(pieces, 0, count)
     for first in range(0, count // 2, max(count // 16, 1)):
-        half = slice(first, first + count // 2)
-        if _is_lopsided(
-            v.total(matches[half]).real, v.total(energies[half]).real, abs(whole), energy
-        ):
+        if _is_lopsided(_part(pieces, first, first + count // 2), whole):
             return False
-    one, three = slice(0, count // 4), slice(count // 2, 3 * count // 4)
-    match = v.total(matches[one]).real + v.total(matches[three]).real
-    part = v.total(energies[one]).real + v.total(energies[three]).real
-    return not _is_lopsided(match, part, abs(whole), energy)
+    one, three = _part(pieces, 0, count // 4), _part(pieces, count // 2, 3 * count // 4)
+    both = _Part(
+        one.match + three.match, one.variance + three.variance, one.delivered + three.delivered
+    )
+    return not _is_lopsided(both, whole)
 
 
 @shared
@@ -222,6 +258,7 @@ def verify(
         and v.power(found.lags[v.strongest(found.lags)]) > _STRONGER_ELSEWHERE * strongest
     ):
         return False, cfo  # a sidelobe of something else
+    expected = v.copied(pattern.window)
     if layout.reach:
         expected = _through_paths(
             near, variance * (_LIKELY_PATH if is_run else _SURE_PATH), pattern
@@ -230,4 +267,4 @@ def verify(
     in_time = min(threshold(pattern.time_dof, log_odds), _FEW_CHIPS_SHARE * pattern.time_dof)
     if v.power(v.total(products)) <= in_time * v.energy(products):
         return False, cfo
-    return path_share > _SURELY_WHOLE or _is_whole(products, pattern), cfo
+    return path_share > _SURELY_WHOLE or _is_whole(products, expected, pattern), cfo
