@@ -1,7 +1,7 @@
 """A fading channel that states its own truth."""
 
 import math
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .. import dsp
 from .._checks import positive, real, sample_array, whole
 from ._fading import MatrixFading, correlation_root
-from ._filters import HALF_SPAN, clock_table, convolve_changing, interpolator, resample
+from ._filters import HALF_SPAN, clock_table, convolve_changing, droop, interpolator, resample
 from ._profiles import Paths, find_paths
 
 _MOST_TURN = 0.11  # radians between knots: a chord then errs by θ²/8 at most, or -56 dB
@@ -25,6 +25,11 @@ def _kernels() -> tuple[Any, Any]:
         dsp.compiled(convolve_changing, _EMPTY, matrix, matrix, 0, 0, 0.0, dsp.dft_plan(64)),
         dsp.compiled(resample, _EMPTY, 0, 0, 0, 0.0, matrix),
     )
+
+
+@lru_cache(maxsize=2)
+def _droops(delays: tuple[float, ...], fft_len: int) -> np.ndarray:
+    return np.array([droop(delay, fft_len) for delay in delays], np.complex64)
 
 
 class FadingChannel:
@@ -106,13 +111,17 @@ class FadingChannel:
     def response(self, index: float, fft_len: int) -> np.ndarray:
         """The response at output sample `index`, with DC in the middle and without the CFO.
 
-        It includes the delay that the clock offset has built up by then. With several antennas or
-        channels it is (channels, antennas, fft_len).
+        It includes the delay that the clock offset has built up by then, and the loss that a delay
+        between samples has beyond 80% of the band. With several antennas or channels it is
+        (channels, antennas, fft_len).
         """
         index, fft_len = real("index", index), whole("fft_len", fft_len, 1, 2**20)
         frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
         delays = index - (index - self._delays) / self._stretch
-        entries = self._fading.at(index) @ np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        paths = np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        entries = self._fading.at(index) @ (paths * _droops(tuple(self._delays), fft_len))
+        if self.clock_ppm:
+            entries *= droop(index - index / self._stretch, fft_len)
         return entries.reshape(self.channels, self.antennas, -1) if len(entries) > 1 else entries[0]
 
     def push(self, samples: Any) -> np.ndarray:

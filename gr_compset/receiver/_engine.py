@@ -103,7 +103,7 @@ class Engine:
         return self._estimator.estimate(screened.segment, cfo, screened.mean, screened.level)
 
     def _next_parts(self, raw: np.ndarray, parts: Parts, found: Estimate) -> Parts:
-        start = self.context + found.offset
+        start = self.context + found.start
         return self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
 
     def _among_others(
@@ -131,24 +131,23 @@ class Engine:
         return Examined(detection, found.share, parts.cleaned)
 
     def _describe(self, found: Estimate, screened: Screened, origin: int) -> Detection:
-        offset, fraction, cfo, snr, dc, taps_start, taps, mate, response, raw, flags, _ = found
-        if screened.on_rail and snr < _NOISE_FREE:
+        first, flags = origin + self.context, found.flags
+        if screened.on_rail and found.snr < _NOISE_FREE:
             flags |= CLIPPING
-        first, dc = origin + self.context, screened.mean + dc * screened.level
         detection = Detection(
-            first + offset,
-            fraction,
-            cfo,
-            10 * math.log10(snr),
-            taps,
-            first + taps_start,
-            response,
-            dc,
+            offset=first + found.offset,
+            fraction=found.fraction,
+            cfo=found.cfo,
+            snr_db=10 * math.log10(found.snr),
+            taps=found.taps,
+            taps_start=first + found.taps_start,
+            response=found.response,
+            dc_offset=screened.mean + found.dc * screened.level,
         )
-        if flags or abs(cfo) > self.max_cfo:
-            detection.doubts = doubts_of(flags, cfo, snr, self.max_cfo, self.layout)
-        if len(mate):
-            detection.mate_taps = mate
-        if len(raw):
-            detection.raw_response = raw
+        if flags or abs(found.cfo) > self.max_cfo:
+            detection.doubts = doubts_of(flags, found.cfo, found.snr, self.max_cfo, self.layout)
+        if len(found.mate_taps):
+            detection.mate_taps = found.mate_taps
+        if len(found.raw_response):
+            detection.raw_response = found.raw_response
         return detection

@@ -139,7 +139,7 @@ class MatrixEngine:
         if found.flags & INTERFERENCE or was_filtered:
             plain = found._replace(flags=found.flags & ~INTERFERENCE), values
             found, values = (
-                self._among_others(np.where(is_present, values, np.nan), side, cfo) or plain
+                self._among_others(np.where(is_present, values, np.nan), side, cfo, found) or plain
             )
         best = int(found.snrs.argmax())
         samples = np.where(is_present[best], values[best], np.nan)
@@ -147,13 +147,15 @@ class MatrixEngine:
         return ghosts.vet(Examined(detection, found.shares[best], samples), origin)
 
     def _among_others(
-        self, raw: np.ndarray, start: int, cfo: float
+        self, raw: np.ndarray, start: int, cfo: float, plain: MatrixEstimate
     ) -> tuple[MatrixEstimate, np.ndarray] | None:
         """The fit and the samples without other signals, or None if there prove to be none."""
         parts = [self._canceller.first_parts(row, start) for row in raw]
         for rounds_left in reversed(range(_ROUNDS)):
             samples = np.nan_to_num([each.cleaned for each in parts])
             found = self._estimator.estimate(samples, start, cfo)
+            if rounds_left == _ROUNDS - 1 and plain.shares.sum() > found.shares.sum():
+                found = plain  # what was taken out was the preamble's own
             if rounds_left:
                 first, cfo = round(found.arrival), found.cfo
                 fitted = self._estimator.as_received(found, raw.shape[1])

@@ -60,7 +60,7 @@ def compare_detection(
     frequencies, used = measured_band(preamble)
     if isinstance(preamble, OfdmPreamble):
         used = preamble.symbols.any(axis=0)
-    # A channel states its response only across 80% of the band, where its interpolator is exact.
+    # Beyond 80% of the band, a delay between samples has tails that no guard holds.
     return Comparison(estimate, truth, used & (is_ofdm | (np.abs(frequencies) <= 0.4)))
 
 

@@ -1,5 +1,6 @@
 """A preamble's timing, CFO and channel, once the search has said about where it is."""
 
+from ._chips import can_measure_cfo
 from ._estimator import Estimator, Follower
 from ._first_path import WEAKEST_FIRST_PATH, PathShape, first_path, lead_in
 from ._fit import LEAST_RIDGE, Estimate
@@ -21,6 +22,7 @@ __all__ = [
     "Follower",
     "PathShape",
     "ResidualTables",
+    "can_measure_cfo",
     "chip_tables",
     "first_path",
     "from_offset",

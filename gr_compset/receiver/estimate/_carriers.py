@@ -72,7 +72,7 @@ def cleanest_windows(
 ) -> Symbols:
     """The backoff with the least interference between symbols, if it is 5% better."""
     prefix = layout.prefix
-    for backoff in (prefix // 8, prefix // 2, 0, prefix // 4):
+    for backoff in (prefix // 8, prefix // 2, 0, prefix // 4, 7 * prefix // 8):
         if backoff != symbols.backoff:
             trial = demodulate(turned[prefix - backoff :], backoff, layout, tables)
             if trial.residual_energy < 0.95 * symbols.residual_energy - 1e-6 * layout.length:

@@ -140,7 +140,7 @@ def _choose_lead(
 
 
 @shared
-def time_chips(
+def _time(
     segment: np.ndarray, layout: Layout, tables: ChipTables, cfo: float, dc: complex
 ) -> ChipTiming:
     turned = v.mixed(segment, dc, 1 + 0j, -cfo, 0.0)
@@ -156,3 +156,16 @@ def time_chips(
     if lead and stands_out and profile.energies[first_tap - 1] < _STEEP_EDGE * edge:
         return ChipTiming(float(offset - lead), offset - lead, 0)  # a path, not a tail
     return ChipTiming(arrival, offset, lead)
+
+
+@shared
+def time_chips(
+    segment: np.ndarray,
+    layout: Layout,
+    tables: ChipTables,
+    cfo: float,
+    dc: complex,
+    latest_start: int,
+) -> ChipTiming:
+    arrival, offset, lead = _time(segment, layout, tables, cfo, dc)
+    return ChipTiming(arrival, offset, max(lead, offset - latest_start))

@@ -14,13 +14,14 @@ and R is then the exact matrix of the samples that remain.
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ...dsp import shared
 from ...dsp import vectors as v
-from ...waveforms import SPARE_CHIPS, Layout
+from ...waveforms import SPARE_CHIPS, Layout, Preamble, TemplatePreamble
 from ._chip_timing import ChipTiming, correlate, time_chips
 from ._fit import (
     LEAST_NOISE,
@@ -161,12 +162,22 @@ def _dc_gain(constant: np.ndarray, tables: ChipTables, ridge: float) -> float:
     return 1 / max(left, _LEAST_DC_SHARE * _usable(tables))
 
 
-def takes_cfo_for_delay(template: np.ndarray, tables: ChipTables) -> bool:
-    """Whether the taps explain a CFO wholly, as they do for one sweep of a chirp."""
-    middle = np.roll(template, tables.first_usable // 2)  # a path in the middle of the taps
-    slope = _masked(v.ramped(middle, len(template) / 2), tables)
+def can_measure_cfo(preamble: Preamble, tables: ChipTables) -> bool:
+    """False, with a warning, if the taps explain a CFO wholly, as for one sweep of a chirp."""
+    if not isinstance(preamble, TemplatePreamble):
+        return True
+    middle = np.roll(preamble.samples, preamble.guard // 2)  # a path in the middle of the taps
+    slope = _masked(v.ramped(middle, len(middle) / 2), tables)
     left = _unexplained(slope, tables, LEAST_RIDGE * tables.autocorrelation[0].real)
-    return v.energy(left) < _LEAST_CFO_SHARE * v.energy(slope)
+    if v.energy(left) > _LEAST_CFO_SHARE * v.energy(slope):
+        return True
+    warnings.warn(
+        f"{preamble!r} cannot tell a CFO from a delay, as one sweep of a chirp cannot, so the CFO "
+        "is only rough, and the timing and the taps move with its error; set the CFO range to 0 "
+        "if both ends share a clock, or send a sweep up and a sweep down",
+        stacklevel=2,
+    )
+    return False
 
 
 @shared
@@ -231,6 +242,8 @@ def _report(
         raw_response=v.zeros(0),
         flags=verdict.flags,
         share=verdict.share,
+        start=timing.offset - timing.lead,
+        earlier=verdict.earlier,
     )
 
 
@@ -242,10 +255,11 @@ def estimate_chips(
     dc: complex,
     max_cfo: float,
     level: float,
+    latest_start: int,
 ) -> Estimate:
     """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
     tables = v.borrowed(tables)
-    timing, length = time_chips(segment, layout, tables, cfo, dc), layout.length
+    timing, length = time_chips(segment, layout, tables, cfo, dc, latest_start), layout.length
     guess, is_template = cfo, tables.first_usable > 0
     energy, head, step = tables.autocorrelation[0].real, v.zeros(0), CfoStep(0.0, 0.0, 0.0)
     ridge, dc_gain, explained, retimings = _FIRST_RIDGE * energy, 0.0, 0.0, _MOST_RETIMINGS
@@ -279,7 +293,7 @@ def estimate_chips(
             break
         if settled and explained > SETTLED * fit.noise and retimings:
             # What was wrong with the CFO or the DC may have hidden a weak early path.
-            previous, timing = timing, time_chips(segment, layout, tables, cfo, dc)
+            previous, timing = timing, time_chips(segment, layout, tables, cfo, dc, latest_start)
             settled = timing.offset == previous.offset and timing.lead == previous.lead
             head, explained, retimings = head if settled else head[:0], 0.0, retimings - 1
         if settled:

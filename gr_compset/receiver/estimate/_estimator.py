@@ -1,24 +1,18 @@
 """Binds a preamble to its kind's estimator, compiled or as the NumPy reference."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from ... import dsp
-from ...waveforms import Layout, OfdmPreamble, Preamble, TemplatePreamble
-from ._chips import estimate_chips, takes_cfo_for_delay
+from ...waveforms import SPARE_CHIPS, Layout, OfdmPreamble, Preamble
+from ._chips import can_measure_cfo, estimate_chips
 from ._fit import Estimate
 from ._follow import follow_ofdm
 from ._ofdm import estimate_ofdm
 from ._tables import ChipTables, OfdmTables, chip_tables, ofdm_tables
 
 _EDGE_ROOM = 1.05  # a CFO at the end of the range is estimated a little beyond it half the time
-_CHIRP = (
-    "this template cannot tell a CFO from a delay, as one sweep of a chirp cannot, so the CFO is "
-    "only rough and the timing and the taps move with its error; set the CFO range to 0 if both "
-    "ends share a clock, or send a sweep up and a sweep down"
-)
 _RETIME_AFTER = 0.01  # cycles over the window; they move a chirp by 1% of what its band resolves
 Follower = Callable[[np.ndarray, float, complex, bool, int], tuple[Estimate, float]]
 
@@ -36,13 +30,12 @@ class Estimator:
             self._tables, self._fit = ofdm_tables(sent[0], layout), estimate_ofdm
         else:
             self._tables, self._fit = chip_tables(sent, layout), estimate_chips
-            is_template = isinstance(sent[0], TemplatePreamble)
-            if is_template and max_cfo and takes_cfo_for_delay(sent[0].samples, self._tables):
-                warnings.warn(_CHIRP, stacklevel=2)
+            if max_cfo and not can_measure_cfo(sent[0], self._tables):
                 self._max_cfo = 0.0  # keep the search's guess
+        self._hides_cfo = isinstance(self._tables, OfdmTables) and self._tables.hides_cfo
         if compiled:
             nothing = np.zeros(0, np.complex64)
-            self._fit = dsp.compiled(self._fit, nothing, layout, self._tables, 0.0, 0j, 0.0, 0.0)
+            self._fit = dsp.compiled(self._fit, nothing, layout, self._tables, 0.0, 0j, 0.0, 0.0, 0)
 
     def follower(self) -> Follower | None:
         """`follow_ofdm` for this preamble, if it has it."""
@@ -64,14 +57,21 @@ class Estimator:
         # A preamble's own is at most its size, or twice that through paths; noise adds a few.
         is_dc = abs(mean / level) ** 2 * layout.window > 2 * layout.slots + 4
         dc = 0j if is_dc else -mean / level
-        best = self._fit(segment, layout, self._tables, cfo, dc, self._max_cfo, level)
-        hides_cfo = isinstance(self._tables, OfdmTables) and self._tables.hides_cfo
-        if hides_cfo and abs(best.cfo - cfo) * layout.window > _RETIME_AFTER:
-            best = self._fit(segment, layout, self._tables, best.cfo, best.dc, self._max_cfo, level)
+
+        def fit(cfo: float, dc: complex, latest_start: int = len(segment)) -> Estimate:
+            return self._fit(
+                segment, layout, self._tables, cfo, dc, self._max_cfo, level, latest_start
+            )
+
+        best = fit(cfo, dc)
+        if self._hides_cfo and abs(best.cfo - cfo) * layout.window > _RETIME_AFTER:
+            best = fit(best.cfo, best.dc)
         if layout.slot_len > 2 * layout.body:
             # Between short bursts a whole extra turn hardly shows, except in the full fit.
             for alias in best.cfo + np.array([-2, -1, 1, 2]) / layout.slot_len:
                 if abs(alias) < _EDGE_ROOM * self._max_cfo:
-                    fit = self._fit(segment, layout, self._tables, alias, dc, self._max_cfo, level)
-                    best = max(best, fit, key=lambda estimate: estimate.snr)
+                    best = max(best, fit(alias, dc), key=lambda estimate: estimate.snr)
+        if best.earlier:
+            sooner = fit(best.cfo, best.dc, max(best.start - best.earlier, SPARE_CHIPS))
+            best = max(best, sooner, key=lambda estimate: estimate.share)
         return best

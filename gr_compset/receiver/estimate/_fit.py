@@ -33,6 +33,8 @@ class Estimate(NamedTuple):
     raw_response: np.ndarray  # empty where it is the response itself
     flags: int  # the doubts that the residual raises
     share: float  # of the energy, that a channel within reach explains
+    start: int  # of the fit: `offset`, or before it for what is too weak to set the timing
+    earlier: int  # as in `Verdict`
 
 
 class CfoStep(NamedTuple):

@@ -78,5 +78,7 @@ def follow_ofdm(
         raw_response=from_offset(channel.least_squares, gain, backoff),
         flags=0,
         share=1.0,
+        start=0,
+        earlier=0,
     )
     return found, channel.is_short * channel.noise * level**2

@@ -5,6 +5,7 @@ take a Gauss-Newton step on what that fit leaves in time, and the fit and the st
 step explains no more than noise does.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -184,18 +185,21 @@ def estimate_ofdm(
     dc: complex,
     max_cfo: float,
     level: float,
+    latest_start: int,
 ) -> Estimate:
     """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
     tables = v.borrowed(tables)
     arrival, known_energy = _time(segment, layout, tables, cfo, dc)
     offset, size = int(math.floor(arrival + 0.5)), layout.body
-    if layout.margin - offset > layout.prefix // 2:
+    start = min(offset, latest_start)
+    if layout.margin - start > layout.prefix // 2:
         known_energy = math.inf  # those windows lay too far from these to vouch for them
-    starts = USUAL_START | EARLY_START | CAUSAL_START * (abs(arrival - offset) < _ON_SAMPLE)
-    samples = segment[offset:][: layout.length]
+    starts = USUAL_START | EARLY_START | CAUSAL_START * (abs(arrival - start) < _ON_SAMPLE)
+    samples = segment[start:][: layout.length]
     fit = _refine(samples, cfo, dc, starts, known_energy, max_cfo > 0, layout, tables)
 
-    channel, backoff, gain = fit.channel, fit.backoff, level * fit.gain
+    channel, backoff, lead = fit.channel, fit.backoff, offset - start
+    gain = level * fit.gain * cmath.exp(2j * math.pi * fit.cfo * lead)
     taps, early = channel.short.values, channel.short.early
     if not channel.is_short:
         early = size // 4
@@ -212,13 +216,15 @@ def estimate_ofdm(
         cfo=fit.cfo,
         snr=channel.signal / (layout.slots * size * in_band_noise),
         dc=fit.dc,
-        taps_start=offset - early,
+        taps_start=start - early,
         taps=v.scaled(taps, gain),
         mate_taps=v.zeros(0),
-        response=from_offset(channel.response, gain, backoff),
-        raw_response=from_offset(channel.least_squares, gain, backoff),
+        response=from_offset(channel.response, gain, backoff + lead),
+        raw_response=from_offset(channel.least_squares, gain, backoff + lead),
         flags=verdict.flags
         | ECHOES * is_late
         | INTERFERENCE * _has_neighbour(channel, layout, tables),
         share=verdict.share,
+        start=start,
+        earlier=verdict.earlier,
     )

@@ -23,9 +23,11 @@ _UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free t
 _MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
 _LEAKED = 0.01  # of that, into the next band, since the residual has no taper
 _WEAKEST_ECHO = 10**-2.7  # of the signal; it would add 2% of its delay squared to a spread
+_SIDELOBE = 0.1  # of a path's peak: a sinc's first sidelobe is half of that
 _LEAST_STEP = 0.12  # in amplitude, which is 1 dB
 _LEAST_DISTORTION = 1e-3  # of the signal
 _WEAKEST_BURST = 0.04  # of the signal's power; a clean fit leaves less at its worst samples
+_STEP_WIDTHS = 2  # of the delay that the band resolves: a step's misfit starts so much before it
 _PIECES = 8  # in which the gain is measured
 _FULL_BAND = 1.1  # the resolution, in samples, below which a band has no free edges
 _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
@@ -44,6 +46,7 @@ class Verdict(NamedTuple):
     flags: int
     in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
     share: float  # of the energy, that the fit explains
+    earlier: int  # samples by which a path that was left out precedes the fit; 0 if none does
 
 
 def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
@@ -123,12 +126,25 @@ def _judge_spectrum(
 
 
 @shared
+def _earlier_path(lags: np.ndarray, variance: float, signal: float, reach: int) -> int:
+    """One too weak to set the timing may still be within reach, and belong in the taps."""
+    if not 0 < reach < len(lags) // 2:
+        return 0
+    before = lags[len(lags) - reach :]
+    peak = v.power(before[v.strongest(before)])
+    least = max((_LOG_ODDS + math.log(reach)) * variance, _OWN_MISFIT * signal, _SIDELOBE * peak)
+    for at in range(reach if peak > least else 0):
+        if v.power(before[at]) > least:
+            return reach - at
+    return 0
+
+
+@shared
 def _has_echoes(
-    spectrum: np.ndarray, signal: float, layout: Layout, tables: ResidualTables
+    lags: np.ndarray, variance: float, signal: float, layout: Layout, tables: ResidualTables
 ) -> bool:
     """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
-    lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filter), tables.plan)
-    variance, least = v.energy(lags) / min(layout.length, len(lags)), _WEAKEST_ECHO * signal
+    least = _WEAKEST_ECHO * signal
     peak = v.power(lags[v.strongest(lags)])
     beyond = v.energy(lags[layout.reach + 1 :][: layout.reach + 1])
     resolved = max((layout.reach + 1) / (2 * tables.width), 1.0)
@@ -139,16 +155,26 @@ def _has_echoes(
 
 
 @shared
-def _has_burst(residual: np.ndarray, noise: float, signal_power: float, full_band: bool) -> bool:
-    """Whether a few samples stand out from the rest of r."""
+def _has_burst(
+    residual: np.ndarray, noise: float, signal_power: float, layout: Layout, width: float
+) -> bool:
+    """Whether a few samples stand out from the rest of r. The fit's own peaks are weak ones."""
     limit = 4 * max(_chance(4) * 1.5 * noise, _WEAKEST_BURST * signal_power)
-    loudest = v.loudest_four(residual)
-    if full_band and limit < loudest < 2 * signal_power:
+    own = residual[layout.window_start :]  # what came before still echoes in the first prefix
+    loudest = v.loudest_four(own)
+    if not limit < loudest < 2 * signal_power * width:
+        return loudest > limit
+    if width < _FULL_BAND:
         # Sinc tails peak too, but only at the edges of the band, which [1, 2, 1] / 3 stops.
-        smooth = v.scaled(residual[2:], 1 / 3 + 0j)
-        v.add_scaled(smooth, residual[1:], 2 / 3 + 0j)
-        v.add_scaled(smooth, residual, 1 / 3 + 0j)
+        smooth = v.scaled(own[2:], 1 / 3 + 0j)
+        v.add_scaled(smooth, own[1:], 2 / 3 + 0j)
+        v.add_scaled(smooth, own, 1 / 3 + 0j)
         loudest = v.loudest_four(smooth)
+    elif layout.prefix:
+        # The step from one symbol to the next lies outside the band, where the taps are unknown.
+        loudest, count = 0.0, max(layout.body - int(_STEP_WIDTHS * width), 4)
+        for slot in range(layout.slots):
+            loudest = max(loudest, v.loudest_four(own[slot * layout.slot_len :][:count]))
     return loudest > limit
 
 
@@ -181,14 +207,17 @@ def judge(
 ) -> Verdict:
     signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < _OWN_MISFIT * signal:
-        return Verdict(0, 1.0, 1.0)
+        return Verdict(0, 1.0, 1.0, 0)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     flags, in_band_noise = _judge_spectrum(
         spectrum, signal, min(layout.length, len(spectrum)), tables
     )
-    is_full_band = tables.width < _FULL_BAND
-    own = residual[layout.window_start :]  # what came before still echoes in the first prefix
-    flags |= INTERFERENCE * _has_burst(own, noise, signal / layout.length, is_full_band)
-    flags |= ECHOES * _has_echoes(spectrum, signal, layout, tables)
+    flags |= INTERFERENCE * _has_burst(
+        residual, noise, signal / layout.length, layout, tables.width
+    )
+    lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filter), tables.plan)
+    variance = v.energy(lags) / min(layout.length, len(lags))
+    flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)
     flags |= _judge_gain(fitted, residual, noise, signal)
-    return Verdict(flags, in_band_noise, signal / (signal + noise * layout.length))
+    share = signal / (signal + noise * layout.length)
+    return Verdict(flags, in_band_noise, share, _earlier_path(lags, variance, signal, layout.reach))

@@ -49,6 +49,7 @@ class _Found(NamedTuple):
     snrs: np.ndarray
     shares: np.ndarray
     flags: int
+    earlier: int  # the most by which a path that was left out precedes delay zero
 
 
 @shared
@@ -112,13 +113,12 @@ def _channels(
 
 
 @shared
-def _verdicts(state: State, layout: Layout, model: Model) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each channel's SNR and explained share, and the doubts of any that hears the preamble."""
-    snrs, shares, flags = (
-        np.empty(len(state.dc), np.float64),
-        np.empty(len(state.dc), np.float64),
-        0,
-    )
+def _verdicts(
+    state: State, layout: Layout, model: Model
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Each channel's SNR and share, and the doubts and earlier paths of any that hears it."""
+    snrs, shares = np.empty(len(state.dc), np.float64), np.empty(len(state.dc), np.float64)
+    flags = earlier = 0
     for channel in range(len(snrs)):
         unknowns = unknowns_in(state.spans[channel], model)
         heard = max(state.signal[channel] / state.noise[channel] - unknowns, 1e-3)
@@ -126,14 +126,15 @@ def _verdicts(state: State, layout: Layout, model: Model) -> tuple[np.ndarray, n
         if heard > 4 * unknowns:
             verdict = judge(state.fitted[channel], state.residual[channel], layout, model.residual)
             flags, shares[channel] = flags | verdict.flags, verdict.share
-    return snrs, shares, flags
+            earlier = max(earlier, verdict.earlier)
+    return snrs, shares, flags, earlier
 
 
 def _estimate(
     received: np.ndarray,
     start: int,
     cfo: float,
-    has_cfo: bool,
+    latest_start: int,
     state: State,
     layout: Layout,
     model: Model,
@@ -150,14 +151,15 @@ def _estimate(
     place, placed = 0.0, -1
     for _ in range(_MOST_TIMINGS):  # a better CFO can show an earlier path
         place, first = _time(samples, start, cfo, state, layout, model)
+        first = min(first, latest_start)
         if first == placed:
             break
         if placed < 0:
             for channel in range(len(samples)):
                 state.noise[channel] = _FIRST_NOISE
-        cfo, placed = solve(samples, first, cfo, has_cfo, state, layout, model), first
+        cfo, placed = solve(samples, first, cfo, state, layout, model), first
         start = min(start, round(place) + layout.reach // 4)
-    snrs, shares, flags = _verdicts(state, layout, model)
+    snrs, shares, flags, earlier = _verdicts(state, layout, model)
     lead = round(place) - placed
     gains = v.scaled(levels, cmath.exp(2j * math.pi * cfo * lead))
     taps, responses, earliest, latest = _channels(state, gains, lead, model)
@@ -173,6 +175,7 @@ def _estimate(
         snrs,
         shares,
         flags,
+        earlier,
     )
 
 
@@ -180,10 +183,10 @@ class MatrixEstimator:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
     ) -> None:
-        self._layout, self._has_cfo, self._model = layout, max_cfo > 0, model_of(sent, layout)
+        self._layout, self._model = layout, model_of(sent, layout, max_cfo > 0)
         self._sent, self._estimate = np.array([each.samples for each in sent]), _estimate
         if compiled:
-            example = v.zero_rows(1, 1), 0, 0.0, True, self._first_state(1)
+            example = v.zero_rows(1, 1), 0, 0.0, 0, self._first_state(1)
             self._estimate = dsp.compiled(_estimate, *example, layout, self._model)
 
     def _first_state(self, channels: int) -> State:
@@ -203,11 +206,18 @@ class MatrixEstimator:
 
     def estimate(self, samples: np.ndarray, start: int, cfo: float) -> MatrixEstimate:
         """A path arrives near samples[:, start], with a margin on either side."""
-        samples, state = (
-            np.ascontiguousarray(samples, np.complex64),
-            self._first_state(len(samples)),
-        )
-        found = self._estimate(samples, start, cfo, self._has_cfo, state, self._layout, self._model)
+        samples = np.ascontiguousarray(samples, np.complex64)
+
+        def fit(cfo: float, latest_start: int) -> tuple[_Found, State]:
+            state = self._first_state(len(samples))
+            return self._estimate(
+                samples, start, cfo, latest_start, state, self._layout, self._model
+            ), state
+
+        found, state = fit(cfo, samples.shape[1])
+        if found.earlier:
+            sooner = fit(found.cfo, max(found.row_start + self._model.early - found.earlier, 0))
+            found, state = max((found, state), sooner, key=lambda each: each[0].snrs.sum())
         used = slice(found.earliest, found.latest)
         return MatrixEstimate(
             arrival=found.arrival,

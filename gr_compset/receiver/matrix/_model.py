@@ -11,14 +11,17 @@ import numpy as np
 from ...dsp import DftPlan, shared
 from ...dsp import vectors as v
 from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble
-from ..estimate import Band, PathShape, ResidualTables, chip_tables, ofdm_tables
+from ..estimate import Band, PathShape, ResidualTables, can_measure_cfo, chip_tables, ofdm_tables
 
-# Shaped chips reach into each other's guards a little. Each sweep takes 8 dB or more off that.
+# Shaped chips reach into each other's guards a little, and a template lacks its ends. Each sweep
+# takes about 8 dB or more off the error that this leaves.
 _MOST_SWEEPS = 12
 
 
 class Model(NamedTuple):
     is_ofdm: bool
+    is_template: bool  # whether other traffic may reach the ends, which are then left out
+    has_cfo: bool  # whether there is one to measure
     is_exact: bool  # whether the correlation itself gives the taps, as with unshaped chips
     starts: np.ndarray  # of the windows
     span: int  # the most samples in one
@@ -35,7 +38,7 @@ class Model(NamedTuple):
     residual: ResidualTables
 
 
-def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout) -> Model:
+def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
     tables, size, backoff = ofdm_tables(first, layout), layout.body, layout.prefix // 4
     starts = layout.prefix - backoff + layout.slot_len * np.arange(layout.slots, dtype=np.int64)
     windows, weights = starts[:, None] + np.arange(size), v.zeros(layout.length)
@@ -43,6 +46,8 @@ def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout) -> Mo
     spectra = np.fft.fft(np.array([each.samples for each in sent])[:, windows]) * tables.used
     return Model(
         is_ofdm=True,
+        is_template=False,
+        has_cfo=has_cfo,
         is_exact=False,
         starts=starts,
         span=size,
@@ -60,32 +65,36 @@ def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout) -> Mo
     )
 
 
-def _chip_model(sent: list[Preamble], layout: Layout) -> Model:
+def _chip_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
     tables = chip_tables(sent, layout)
     size, power = tables.plan.size, v.times_conjugate(tables.spectra[0], tables.spectra[0])
+    weights, is_template = v.zeros(layout.length), tables.first_usable > 0
+    weights[tables.first_usable : tables.last_usable] = 1
     return Model(
         is_ofdm=False,
+        is_template=is_template,
+        has_cfo=has_cfo and can_measure_cfo(sent[0], tables),
         is_exact=isinstance(sent[0], ChipPreamble) and not tables.pad,
         starts=np.zeros(1, np.int64),
         span=size,
         lead=layout.margin,
-        weights=np.ones(layout.length, np.complex64),
+        weights=weights,
         spectra=tables.spectra.reshape(len(sent), 1, size),
         band=Band(power, tables.autocorrelation, size, size, 0.0, tables.paths.width, tables.plan),
         inverse_power=v.zeros(0),
         early=tables.pad,
         taps=len(tables.autocorrelation),
-        most_sweeps=_MOST_SWEEPS if tables.pad and len(sent) > 1 else 1,
+        most_sweeps=_MOST_SWEEPS if is_template or (tables.pad and len(sent) > 1) else 1,
         response_plan=tables.response_plan,
         paths=tables.paths,
         residual=tables.residual,
     )
 
 
-def model_of(sent: list[Preamble], layout: Layout) -> Model:
+def model_of(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
     if isinstance(sent[0], OfdmPreamble):
-        return _ofdm_model(sent[0], sent, layout)
-    return _chip_model(sent, layout)
+        return _ofdm_model(sent[0], sent, layout, has_cfo)
+    return _chip_model(sent, layout, has_cfo)
 
 
 @shared
@@ -115,7 +124,7 @@ def synthesised(taps: np.ndarray, model: Model) -> np.ndarray:
             v.add_times(spectra[window], response, model.spectra[antenna, window])
     for window in range(len(spectra)):
         v.put(samples[model.starts[window] :], v.inverse_dft(spectra[window], plan))
-    return samples
+    return v.times(samples, model.weights) if model.is_template else samples
 
 
 @shared

@@ -128,7 +128,6 @@ def solve(
     samples: np.ndarray,
     first: int,
     cfo: float,
-    has_cfo: bool,
     state: State,
     layout: Layout,
     model: Model,
@@ -145,7 +144,7 @@ def solve(
             noise, step = state.noise[channel], _dc_step(turn, state, channel, model)
             dc_steps[channel] = step
             is_settled = is_settled and step == 0 and abs(math.log(noise / last)) < 0.3
-            if has_cfo:
+            if model.has_cfo:
                 ramped = v.ramped(state.fitted[channel], layout.length / 2)
                 slope = _unexplained(ramped, state, channel, model)
                 along += v.inner(slope, state.residual[channel]).imag / noise
