@@ -13,10 +13,11 @@ from ._engine import doubts_of
 from ._ghosts import Examined, GhostCheck
 from .estimate import INTERFERENCE
 from .interference import Canceller, zero_missing
-from .matrix import MatrixEstimate, MatrixEstimator, MatrixSearch
+from .matrix import Candidate, MatrixEstimate, MatrixEstimator, MatrixSearch
 
 _FEW_ROWS = 12  # spectra, which show a band that would hide a preamble
 _ROUNDS = 4  # of fitting and cancelling
+_RIVAL = 0.5  # of a candidate's energy, which the scan gets wrong by up to a third
 _MOST_MISSING = 1 / 32  # of a preamble's samples, as with one channel
 
 
@@ -58,6 +59,7 @@ class MatrixEngine:
         self._estimator = MatrixEstimator(sent, layout, max_cfo, compiled)
         self._canceller = Canceller(sent, layout, max_cfo, compiled)
         self.context = max(self._canceller.bands.context, layout.window) + layout.margin
+        self._apart = layout.slots * layout.slot_len - 2 * layout.reach  # or preambles overlap
         self._centre = dsp.compiled(_centre, v.zeros(0), v.zeros(0)) if compiled else _centre
 
     def set_false_alarm(self, rate: float) -> None:
@@ -73,14 +75,16 @@ class MatrixEngine:
     ) -> list[Detection]:
         """The preambles that start from about `first` to `stop`, in order."""
         layout, stretch = self.layout, self._prepared(samples)
-        apart, taken, found = layout.slots * layout.slot_len - 2 * layout.reach, list[int](), []
-        for start, coarse, *_ in self._search.scan(stretch.cleaned):
-            if any(abs(start - other) < apart for other in taken):
+        waiting, found = self._search.scan(stretch.cleaned), []
+        while waiting:
+            candidate, *waiting = waiting
+            if self._is_outdone(stretch, candidate, waiting):
                 continue
-            cfo = self._search.verify(self._window(stretch, start), coarse, refine=True)
+            start = candidate.start
+            cfo = self._search.verify(self._window(stretch, start), candidate.cfo, refine=True)
             if cfo is None:
                 continue
-            taken.append(start)
+            waiting = [each for each in waiting if abs(each.start - start) >= self._apart]
             if first - layout.reach <= start < stop + 2 * layout.reach + 8:
                 each = self._measure(stretch, start, 0, cfo, ghosts)
                 found += [each] if each else []
@@ -95,6 +99,34 @@ class MatrixEngine:
         if self._search.verify(self._window(stretch, side), cfo, refine=False) is None:
             return None
         return self._measure(stretch, side, start - side, cfo, ghosts)
+
+    def _is_outdone(self, stretch: _Stretch, candidate: Candidate, others: list[Candidate]) -> bool:
+        """Whether a candidate that overlaps this one explains more.
+
+        Antennas can cancel in some slots. So a part of the preamble, seen some slots early or
+        late, passes for the whole through another matrix, and only the energy tells them apart.
+        """
+        layout = self.layout
+        rivals = [
+            each
+            for each in others
+            if layout.reach // 2 < abs(each.start - candidate.start) < self._apart
+            and each.explained > _RIVAL * candidate.explained
+        ]
+        if not rivals:
+            return False
+        around = _cut(stretch.cleaned, candidate.start - layout.length, 3 * layout.length)
+        powers = np.mean(np.abs(around).astype(float) ** 2, axis=1) + 1e-37
+
+        def explained(each: Candidate) -> float:
+            segment = _cut(
+                stretch.cleaned, each.start - layout.margin, layout.length + 2 * layout.margin
+            )
+            cfos = self._search.cfos_near(each.cfo)
+            return max(self._estimator.explained(segment, cfo, powers) for cfo in cfos)
+
+        own = explained(candidate)
+        return any(explained(each) > own for each in rivals)
 
     def _prepared(self, samples: np.ndarray) -> _Stretch:
         bands, means, is_whole = self._canceller.bands, v.zeros(len(samples)), True

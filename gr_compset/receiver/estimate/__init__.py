@@ -1,12 +1,12 @@
 """A preamble's timing, CFO and channel, once the search has said about where it is."""
 
-from ._chips import can_measure_cfo
+from ._chips import can_measure_cfo, solve_by_modes
 from ._estimator import Estimator, Follower
 from ._first_path import WEAKEST_FIRST_PATH, PathShape, first_path, lead_in
 from ._fit import LEAST_RIDGE, Estimate
 from ._residual import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, ResidualTables, judge
 from ._short_channel import ANY_START, from_offset, short_channel
-from ._tables import Band, chip_tables, ofdm_tables, response_len
+from ._tables import NO_MODES, Band, Modes, chip_tables, ofdm_tables, response_len
 
 __all__ = [
     "ANY_START",
@@ -15,11 +15,13 @@ __all__ = [
     "GAIN_STEP",
     "INTERFERENCE",
     "LEAST_RIDGE",
+    "NO_MODES",
     "WEAKEST_FIRST_PATH",
     "Band",
     "Estimate",
     "Estimator",
     "Follower",
+    "Modes",
     "PathShape",
     "ResidualTables",
     "can_measure_cfo",
@@ -31,4 +33,5 @@ __all__ = [
     "ofdm_tables",
     "response_len",
     "short_channel",
+    "solve_by_modes",
 ]

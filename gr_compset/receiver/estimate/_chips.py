@@ -34,7 +34,7 @@ from ._fit import (
     projected_cfo_step,
 )
 from ._residual import judge
-from ._tables import ChipTables
+from ._tables import ChipTables, Modes
 
 _MOST_STEPS = 40  # without noise, enough for a spoilt head to converge to float32's precision
 _MOST_RETIMINGS = 3  # the timing of a channel with no clear first path may swing for ever
@@ -86,6 +86,16 @@ def _residual_dof(tables: ChipTables) -> float:
 
 
 @shared
+def solve_by_modes(modes: Modes, ridge: float, lags: np.ndarray) -> np.ndarray:
+    """h = Σ u·⟨u, c⟩ / (λ + ridge), over R's eigenvectors u and eigenvalues λ."""
+    taps = v.zeros(len(lags))
+    for mode in range(len(lags)):
+        vector = modes.vectors[mode]
+        v.add_scaled(taps, vector, v.inner(vector, lags) / (modes.powers[mode] + ridge))
+    return taps
+
+
+@shared
 def _solve_taps(samples: np.ndarray, tables: ChipTables, ridge: float) -> np.ndarray:
     """Each antenna's taps, the first of them `tables.pad` before `samples`."""
     spectrum = v.dft(samples, tables.plan)
@@ -93,10 +103,8 @@ def _solve_taps(samples: np.ndarray, tables: ChipTables, ridge: float) -> np.nda
     taps = v.zeros(len(tables.spectra) * count).reshape(-1, count)
     for antenna in range(len(taps)):
         lags = v.wrapped(correlate(spectrum, tables, antenna), -tables.pad, count)
-        if len(tables.modes):
-            for mode in range(count):
-                gain = v.inner(tables.modes[mode], lags) / (tables.mode_powers[mode] + ridge)
-                v.add_scaled(taps[antenna], tables.modes[mode], gain)
+        if len(tables.modes.powers):
+            v.add(taps[antenna], solve_by_modes(tables.modes, ridge, lags))
         elif tables.pad:
             v.add(taps[antenna], v.solve_nested(tables.autocorrelation, ridge, lags, 0.0))
         else:

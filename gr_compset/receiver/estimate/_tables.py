@@ -23,6 +23,16 @@ _SHAPED_PAD_CHIPS = 3
 SIDELOBE_WIDTHS = 4  # of the delay that the band resolves; beyond it a sinc is 23 dB down
 
 
+class Modes(NamedTuple):
+    """The eigenvalues and eigenvectors (as rows) of a template's normal equations."""
+
+    powers: np.ndarray
+    vectors: np.ndarray
+
+
+NO_MODES = Modes(np.zeros(0), np.zeros((0, 0), np.complex64))
+
+
 class ChipTables(NamedTuple):
     spectra: np.ndarray  # of each antenna's whole preamble
     autocorrelation: np.ndarray  # one lag for each tap
@@ -30,8 +40,7 @@ class ChipTables(NamedTuple):
     pad: int  # taps on either side of the guard; unshaped chips need none
     first_usable: int
     last_usable: int  # exclusive
-    mode_powers: np.ndarray
-    modes: np.ndarray
+    modes: Modes
     plan: DftPlan
     response_plan: DftPlan
     paths: PathShape
@@ -82,10 +91,9 @@ def _usable(preamble: Preamble, layout: Layout) -> tuple[int, int]:
     return layout.reach + tap_pad(preamble), layout.length - tap_pad(preamble)
 
 
-def _modes(preamble: Preamble, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues and eigenvectors (as rows) of a template's normal equations; none for chips."""
+def _modes(preamble: Preamble, layout: Layout) -> Modes:
     if isinstance(preamble, ChipPreamble):
-        return np.zeros(0), np.zeros((0, 0), np.complex64)
+        return NO_MODES
     from scipy.signal import correlate
 
     samples, taps = preamble.samples.astype(np.complex128), layout.reach + 1 + 2 * tap_pad(preamble)
@@ -94,7 +102,7 @@ def _modes(preamble: Preamble, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         correlate(samples, samples[taps - 1 - k : len(samples) - k], "valid") for k in range(taps)
     ]
     values, vectors = np.linalg.eigh(np.array(rows)[:, ::-1])
-    return np.maximum(values, 0), np.ascontiguousarray(vectors.T, np.complex64)
+    return Modes(np.maximum(values, 0), np.ascontiguousarray(vectors.T, np.complex64))
 
 
 def response_len(preamble: Preamble) -> int:
@@ -115,10 +123,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
     if isinstance(first, ChipPreamble):
         lone_path[extent + 1 : size - extent] = 0
     lone_path = np.fft.ifftshift(np.pad(np.fft.fftshift(lone_path), size))
-    (first_usable, last_usable), (mode_powers, modes) = (
-        _usable(first, layout),
-        _modes(first, layout),
-    )
+    first_usable, last_usable = _usable(first, layout)
     return ChipTables(
         spectra=spectra.astype(np.complex64),
         autocorrelation=autocorrelation[: layout.reach + 1 + 2 * pad].copy(),
@@ -126,8 +131,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         pad=pad,
         first_usable=first_usable,
         last_usable=last_usable,
-        mode_powers=mode_powers,
-        modes=modes,
+        modes=_modes(first, layout),
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
         paths=path_shape(lone_path, layout.reach, resolution(first)),

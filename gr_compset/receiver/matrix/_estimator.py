@@ -13,7 +13,7 @@ from ...waveforms import Layout, Preamble
 from ..estimate import from_offset, judge
 from ._model import Model, model_of, response_of
 from ._solve import State, solve, unknowns_in
-from ._timing import arrival, correlations, lags_needed
+from ._timing import arrival, best_run, correlations, lags_needed
 
 _MOST_TIMINGS = 3
 _FIRST_NOISE = 0.1  # of a channel's power, until a fit has measured it
@@ -53,16 +53,39 @@ class _Found(NamedTuple):
 
 
 @shared
-def _time(
-    samples: np.ndarray, start: int, cfo: float, state: State, layout: Layout, model: Model
-) -> tuple[float, int]:
-    """The first path's place, and that of the taps' delay zero."""
+def _near_lags(
+    samples: np.ndarray,
+    start: int,
+    cfo: float,
+    dc: np.ndarray,
+    noise: np.ndarray,
+    layout: Layout,
+    model: Model,
+) -> tuple[np.ndarray, int]:
+    """Each entry's correlation over its noise, and the place in it of the lag `start`."""
     (before, count), antennas = lags_needed(layout, model), len(model.spectra)
     near = v.zero_rows(len(samples) * antennas, count)
     for channel in range(len(samples)):
         part = samples[channel, start - model.lead :][: layout.length + 2 * model.lead]
-        turned = v.mixed(part, complex(state.dc[channel]), 1 + 0j, -cfo, 0.0)
-        correlations(turned, state.noise[channel], before, near[channel * antennas :], model)
+        turned = v.mixed(part, complex(dc[channel]), 1 + 0j, -cfo, 0.0)
+        correlations(turned, noise[channel], before, near[channel * antennas :], model)
+    return near, before
+
+
+def _explained(
+    samples: np.ndarray, cfo: float, powers: np.ndarray, layout: Layout, model: Model
+) -> float:
+    model, dc = v.borrowed(model), v.zeros(len(samples))
+    near, before = _near_lags(samples, model.lead, cfo, dc, powers, layout, model)
+    return best_run(near, before, layout.reach)
+
+
+@shared
+def _time(
+    samples: np.ndarray, start: int, cfo: float, state: State, layout: Layout, model: Model
+) -> tuple[float, int]:
+    """The first path's place, and that of the taps' delay zero."""
+    near, before = _near_lags(samples, start, cfo, state.dc, state.noise, layout, model)
     delay, first = arrival(near, before, layout.reach, model)
     return start + delay, start + first
 
@@ -185,7 +208,11 @@ class MatrixEstimator:
     ) -> None:
         self._layout, self._model = layout, model_of(sent, layout, max_cfo > 0)
         self._sent, self._estimate = np.array([each.samples for each in sent]), _estimate
+        self._explained = _explained
         if compiled:
+            self._explained = dsp.compiled(
+                _explained, v.zero_rows(1, 1), 0.0, np.ones(1), layout, self._model
+            )
             example = v.zero_rows(1, 1), 0, 0.0, 0, self._first_state(1)
             self._estimate = dsp.compiled(_estimate, *example, layout, self._model)
 
@@ -204,6 +231,11 @@ class MatrixEstimator:
             residual=v.zero_rows(channels, self._layout.length),
         )
 
+    def explained(self, segment: np.ndarray, cfo: float, powers: np.ndarray) -> float:
+        """Quickly, the energy that `estimate` would explain, each channel over its `powers`."""
+        samples = np.ascontiguousarray(segment[:, self._layout.margin - self._model.lead :])
+        return self._explained(samples, cfo, powers, self._layout, self._model)
+
     def estimate(self, samples: np.ndarray, start: int, cfo: float) -> MatrixEstimate:
         """A path arrives near samples[:, start], with a margin on either side."""
         samples = np.ascontiguousarray(samples, np.complex64)
@@ -215,8 +247,12 @@ class MatrixEstimator:
             ), state
 
         found, state = fit(cfo, samples.shape[1])
-        if found.earlier:
-            sooner = fit(found.cfo, max(found.row_start + self._model.early - found.earlier, 0))
+        earlier, reach = found.earlier, self._layout.reach
+        if self._model.is_ofdm and self._model.early - found.earliest >= reach:
+            # The taps hold an early path, which brings the next symbol into the FFT windows.
+            earlier = max(earlier, reach // 2)
+        if earlier:
+            sooner = fit(found.cfo, max(found.row_start + self._model.early - earlier, 0))
             found, state = max((found, state), sooner, key=lambda each: each[0].snrs.sum())
         used = slice(found.earliest, found.latest)
         return MatrixEstimate(

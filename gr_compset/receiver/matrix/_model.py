@@ -11,10 +11,19 @@ import numpy as np
 from ...dsp import DftPlan, shared
 from ...dsp import vectors as v
 from ...waveforms import ChipPreamble, Layout, OfdmPreamble, Preamble
-from ..estimate import Band, PathShape, ResidualTables, can_measure_cfo, chip_tables, ofdm_tables
+from ..estimate import (
+    NO_MODES,
+    Band,
+    Modes,
+    PathShape,
+    ResidualTables,
+    can_measure_cfo,
+    chip_tables,
+    ofdm_tables,
+    solve_by_modes,
+)
 
-# Shaped chips reach into each other's guards a little, and a template lacks its ends. Each sweep
-# takes about 8 dB or more off the error that this leaves.
+# Shaped chips reach into each other's guards a little. Each sweep takes 8 dB or more off that.
 _MOST_SWEEPS = 12
 
 
@@ -29,6 +38,7 @@ class Model(NamedTuple):
     weights: np.ndarray  # 1 on each sample that lies in a window
     spectra: np.ndarray  # (antennas, windows, bins)
     band: Band
+    modes: Modes
     inverse_power: np.ndarray  # zero on unused carriers
     early: int  # a row of taps has room for so many before delay zero
     taps: int  # and for so many in all
@@ -55,6 +65,7 @@ def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout, has_c
         weights=weights,
         spectra=np.ascontiguousarray(spectra, np.complex64),
         band=tables.band,
+        modes=NO_MODES,
         inverse_power=tables.inverse_power,
         early=size // 4,
         taps=size // 4 + size,
@@ -81,10 +92,11 @@ def _chip_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
         weights=weights,
         spectra=tables.spectra.reshape(len(sent), 1, size),
         band=Band(power, tables.autocorrelation, size, size, 0.0, tables.paths.width, tables.plan),
+        modes=tables.modes,
         inverse_power=v.zeros(0),
         early=tables.pad,
         taps=len(tables.autocorrelation),
-        most_sweeps=_MOST_SWEEPS if is_template or (tables.pad and len(sent) > 1) else 1,
+        most_sweeps=_MOST_SWEEPS if tables.pad and len(sent) > 1 else 1,
         response_plan=tables.response_plan,
         paths=tables.paths,
         residual=tables.residual,
@@ -140,6 +152,8 @@ def add_least_squares(
         lags = v.wrapped(lags, first - model.early, stop - first)
         if model.is_exact:
             v.add_scaled(fitted, lags, 1 / energy + 0j)
+        elif model.is_template:
+            v.add(fitted, solve_by_modes(model.modes, ridge * energy, lags))
         else:
             v.add_scaled(lags, fitted, -ridge * energy + 0j)  # so further sweeps keep the ridge
             v.add(fitted, v.solve_nested(column, ridge * energy, lags, 0.0))

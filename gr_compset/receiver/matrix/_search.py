@@ -31,7 +31,7 @@ _MOST_TEMPLATE_BYTES = 2**31
 class Candidate(NamedTuple):
     start: int  # of the preamble, by its strongest path
     cfo: float
-    explained: float  # the energy, which tells the whole preamble from a part of it
+    explained: float  # roughly, the energy
     peak: float
 
 
@@ -134,11 +134,17 @@ class MatrixSearch:
             best = max(best, (total * dof / (max(entries, 1) * run) - dof) / (threshold - dof))
         return best
 
+    def cfos_near(self, coarse: float) -> list[float]:
+        """A CFO of the scan, and those a third of the way to its neighbours."""
+        return [
+            float(coarse + self._apart * step)
+            for step in (0, -0.33, 0.33)[: 3 if self._apart else 1]
+        ]
+
     def verify(self, part: np.ndarray, coarse: float, refine: bool) -> float | None:
         """The CFO, if a preamble's window lies in `part`, which has the reach to spare twice."""
         part, best = np.ascontiguousarray(part, np.complex64), (0.0, coarse)
-        for step in (0, -0.33, 0.33)[: 3 if refine and self._apart else 1]:
-            cfo = float(coarse + self._apart * step)
+        for cfo in self.cfos_near(coarse) if refine else [float(coarse)]:
             margin = self._margin(self._weigh(part, cfo, self._layout, self._tables))
             best = max(best, (margin, cfo))
             if margin < _HOPELESS:

@@ -43,6 +43,15 @@ def _profile(near: np.ndarray) -> np.ndarray:
 
 
 @shared
+def best_run(near: np.ndarray, centre: int, reach: int) -> float:
+    """The most energy, over all entries, that a channel with a path at lag `centre` can hold."""
+    profile, best = _profile(near), 0.0
+    for first in range(centre - reach, centre + 1, max(reach // 8, 1)):
+        best = max(best, v.total(profile[max(first - 1, 0) : first + reach + 2]).real)
+    return best
+
+
+@shared
 def _latest_start(profile: np.ndarray, at: int, reach: int, entries: int) -> int:
     """The latest lag up to `at` from which the taps hold as much energy as from any."""
     chance, missed, least, start = 8 + 6 * math.sqrt(reach * entries), 0.0, 0.0, at
