@@ -27,7 +27,7 @@ class Estimator:
         self._tables: ChipTables | OfdmTables
         self._fit: Callable[..., Estimate]
         if isinstance(sent[0], OfdmPreamble):
-            self._tables, self._fit = ofdm_tables(sent[0], layout), estimate_ofdm
+            self._tables, self._fit = ofdm_tables(sent, layout), estimate_ofdm
         else:
             self._tables, self._fit = chip_tables(sent, layout), estimate_chips
             if max_cfo and not can_measure_cfo(sent[0], self._tables):

@@ -34,7 +34,7 @@ _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 
 
 
 class ResidualTables(NamedTuple):
-    echo_filter: np.ndarray  # the preamble's spectrum, with unit energy in time
+    echo_filters: np.ndarray  # each antenna's spectrum, with unit energy in time
     edges: np.ndarray  # of the bands, in bins
     in_band: np.ndarray  # True for each band that the preamble fills
     misfit: np.ndarray  # in each band, over the signal's mean density
@@ -49,11 +49,12 @@ class Verdict(NamedTuple):
     earlier: int  # samples by which a path that was left out precedes the fit; 0 if none does
 
 
-def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
+def residual_tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
+    preamble = sent[0]  # the antennas share one band
     size = fft_size(layout.length / _MOST_FOLDED)
     bands = int(np.clip(min(layout.length, size) // _FEWEST_BINS, 1, _MOST_BANDS))
     edges = np.arange(bands + 1) * size // bands
-    spectrum = np.fft.fft(v.folded(preamble.samples, 0, size).astype(np.complex128))
+    spectra = np.fft.fft([v.folded(each.samples, 0, size) for each in sent]).astype(np.complex128)
     # The slots' spectra add up to a smooth one, whereas the whole preamble's has deep dips.
     slots = np.array_split(preamble.samples, layout.slots)
     smooth = np.abs(np.fft.fft([v.folded(slot, 0, size) for slot in slots])) ** 2
@@ -64,7 +65,7 @@ def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
             np.abs((edges[:-1] + edges[1:]) / (2 * size) - 0.5) - 0.5 / bands, 0
         )
         misfit += _SINC_TAILS / np.maximum(np.sin(np.pi * nearest_edge) ** 2, _SINC_TAILS / 4)
-        spectrum *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
+        spectra *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
     in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
     misfit += ~in_band * np.minimum(_UNFITTED * power / power.mean(), _MOST_UNFITTED)
     misfit += (
@@ -74,9 +75,14 @@ def residual_tables(preamble: Preamble, layout: Layout) -> ResidualTables:
     )
     if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
         in_band[:] = True
-    spectrum /= math.sqrt(np.mean(np.abs(spectrum) ** 2))
+    spectra /= np.sqrt(np.mean(np.abs(spectra) ** 2, axis=1, keepdims=True))
     return ResidualTables(
-        spectrum.astype(np.complex64), edges, in_band, misfit, resolution(preamble), dft_plan(size)
+        np.ascontiguousarray(spectra, np.complex64),
+        edges,
+        in_band,
+        misfit,
+        resolution(preamble),
+        dft_plan(size),
     )
 
 
@@ -215,9 +221,12 @@ def judge(
     flags |= INTERFERENCE * _has_burst(
         residual, noise, signal / layout.length, layout, tables.width
     )
-    lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filter), tables.plan)
-    variance = v.energy(lags) / min(layout.length, len(lags))
-    flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)
+    earlier = 0
+    for antenna in range(len(tables.echo_filters)):
+        lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filters[antenna]), tables.plan)
+        variance = v.energy(lags) / min(layout.length, len(lags))
+        flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)
+        earlier = max(earlier, _earlier_path(lags, variance, signal, layout.reach))
     flags |= _judge_gain(fitted, residual, noise, signal)
     share = signal / (signal + noise * layout.length)
-    return Verdict(flags, in_band_noise, share, _earlier_path(lags, variance, signal, layout.reach))
+    return Verdict(flags, in_band_noise, share, earlier)

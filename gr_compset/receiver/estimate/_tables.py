@@ -135,7 +135,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
         paths=path_shape(lone_path, layout.reach, resolution(first)),
-        residual=residual_tables(first, layout),
+        residual=residual_tables(sent, layout),
     )
 
 
@@ -148,7 +148,9 @@ def _hides_cfo(spectra: np.ndarray, inverse_power: np.ndarray, layout: Layout) -
     return bool(taken_up > 0.5 * np.sum(np.abs(slopes) ** 2))
 
 
-def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
+def ofdm_tables(sent: list[Preamble], layout: Layout) -> OfdmTables:
+    preamble = sent[0]
+    assert isinstance(preamble, OfdmPreamble)
     size = preamble.fft_len
     samples = preamble.samples.astype(np.complex128)
     used = np.zeros(size, bool)
@@ -179,5 +181,5 @@ def ofdm_tables(preamble: OfdmPreamble, layout: Layout) -> OfdmTables:
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),
         paths=path_shape(autocorrelation, layout.reach, 1 / span),
-        residual=residual_tables(preamble, layout),
+        residual=residual_tables(sent, layout),
     )

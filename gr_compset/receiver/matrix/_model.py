@@ -48,8 +48,8 @@ class Model(NamedTuple):
     residual: ResidualTables
 
 
-def _ofdm_model(first: OfdmPreamble, sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
-    tables, size, backoff = ofdm_tables(first, layout), layout.body, layout.prefix // 4
+def _ofdm_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
+    tables, size, backoff = ofdm_tables(sent, layout), layout.body, layout.prefix // 4
     starts = layout.prefix - backoff + layout.slot_len * np.arange(layout.slots, dtype=np.int64)
     windows, weights = starts[:, None] + np.arange(size), v.zeros(layout.length)
     weights[windows] = 1
@@ -105,7 +105,7 @@ def _chip_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
 
 def model_of(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
     if isinstance(sent[0], OfdmPreamble):
-        return _ofdm_model(sent[0], sent, layout, has_cfo)
+        return _ofdm_model(sent, layout, has_cfo)
     return _chip_model(sent, layout, has_cfo)
 
 
