@@ -75,7 +75,7 @@ class MatrixEngine:
     ) -> list[Detection]:
         """The preambles that start from about `first` to `stop`, in order."""
         layout, stretch = self.layout, self._prepared(samples)
-        waiting, found = self._search.scan(stretch.cleaned), []
+        waiting, found, taken = self._search.scan(stretch.cleaned), [], list[int]()
         while waiting:
             candidate, *waiting = waiting
             if self._is_outdone(stretch, candidate, waiting):
@@ -87,7 +87,10 @@ class MatrixEngine:
             waiting = [each for each in waiting if abs(each.start - start) >= self._apart]
             if first - layout.reach <= start < stop + 2 * layout.reach + 8:
                 each = self._measure(stretch, start, 0, cfo, ghosts)
-                found += [each] if each else []
+                # Its first path can lie before the candidate, and then inside a better preamble.
+                if each and all(abs(each.offset - other) >= self._apart for other in taken):
+                    found.append(each)
+            taken.append(start)
         return sorted(found, key=lambda each: each.offset)
 
     def measure(

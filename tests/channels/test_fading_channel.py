@@ -24,7 +24,7 @@ def test_the_autocorrelation_is_clarkes(seed):
 
 
 @pytest.mark.parametrize("doppler_hz, clock_ppm", [(0, 0), (300, 0), (5000, 40), (70, -100)])
-@pytest.mark.parametrize("tone", [-25, -3, 0, 17, 25])
+@pytest.mark.parametrize("tone", [-29, -25, -3, 0, 17, 25, 29])
 def test_the_stated_response_is_what_happens_to_a_tone(doppler_hz, clock_ppm, tone):
     channel = cs.FadingChannel("ETU", RATE, doppler_hz, cfo_hz=900, clock_ppm=clock_ppm)
     index = np.arange(60_000)

@@ -35,9 +35,10 @@ def errors(p, found, taps, cfo):
     used = (
         p.symbols.any(axis=0)
         if hasattr(p, "symbols")
-        else abs(frequencies) <= 0.5 / p.samples_per_chip
+        else abs(frequencies) <= 0.5 / getattr(p, "samples_per_chip", 1)
     )
-    late, half = found.offset - 500, len(p.for_antennas(taps.shape[1])[0].samples) / 2
+    sent = p.for_antennas(taps.shape[1])[0] if taps.shape[1] > 1 else p
+    late, half = found.offset - 500, len(sent.samples) / 2
     true = taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[2]) - late, frequencies))
     turn = np.exp(2j * np.pi * ((found.cfo - cfo) * half - cfo * late))
     return np.mean(np.abs(found.response_matrix * turn - true)[..., used] ** 2, axis=-1)
@@ -109,6 +110,53 @@ def test_antennas_that_arrive_alike_back_to_back(rng, p):
     stream, length = np.tile(sum(each.samples for each in sent), 60)[None], len(sent[0].samples)
     whole, cut = detect(rx, stream), detect(rx, stream, 999)
     assert sim.offsets(whole) == sim.offsets(cut) == list(range(0, 60 * length, length))
+
+
+@pytest.mark.parametrize("second", [1, -1])
+@pytest.mark.parametrize("p", [WIFI, cs.OfdmPreamble.of_length(88)], ids=repr)
+def test_antennas_that_cancel_in_a_slot_are_not_taken_a_slot_off(rng, p, second):
+    rx = cs.Receiver(p, antennas=2)
+    for cfo in np.linspace(-0.9, 0.9, 20) * rx.max_cfo:
+        gains = np.exp(2j * np.pi * rng.random()) * (np.array([1, second]) + sim.noise(rng, 2, 0.1))
+        stream = sim.through_matrix(rng, p.for_antennas(2), gains.reshape(1, 2, 1), 30, cfo)
+        assert sim.offsets(detect(rx, stream)) == [500]
+
+
+@pytest.mark.parametrize("antennas, channels", [(1, 2), (2, 1), (2, 2), (4, 2)])
+@pytest.mark.parametrize("p, reach", [(WIFI, 16), (LTE, 36), (CHIPS, 16)], ids=str)
+def test_a_late_echo_of_the_last_antenna_is_doubted(rng, p, reach, antennas, channels):
+    rx, sent = cs.Receiver(p, antennas=antennas, channels=channels), p.for_antennas(antennas)
+    for delay in range(reach + 4, 3 * reach, reach // 8):
+        taps = np.zeros((channels, antennas, delay + 1), complex)
+        taps[..., 0] = np.exp(2j * np.pi * rng.random((channels, antennas)))
+        taps[:, -1, -1] = 0.25
+        (found,) = detect(rx, sim.through_matrix(rng, sent, taps, 30))
+        assert found.offset == 500 and "echoes" in found.doubts
+
+
+@pytest.mark.parametrize("p", [WIFI, LTE, CHIPS], ids=repr)
+def test_clean_matrices_are_hardly_ever_doubted(rng, p):
+    rx, sent, doubted = cs.Receiver(p, antennas=2, channels=2), p.for_antennas(2), 0
+    for cfo in rng.uniform(-1, 1, 300) * rx.max_cfo:
+        delays = rng.uniform(0, 12, 3)
+        stream = np.array(
+            [sum(sim.through(each, delays, sim.noise(rng, 3), cfo) for each in sent) for _ in "ab"]
+        )
+        level = sim.noise_power(stream[0], sent[0], rng.uniform(5, 45))
+        (found,) = detect(rx, stream + sim.noise(rng, stream.size, level).reshape(2, -1))
+        doubted += bool(found.doubts)
+    assert doubted <= 1
+
+
+def test_a_template_among_traffic_on_two_channels(rng):
+    p = cs.TemplatePreamble(sim.noise(rng, 600), 24)
+    rx, level = cs.Receiver(p, channels=2), sim.power(p.samples)
+    for _ in range(10):
+        taps = sim.noise(rng, 16, 1 / 8).reshape(2, 8) + np.eye(8)[0]
+        sent = np.concatenate([sim.noise(rng, 500, level), p.samples, sim.noise(rng, 500, level)])
+        stream = np.array([np.convolve(sent, row) for row in taps])
+        (found,) = detect(rx, stream + sim.noise(rng, stream.size, 1e-4 * level).reshape(2, -1))
+        assert found.doubts == () and errors(p, found, taps[:, None], 0).max() < 2e-5
 
 
 def test_four_channels_reach_4_5_db_deeper(rng):

@@ -5,7 +5,7 @@ from ._estimator import Estimator, Follower
 from ._first_path import WEAKEST_FIRST_PATH, PathShape, first_path, lead_in
 from ._fit import LEAST_RIDGE, Estimate
 from ._residual import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, ResidualTables, judge
-from ._short_channel import ANY_START, from_offset, short_channel
+from ._short_channel import ANY_START, from_offset, reaches_past_prefix, short_channel
 from ._tables import NO_MODES, Band, Modes, chip_tables, ofdm_tables, response_len
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "judge",
     "lead_in",
     "ofdm_tables",
+    "reaches_past_prefix",
     "response_len",
     "short_channel",
     "solve_by_modes",

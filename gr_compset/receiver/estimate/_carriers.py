@@ -159,7 +159,10 @@ def fit_channel(
         pooled = (noise * dof + short.misfit) / max(dof + short.dof, 1.0)
         noise = max(min(pooled, 2 * noise), LEAST_NOISE)
     else:  # James and Stein's shrinkage, towards the short channel
-        response, rest = v.copied(response), v.difference(plain, v.times(response, tables.used))
+        response, rest = (
+            v.copied(response),
+            v.difference(plain, v.times(response, tables.band.used)),
+        )
         v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
     signal = max(symbols.explained - tables.band.carriers * noise, 1e-3 * noise)
     return Channel(plain, short, is_short, response, noise, beside, signal)

@@ -31,18 +31,16 @@ from ._short_channel import (
     CAUSAL_START,
     EARLY_START,
     USUAL_START,
-    Taps,
     from_offset,
+    reaches_past_prefix,
     same_taps,
 )
-from ._tables import SIDELOBE_WIDTHS, OfdmTables
+from ._tables import OfdmTables
 
 _MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
 _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
 _MOSTLY_DC = 0.3  # of the misfit; a DC error explains all but what the taps soak up, at most half
 _ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
-_SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
-_CLEAR = 700.0  # times the noise: a path 17 dB down then stands 14 times above it
 _BEYOND_REACH = 4.0  # samples by which the first path may lie outside the search's own guess
 
 
@@ -56,21 +54,6 @@ class _Refined(NamedTuple):
     gain: complex  # what that step does to the taps
     fitted: np.ndarray  # by the short channel
     residual: np.ndarray
-
-
-@shared
-def _reaches_past_prefix(taps: Taps, backoff: int, layout: Layout, tables: OfdmTables) -> bool:
-    """Whether the spare taps after the prefix hold a path, which the residual then cannot show."""
-    last, near = len(taps.values) - taps.early, int(SIDELOBE_WIDTHS * tables.paths.width)
-    if last <= layout.prefix + 2 or layout.reach < layout.prefix:
-        return False
-    lags = v.inverse_dft(v.times(taps.response, tables.used), tables.plan)
-    before = v.wrapped(lags, backoff + layout.prefix + 1 - near, near + 1)
-    beyond = v.wrapped(lags, backoff + layout.prefix + 2, last - layout.prefix - 2)
-    sidelobes = _SIDELOBES_ADD * tables.sidelobe * v.energy(lags) / tables.paths.width
-    return v.power(beyond[v.strongest(beyond)]) > max(
-        v.power(before[v.strongest(before)]), sidelobes
-    )
 
 
 @shared
@@ -205,9 +188,8 @@ def estimate_ofdm(
         early = size // 4
         taps = v.wrapped(v.inverse_dft(channel.response, tables.plan), backoff - early, size)
     verdict = judge(fit.fitted, fit.residual, layout, tables.residual)
-    is_late = channel.signal > _CLEAR * channel.noise and _reaches_past_prefix(
-        channel.short, backoff, layout, tables
-    )
+    last, snr = len(channel.short.values) - channel.short.early, channel.signal / channel.noise
+    is_late = reaches_past_prefix(channel.short.response, last, backoff, snr, layout, tables.band)
     is_pooled = channel.is_short and not channel.beside
     in_band_noise = channel.noise * (verdict.in_band_noise if is_pooled else 1.0)
     return Estimate(

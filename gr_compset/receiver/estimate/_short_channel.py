@@ -9,12 +9,14 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._fit import LEAST_RIDGE
-from ._tables import Band
+from ._tables import SIDELOBE_WIDTHS, Band
 
 USUAL_START, EARLY_START, CAUSAL_START = 1, 2, 4  # bits: where the taps may start
 ANY_START = USUAL_START | EARLY_START | CAUSAL_START
 _CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
 EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
+_SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
+_CLEAR = 700.0  # times the noise: a path 17 dB down then stands 14 times above it
 
 
 class Taps(NamedTuple):
@@ -99,6 +101,28 @@ def same_taps(taps: Taps, lags: np.ndarray, backoff: int, band: Band) -> Taps:
     values = v.solve_nested(band.autocorrelation, ridge, target, 0.0)
     response = v.dft(v.folded(values, first, band.plan.size), band.plan)
     return Taps(values, taps.early, response, 0.0, 0.0)
+
+
+@shared
+def reaches_past_prefix(
+    response: np.ndarray, last: int, backoff: int, snr: float, layout: Layout, band: Band
+) -> bool:
+    """Whether the spare taps after the prefix hold a path, which the residual then cannot show.
+
+    The taps end before the delay `last`, and `snr` is their received energy over σ².
+    """
+    if snr <= _CLEAR or last <= layout.prefix + 2 or layout.reach < layout.prefix:
+        return False
+    lags, near = (
+        v.inverse_dft(v.times(response, band.used), band.plan),
+        int(SIDELOBE_WIDTHS * band.width),
+    )
+    before = v.wrapped(lags, backoff + layout.prefix + 1 - near, near + 1)
+    beyond = v.wrapped(lags, backoff + layout.prefix + 2, last - layout.prefix - 2)
+    sidelobes = _SIDELOBES_ADD * band.sidelobe * v.energy(lags) / band.width
+    return v.power(beyond[v.strongest(beyond)]) > max(
+        v.power(before[v.strongest(before)]), sidelobes
+    )
 
 
 @shared

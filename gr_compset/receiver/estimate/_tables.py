@@ -51,7 +51,9 @@ class Band(NamedTuple):
     """What a fit of taps needs to know of a preamble's spectrum."""
 
     power: np.ndarray  # on each bin, summed over the slots
+    used: np.ndarray  # 1 on each carrier
     autocorrelation: np.ndarray
+    sidelobe: float  # a lone path's highest, in power, beyond SIDELOBE_WIDTHS
     carriers: int
     period: int  # after which delays alias
     free_band: float  # the share of the band outside the outermost carriers
@@ -62,12 +64,10 @@ class Band(NamedTuple):
 class OfdmTables(NamedTuple):
     spectra: np.ndarray  # of each symbol
     band: Band
-    used: np.ndarray  # 1 on each carrier
     unused: np.ndarray  # 1 on every other bin
     inverse_power: np.ndarray  # zero on unused carriers
     slope: np.ndarray  # j times each carrier's frequency
     hides_cfo: bool  # whether the carriers' own estimates take up most of a CFO error
-    sidelobe: float  # a lone path's highest, in power, beyond SIDELOBE_WIDTHS
     plan: DftPlan
     sent: np.ndarray  # the samples, with `fft_len` zeros on either side
     paths: PathShape
@@ -165,19 +165,19 @@ def ofdm_tables(sent: list[Preamble], layout: Layout) -> OfdmTables:
         spectra=spectra.astype(np.complex64),
         band=Band(
             power=power.astype(np.complex64),
+            used=used.astype(np.complex64),
             autocorrelation=autocorrelation,
+            sidelobe=float(far.max(initial=0) / autocorrelation[0].real) ** 2,
             carriers=len(preamble.carriers),
             period=delay_period(preamble),
             free_band=1 - span,
             width=1 / span,
             plan=dft_plan(size),
         ),
-        used=used.astype(np.complex64),
         unused=(~used).astype(np.complex64),
         inverse_power=inverse_power.astype(np.complex64),
         slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
         hides_cfo=_hides_cfo(spectra, inverse_power, layout),
-        sidelobe=float(far.max(initial=0) / autocorrelation[0].real) ** 2,
         plan=dft_plan(size),
         sent=np.pad(preamble.samples, size),
         paths=path_shape(autocorrelation, layout.reach, 1 / span),

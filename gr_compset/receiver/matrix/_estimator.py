@@ -10,7 +10,7 @@ from ... import dsp
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout, Preamble
-from ..estimate import from_offset, judge
+from ..estimate import ECHOES, from_offset, judge, reaches_past_prefix
 from ._model import Model, model_of, response_of
 from ._solve import State, solve, unknowns_in
 from ._timing import arrival, best_run, correlations, lags_needed
@@ -136,6 +136,21 @@ def _channels(
 
 
 @shared
+def _is_late(state: State, channel: int, layout: Layout, model: Model) -> bool:
+    """Whether the taps from any antenna hold a path after the prefix."""
+    for antenna in range(len(model.spectra) if model.is_ofdm else 0):
+        last = state.spans[channel, antenna, 1] - model.early
+        if last > layout.prefix:
+            response = response_of(state.taps[channel, antenna], model.early, model.band.plan)
+            energy = v.weighted_energy(response, model.band.power) / layout.body
+            if reaches_past_prefix(
+                response, last, 0, energy / state.noise[channel], layout, model.band
+            ):
+                return True
+    return False
+
+
+@shared
 def _verdicts(
     state: State, layout: Layout, model: Model
 ) -> tuple[np.ndarray, np.ndarray, int, int]:
@@ -149,6 +164,7 @@ def _verdicts(
         if heard > 4 * unknowns:
             verdict = judge(state.fitted[channel], state.residual[channel], layout, model.residual)
             flags, shares[channel] = flags | verdict.flags, verdict.share
+            flags |= ECHOES * _is_late(state, channel, layout, model)
             earlier = max(earlier, verdict.earlier)
     return snrs, shares, flags, earlier
 

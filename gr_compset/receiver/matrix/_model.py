@@ -53,7 +53,7 @@ def _ofdm_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
     starts = layout.prefix - backoff + layout.slot_len * np.arange(layout.slots, dtype=np.int64)
     windows, weights = starts[:, None] + np.arange(size), v.zeros(layout.length)
     weights[windows] = 1
-    spectra = np.fft.fft(np.array([each.samples for each in sent])[:, windows]) * tables.used
+    spectra = np.fft.fft(np.array([each.samples for each in sent])[:, windows]) * tables.band.used
     return Model(
         is_ofdm=True,
         is_template=False,
@@ -91,7 +91,17 @@ def _chip_model(sent: list[Preamble], layout: Layout, has_cfo: bool) -> Model:
         lead=layout.margin,
         weights=weights,
         spectra=tables.spectra.reshape(len(sent), 1, size),
-        band=Band(power, tables.autocorrelation, size, size, 0.0, tables.paths.width, tables.plan),
+        band=Band(
+            power=power,
+            used=np.ones(size, np.complex64),
+            autocorrelation=tables.autocorrelation,
+            sidelobe=0.0,
+            carriers=size,
+            period=size,
+            free_band=0.0,
+            width=tables.paths.width,
+            plan=tables.plan,
+        ),
         modes=tables.modes,
         inverse_power=v.zeros(0),
         early=tables.pad,

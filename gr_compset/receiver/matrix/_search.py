@@ -25,6 +25,7 @@ _UNEVEN_BY_CHANCE = 1.25
 _RUN_CAUTION = 10.0  # a run's degrees of freedom are only estimated, so it gets less of the chance
 _HOPELESS = 0.5  # of the margin; a better CFO cannot double it
 _SCAN_SHARE = 0.7  # of the test's margin over noise, which leaves room for that loss
+_SECOND_PEAK = 0.2  # of the best: a main path that is spread over five delays
 _MOST_TEMPLATE_BYTES = 2**31
 
 
@@ -57,6 +58,19 @@ def _threshold(dof: float, chance: float) -> float:
     from scipy.special import gammainccinv
 
     return float(gammainccinv(dof, chance))
+
+
+def _peaks(scores: np.ndarray, first: int, stop: int, reach: int, least: float) -> list[int]:
+    """The best place from `first` to `stop`, and on each side a strong one beyond its reach.
+
+    Whitening raises a weak echo from another direction to the level of the main path.
+    """
+    best = first + int(scores[first:stop].argmax())
+    peaks, least = [best], max(least, _SECOND_PEAK * scores[best])
+    for start, end in (first, best - reach), (best + reach + 1, min(stop, len(scores))):
+        if start < end and scores[at := start + int(scores[start:end].argmax())] > least:
+            peaks.append(at)
+    return peaks
 
 
 class MatrixSearch:
@@ -116,12 +130,11 @@ class MatrixSearch:
             for group in self._passing(row, self._groups, needed).nonzero()[0].tolist():
                 if group >= searched_to:
                     searched_to = group + 2 * apart
-                    at = group * GROUP + int(row[group * GROUP : searched_to * GROUP].argmax())
-                    near = np.maximum(row[max(at - reach, 0) : at + reach + 1] - 2 * entries, 0)
-                    explained = float(near.sum() * levels[at // GROUP])
-                    found.append(
-                        Candidate(at - layout.window_start, cfo, explained, float(row[at]))
-                    )
+                    for at in _peaks(row, group * GROUP, searched_to * GROUP, reach, needed[0]):
+                        near = row[max(at - reach, 0) : at + reach + 1] - 2 * entries
+                        explained = float(np.maximum(near, 0).sum() * levels[at // GROUP])
+                        start = at - layout.window_start
+                        found.append(Candidate(start, cfo, explained, float(row[at])))
         return sorted(found, key=lambda each: -each.explained)
 
     def _margin(self, evidence: Evidence) -> float:
