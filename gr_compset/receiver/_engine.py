@@ -103,7 +103,7 @@ class Engine:
         return self._estimator.estimate(screened.segment, cfo, screened.mean, screened.level)
 
     def _next_parts(self, raw: np.ndarray, parts: Parts, found: Estimate) -> Parts:
-        start = self.context + found.start
+        start = self.context + found.offset
         return self._canceller.next_parts(raw, parts, start, found.cfo, found.snr)
 
     def _among_others(
