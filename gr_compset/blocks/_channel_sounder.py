@@ -1,5 +1,6 @@
 """Channel statistics from a correlator sink's detections."""
 
+import math
 import os
 import threading
 import time
@@ -19,7 +20,9 @@ from ._runtime import guarded, log
 from ._subscriber import Subscriber, subscribers_of
 from ._wire import key
 
-_REST = 20  # times as long as a report took
+_REPORT_SHARE = 0.2  # of the time; a report holds Python's lock, which the sink needs too
+_FREE_SECONDS = 0.4  # of reports in a burst, before that share applies
+_NAP_SECONDS, _LONGEST_WAIT = 0.002, 0.1
 _CELLS = 64  # of the published scattering function either way, so that a display need not change
 
 
@@ -51,8 +54,9 @@ class channel_sounder(Subscriber):
     on "reset" starts the average again. `calibration` is the detections of a cable
     measurement, or the file in which `gr-compset analyze --taps` saved them.
 
-    When it falls behind it skips reports, and a correlator sink waits for it. What another sender
-    brings in excess is dropped, and counted in the metadata's `dropped`.
+    It skips reports that would take over a fifth of the time. If it still falls behind, a
+    correlator sink waits for it. What another sender brings in excess is dropped, and counted in
+    the metadata's `dropped`.
     """
 
     def __init__(
@@ -69,7 +73,7 @@ class channel_sounder(Subscriber):
         self._sounder = self._new_sounder(preamble, sample_rate)
         self._report_every = whole("report_every", report_every, 1)
         self._lock, self._strays = threading.RLock(), 0
-        self._report_is_due, self._rests_until = False, 0.0
+        self._report_is_due, self._rests_until = False, -math.inf
         super().__init__("channel_sounder", "detections")
         for port in ("profile", "doppler", "scattering"):
             self.message_port_register_out(key(port))
@@ -122,13 +126,19 @@ class channel_sounder(Subscriber):
                     log(self, "error", f"ignored {self._strays} so far: {error}")
                 return
             self._report_is_due |= not self._sounder.count % self._report_every
-            if not self._report_is_due or self._is_behind() and self._skips_report():
-                return
+        if self._report_is_due and not self._skips_report():
             started, self._report_is_due = time.monotonic(), False
+            self._report()
+            saved_since = max(self._rests_until, started - _FREE_SECONDS / _REPORT_SHARE)
+            self._rests_until = saved_since + (time.monotonic() - started) / _REPORT_SHARE
+
+    def _report(self) -> None:
+        with self._lock:
+            if not self._sounder.count:  # it has just been reset
+                return
             found = self._sounder.statistics()
             is_wanted = found.doppler_spectrum is not None and subscribers_of(self, "scattering")
             scattering = self._sounder.scattering() if is_wanted else None
-            self._rests_until = started + _REST * (time.monotonic() - started)
         self._publish("profile", found, found.delays, found.profile)
         if found.doppler_frequencies is not None and found.doppler_spectrum is not None:
             self._publish("doppler", found, found.doppler_frequencies, found.doppler_spectrum)
@@ -136,8 +146,13 @@ class channel_sounder(Subscriber):
             self.message_port_pub(key("scattering"), _scattering_pdu(scattering))
 
     def _skips_report(self) -> bool:
-        """While it is behind, reports get only a small share of the time."""
-        return time.monotonic() < self._rests_until
+        """While reports rest, one is put off if another detection comes, so the last is made."""
+        until = min(self._rests_until, time.monotonic() + _LONGEST_WAIT)
+        while time.monotonic() < until:
+            if self.nmsgs(self._port):
+                return True
+            time.sleep(_NAP_SECONDS)
+        return False
 
     def _publish(
         self, port: str, found: ChannelStatistics, axis: np.ndarray, power: np.ndarray

@@ -1,6 +1,7 @@
 """Row order and signs that keep a preamble from matching itself a whole number of slots off."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 
@@ -31,16 +32,27 @@ def arrange(rows: np.ndarray) -> np.ndarray:
     return np.where((chosen < size)[:, None], rows[chosen % size], -rows[chosen % size]) + 0
 
 
+@cache
+def _pairs(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The slots that meet, for one shift after another, and where each shift's pairs begin."""
+    counts = np.arange(size - 1, 0, -1)
+    earlier = np.concatenate([np.arange(count) for count in counts])
+    return earlier, earlier + np.repeat(size - counts, counts), np.cumsum(counts) - counts
+
+
 def _best(gram: np.ndarray, candidates: np.ndarray) -> int:
     """The first candidate with the lowest worst match, then the lowest sum of matches."""
-    shifts = range(1, candidates.shape[1])
-    sums = np.array([gram[candidates[:, :-k], candidates[:, k:]].sum(axis=1) for k in shifts])
+    size = candidates.shape[1]
+    earlier, later, firsts = _pairs(size)
+    matches = gram.ravel()[candidates.T[earlier] * (2 * size) + candidates.T[later]]
+    sums = np.add.reduceat(matches, firsts)
     power = sums.real.astype(np.int64) ** 2 + sums.imag.astype(np.int64) ** 2
     return int(np.lexsort((power.sum(axis=0), power.max(axis=0)))[0])
 
 
-def _descend(gram: np.ndarray, current: np.ndarray) -> np.ndarray:
-    size = len(current)
+@cache
+def _neighbours(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each step's order and sign flips. The first changes nothing."""
     identity = np.arange(size)
     orders, flips = [identity] * (size + 1), [0 * identity, *(size * np.eye(size, dtype=int))]
     for i, j in itertools.combinations(range(size), 2):
@@ -49,7 +61,12 @@ def _descend(gram: np.ndarray, current: np.ndarray) -> np.ndarray:
             swapped[[i, j]] = j, i
             orders += [swapped] * 3
             flips += [flips[0], flips[1 + i], flips[1 + j]]
-    moves, signs = np.array(orders), np.array(flips)
+    return np.array(orders), np.array(flips)
+
+
+def _descend(gram: np.ndarray, current: np.ndarray) -> np.ndarray:
+    size = len(current)
+    moves, signs = _neighbours(size)
     while True:
         neighbours = (current[moves] + signs) % (2 * size)
         best = _best(gram, neighbours)

@@ -41,7 +41,8 @@ def test_the_sink_waits_for_a_slow_sounder():
             assert sounder.nmsgs(pmt.intern("detections")) < 600
             time.sleep(0.02)
         fg.wait_until(lambda: sounder.statistics().count == 3000)
-    assert reports.num_messages()
+        fg.wait_until(lambda: pmt.to_python(pmt.car(fg.messages(reports)[-1]))["count"] == 3000)
+    assert reports.num_messages() < 1500  # it skips reports before it holds the stream up
 
 
 def test_a_sounder_counts_what_it_must_drop():

@@ -16,18 +16,24 @@ def test_importing_loads_nothing_heavy():
     assert not {"gnuradio", "pmt", "numba", "scipy", "matplotlib", "sigmf"} & set(loaded)
 
 
-def test_the_wheel_holds_the_grc_files_and_runs_the_demo(tmp_path):
+def test_the_wheel_holds_the_package_and_finds_its_grc_files(tmp_path):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
+        wheel.extractall(site)
+    for path in (ROOT / "gr_compset").rglob("*"):
+        if path.is_file() and "__pycache__" not in path.parts:
+            assert (site / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
     for folder in ("grc", "examples"):
-        packed = {path.name for path in (tmp_path / "site" / "gr_compset" / folder).iterdir()}
+        code = f"from gr_compset.cli._installation import shipped; print(shipped({folder!r}))"
+        said = python("-c", code, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}).stdout
+        assert said.strip() == str(site / "gr_compset" / folder)
+        packed = {path.name for path in (site / "gr_compset" / folder).iterdir()}
         assert packed == {p.name for p in (ROOT / folder).iterdir() if p.suffix in (".yml", ".grc")}
-    code = "import gr_compset.cli as c; print(c.__file__); raise SystemExit(c.main(['demo']))"
-    said = python(
-        "-c", code, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path / "site")}
-    ).stdout
-    assert said.startswith(str(tmp_path))
+
+
+def test_the_demo(tmp_path):
+    said = python("-m", "gr_compset.cli", "demo", cwd=tmp_path).stdout
     assert re.search(r"first sample +(\d+) +\1\n", said)
     assert imread(tmp_path / "gr-compset-demo.png").std() > 0.05
 

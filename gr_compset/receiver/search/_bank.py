@@ -98,8 +98,8 @@ def _gram(pattern: Pattern, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Inner products of the preamble at two lists of CFOs, from a thinned copy of its energy."""
     power = np.abs(pattern.window.astype(np.complex128)) ** 2
     starts = np.arange(0, len(power), -(-len(power) // 512))
-    turns = np.exp(2j * np.pi * (right - left[:, None])[..., None] * starts)
-    return np.sum(turns * np.add.reduceat(power, starts), axis=-1)
+    at_left, at_right = (np.exp(2j * np.pi * np.outer(cfos, starts)) for cfos in (left, right))
+    return (at_left.conj() * np.add.reduceat(power, starts)) @ at_right.T
 
 
 def _design(pattern: Pattern, width: float, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
