@@ -1,4 +1,4 @@
-"""Keeps what waits in a block's large output buffer down to a few milliseconds of the stream.
+"""Keeps what waits in a block's large output buffer down to a moment of the stream.
 
 Large buffers make a fast stream cheap. Behind a throttle or a slow radio they would hold seconds,
 so that changes show late, `stop` waits, and `lock` loses them. A buffer's size is fixed before the
@@ -9,24 +9,31 @@ import math
 import time
 from typing import Any
 
-_MEMORY_SECONDS, _SHARE = 0.05, 0.2  # a fifth of what was read in that time may wait: 10 ms
+_MEMORY_SECONDS = 0.1  # over which the rate and the load are measured
+# So much of the stream may wait. Where the CPU sets the pace and no throttle does, a batch can take
+# 10 ms however small it is, and the lower figure would hold the stream at a crawl.
+_IDLE_SECONDS, _BUSY_SECONDS = 0.01, 0.05
+_BUSY = 0.4  # of one core, for the whole process
 _PROBE, _LEAST, _STOCK_BUFFER = 16, 256, 8192  # items
 _SHORTEST_NAP, _LONGEST_NAP = 5e-5, 2e-3
 _LONGEST_WAIT = 0.02  # before the block looks whether it must stop
+_SHORTEST_SILENCE, _LONGEST_SILENCE = 0.2, 3.0  # seconds after which a reader seems to have ended
 
 
 class Backlog:
     """A reader that takes nothing may be asleep, as a throttle is, or may need more items at once.
 
     Any throttle takes the first few items at once. So before the first read the limit doubles
-    quickly, and after it only when the wait has grown long.
+    quickly, and after it only when the wait has grown long. A reader that has ended takes nothing
+    either, and GNU Radio tells a writer of that only once the buffer is full.
     """
 
     def __init__(self) -> None:
         self.limit = self._least = _PROBE
         self._capacity = self._read = 0
         self._recent, self._nap = 0.0, _SHORTEST_NAP
-        self._read_at = self._raised_at = self._waiting_since = math.inf
+        self._recent_cpu, self._cpu_at_read = 0.0, time.process_time()
+        self._read_at = self._first_read_at = self._raised_at = self._waiting_since = math.inf
 
     def room(self, block: Any, space: int) -> int:
         """How many of `space` items to write now; none, after a short wait."""
@@ -35,6 +42,10 @@ class Backlog:
             time.sleep(self._nap)
             self._nap = min(1.5 * self._nap, _LONGEST_NAP)
         return count
+
+    def room_for_source(self, block: Any, space: int) -> int:
+        """At least one, or some releases would let the source rest for a quarter of a second."""
+        return max(self.room(block, space), 1)
 
     def _room_now(self, block: Any, space: int) -> int:
         self._capacity = max(self._capacity, 2 * space)  # the scheduler offers half at most
@@ -54,10 +65,16 @@ class Backlog:
     def _count(self, items: int, now: float) -> None:
         if abs(now - self._raised_at) < 10 * _LONGEST_NAP and items > self._least:
             self._least = 2 * self.limit  # the reader was waiting for just that
-        age = max(now - self._read_at, 0.0)
-        self._recent = self._recent * math.exp(-age / _MEMORY_SECONDS) + items
+        self._first_read_at = min(self._first_read_at, now)
+        kept, cpu = math.exp(-max(now - self._read_at, 0.0) / _MEMORY_SECONDS), time.process_time()
+        self._recent = kept * self._recent + items
+        self._recent_cpu = kept * self._recent_cpu + cpu - self._cpu_at_read
+        self._cpu_at_read = cpu
         self._read_at, self._raised_at, self._least = now, math.inf, max(self._least, _LEAST)
-        self.limit = max(int(_SHARE * self._recent), self._least)
+        rate = self._recent / _MEMORY_SECONDS
+        self.limit = max(int(rate * _IDLE_SECONDS), self._least)
+        if self._recent_cpu > _BUSY * _MEMORY_SECONDS:
+            self.limit = max(self.limit, min(int(rate * _BUSY_SECONDS), 2 * _STOCK_BUFFER))
 
     def _patience(self) -> float:
         """Seconds without a read before the limit doubles."""
@@ -65,7 +82,11 @@ class Backlog:
             return 0.02
         if self.limit < _STOCK_BUFFER:  # up to here, it does no more harm than a stock block
             return 0.3 if self._raised_at == math.inf else 0.02
-        return 0.2 if time.monotonic() > self._read_at + 3 else math.inf
+        # The faster the stream was, the less harm a full buffer does if its reader only paused.
+        measured_over = min(self._read_at - self._first_read_at, _MEMORY_SECONDS)
+        buffer_seconds = self._capacity * measured_over / self._recent
+        silence = min(max(buffer_seconds, _SHORTEST_SILENCE), _LONGEST_SILENCE)
+        return silence / 15 if time.monotonic() > self._read_at + silence else math.inf
 
 
 def _fullness(block: Any) -> float:

@@ -101,7 +101,7 @@ class Outlet(LargeBuffers, gr.sync_block):
             if not self._chunks:
                 return DONE if self._closed else 0
         room, count = len(output_items[0]), 0
-        room = self.backlog.room(self, room) if self._paced else room
+        room = self.backlog.room_for_source(self, room) if self._paced else room
         with self._changed:
             written = self.nitems_written(0)
             while self._chunks and count < room:

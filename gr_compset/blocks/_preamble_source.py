@@ -132,7 +132,7 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
         if not self._triggered:
             self.pace(len(out))
         if not (self._bursts.enabled and self._at < self._length):  # a burst leaves whole
-            out = out[: self.backlog.room(self, len(out))]
+            out = out[: self.backlog.room_for_source(self, len(out))]
         while done < len(out):
             if self._at == self._length:
                 if self._sent >= self._count:

@@ -63,8 +63,9 @@ class LargeBuffers:
         self.set_output_multiple(1)
         self.backlog = Backlog()
         block: Any = self
-        # Later releases rest for a quarter of a second after a source has had nothing to give.
-        if not block.in_sig() and hasattr(block.gateway, "set_blkd_input_timer_value"):
+        # GNU Radio rests for a quarter of a second after a source has had nothing to give.
+        is_source = block.input_signature().max_streams() == 0
+        if is_source and hasattr(block.gateway, "set_blkd_input_timer_value"):
             block.gateway.set_blkd_input_timer_value(1)
         return True
 
