@@ -5,20 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import pyfftw
 import scipy.fft
 
 import gr_compset as cs
-from gr_compset.dsp import aligned_zeros, dft_plan
+from gr_compset.dsp import aligned_zeros, compiled, dft_plan
 from gr_compset.dsp.kernels import forward, inverse_of_product
 
 from .report import header, row
 from .speed import CASES, CORR, stream
 
 
-@numba.njit
 def transforms(work: np.ndarray, turns: np.ndarray, forwards: int, inverses: int) -> None:
     for _ in range(forwards):
         forward(work[0], turns)
@@ -32,12 +30,8 @@ def best(call: Callable[[], Any], number: int = 1) -> float:
 
 def ours(size: int, inverses: int) -> float:
     """Seconds for one forward FFT and that many inverses, with everything in the cache."""
-    return (
-        best(
-            partial(transforms, aligned_zeros(3, 2 * size), dft_plan(size).turns, 50, 50 * inverses)
-        )
-        / 50
-    )
+    arguments = aligned_zeros(3, 2 * size), dft_plan(size).turns, 50, 50 * inverses
+    return best(partial(compiled(transforms, *arguments), *arguments)) / 50
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Time and memory as streams, preambles and recordings grow, and the time to start."""
+"""Time and memory as streams, preambles and recordings grow."""
 
 import os
 import subprocess
@@ -62,19 +62,9 @@ def commands(folder: Path) -> None:
         while file.tell() < 4e9:
             file.write(np.rint(piece * 8000).astype("<i2").tobytes())
     line = f"analyze {folder}/big.ci16 --preset lte-5 --taps {folder}/t.npz --plot {folder}/p.png"
-    start = "import sys, gr_compset as cs, gr_compset.blocks as b\n"
-    start += "b.correlator_sink(cs.OfdmPreamble.preset('lte-20'))"
-    for name, code in [
-        ("first start, which compiles", start),
-        ("later start", start),
-        (
-            "`analyze --taps --plot` of 4 GB",
-            f"import sys; from gr_compset.cli import main; assert not main({line.split()})",
-        ),
-    ]:
-        began = time.perf_counter()
-        (peak,) = child(code, NUMBA_CACHE_DIR=str(folder))
-        row(name, f"{time.perf_counter() - began:.1f}", f"{peak:.0f}")
+    began = time.perf_counter()
+    (peak,) = child(f"import sys; from gr_compset.cli import main; assert not main({line.split()})")
+    row("`analyze --taps --plot` of 4 GB", f"{time.perf_counter() - began:.1f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":

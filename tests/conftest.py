@@ -1,3 +1,4 @@
+import re
 from typing import NamedTuple
 
 import pytest
@@ -19,8 +20,6 @@ def cli(capsys, tmp_path, monkeypatch):
     def run(line, *more):
         status = main([*line.split(), *map(str, more)])
         out, err = capsys.readouterr()
-        return Outcome(
-            status, out, err.replace("gr-compset: compiling kernels; later starts reuse them\n", "")
-        )
+        return Outcome(status, out, re.sub(r"gr-compset: compil.*\n", "", err))
 
     return run

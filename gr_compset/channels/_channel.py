@@ -21,10 +21,11 @@ _EMPTY = np.zeros(0, np.complex64)
 @cache
 def _kernels() -> tuple[Any, Any]:
     matrix = np.zeros((1, 1), np.complex64)
-    return (
-        dsp.compiled(convolve_changing, _EMPTY, matrix, matrix, 0, 0, 0.0, dsp.dft_plan(64)),
-        dsp.compiled(resample, _EMPTY, 0, 0, 0, 0.0, matrix),
-    )
+    with dsp.compiled_together():
+        return (
+            dsp.compiled(convolve_changing, _EMPTY, matrix, matrix, 0, 0, 0.0, dsp.dft_plan(64)),
+            dsp.compiled(resample, _EMPTY, 0, 0, 0, 0.0, matrix),
+        )
 
 
 @lru_cache(maxsize=2)

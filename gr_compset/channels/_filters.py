@@ -69,7 +69,7 @@ def convolve_changing(
     The response moves in a straight line from one knot to the next. So a hop is the samples through
     the first knot's taps, plus a ramp times the samples through the change in the taps.
     """
-    plan, path_taps, history = v.borrowed(plan), v.borrowed(path_taps), path_taps.shape[1] - 1
+    path_taps, history = v.borrowed(path_taps), path_taps.shape[1] - 1
     out = v.zeros((len(gains) - 1) * hop)
     response = _spectrum(gains[0], path_taps, plan)
     for knot in range(len(gains) - 1):

@@ -4,10 +4,9 @@ Signal processing elsewhere is written once, as `@shared` functions over `vector
 are, they are the reference; `compiled` turns the same functions into machine code.
 """
 
-from typing import Any
-
 from . import _vectors as vectors
 from ._correlator import Correlator
+from ._kernel import compiled, compiled_together
 from ._powers import PowerBank
 from ._transforms import (
     SMALLEST_FFT,
@@ -19,7 +18,7 @@ from ._transforms import (
     fft_size,
     from_rows,
 )
-from ._vectors import GROUP, SHARED, Function, shared
+from ._vectors import GROUP, SHARED, shared
 
 __all__ = [
     "GROUP",
@@ -32,16 +31,10 @@ __all__ = [
     "as_rows",
     "bin_order",
     "compiled",
+    "compiled_together",
     "dft_plan",
     "fft_size",
     "from_rows",
     "shared",
     "vectors",
 ]
-
-
-def compiled(function: Function, *example: Any) -> Function:
-    """`function` as machine code, for arguments of the types in `example`. This loads numba."""
-    from .kernels import compile_for
-
-    return compile_for(function, *example)

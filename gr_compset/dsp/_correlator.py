@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._kernel import compiled
 from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
 
 
@@ -20,13 +21,13 @@ class Correlator:
     """out[r, n] = Σ samples[n + m] · conj(templates[r, m]). What is no number counts as zero."""
 
     def __init__(self, templates: np.ndarray) -> None:
-        from .kernels import compile_for, correlate_blocks
+        from .kernels import correlate_blocks
 
         self.set_templates(templates)
         self.reset()
         spectra, turns, work = self._filters.spectra, self._filters.turns, self._filters.work
         example = self._stored, spectra, turns, 0, work, np.zeros((1, 1), np.complex64)
-        self._correlate = compile_for(correlate_blocks, *example)
+        self._correlate = compiled(correlate_blocks, *example)
 
     def set_templates(self, templates: np.ndarray) -> None:
         """From the next push on. Another thread may call this."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import _kernel
 from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
 
 
@@ -14,14 +15,14 @@ class PowerBank:
         self._hop = (block - self.length + 1) // 8 * 8  # whole SIMD rows
         self._add = None
         if compiled:
-            from .kernels import add_powers, compile_for
+            from .kernels import add_powers
 
             self._spectra = aligned_zeros(*templates.shape[:2], 2 * block)
             for rows, group in zip(self._spectra, templates, strict=True):
                 rows[:] = as_rows(np.fft.fft(group, block)[:, bin_order(block)].conj() / block)
             self._tables = dft_plan(block).turns, self._hop, aligned_zeros(2, 2 * block)
             example = np.zeros(0, np.complex64), self._spectra, *self._tables
-            self._add = compile_for(add_powers, *example, np.zeros((1, 1), np.float32))
+            self._add = _kernel.compiled(add_powers, *example, np.zeros((1, 1), np.float32))
         else:
             self._spectra = np.fft.fft(templates, block).conj()
 

@@ -13,7 +13,6 @@ import numpy as np
 from ._transforms import DftPlan
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Tables = TypeVar("Tables")
 
 SHARED: list[Callable[..., Any]] = []
 GROUP = 16  # neighbouring values that the operations on groups treat alike
@@ -25,9 +24,9 @@ def shared(function: Function) -> Function:
     return function
 
 
-def borrowed(tables: Tables) -> Tables:
-    """The same tables, which the caller keeps alive, so compiled code counts no references."""
-    return tables
+def borrowed(values: np.ndarray) -> np.ndarray:
+    """The same array, which the caller keeps alive, so compiled code counts no references."""
+    return values
 
 
 def zeros(count: int) -> np.ndarray:

@@ -184,7 +184,6 @@ def equalise(
     raw: np.ndarray, start: int, symbols: int, tables: Tables, found: Measured
 ) -> np.ndarray:
     """The index of each data value's point. The preamble starts at raw[start]."""
-    tables = v.borrowed(tables)
     size, prefix, lead = tables.plan.size, tables.prefix, tables.preamble_symbols
     slot_len, carriers = size + prefix, v.energy(tables.used)
     level = math.sqrt(v.energy(v.times(found.response, tables.used)) / carriers) + 1e-30

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import dsp
 from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time
@@ -203,7 +204,8 @@ class Receiver:
         return partial(explain, *stream, self.max_cfo, self._sample_rate)
 
     def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Any:
-        engine = self._setup.engine(preamble, max_cfo)
+        with dsp.compiled_together():
+            engine = self._setup.engine(preamble, max_cfo)
         engine.set_false_alarm(self._false_alarm)
         return engine
 

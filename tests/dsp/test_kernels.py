@@ -1,11 +1,9 @@
 """The compiled vector operations against NumPy, at lengths that leave every kind of tail."""
 
-import numba
 import numpy as np
 import pytest
 import scipy.linalg
 
-import gr_compset.dsp.kernels  # noqa: F401
 from gr_compset.dsp import compiled, dft_plan
 from gr_compset.dsp import vectors as v
 from tests import simulate as sim
@@ -73,13 +71,14 @@ def solve(column, target, penalty):
     return v.solve_nested(column, 0.1, target, penalty)
 
 
-@pytest.mark.parametrize("run", [solve, numba.njit(solve)], ids=["reference", "compiled"])
+@pytest.mark.parametrize("is_compiled", [False, True], ids=["reference", "compiled"])
 @pytest.mark.parametrize("count", [1, 2, 4, 5, 21, 40])
 @pytest.mark.parametrize("penalty", [0.0, 1.5, 2.5, 100.0])
-def test_levinson_solves_the_best_leading_part_of_a_toeplitz_system(run, count, penalty):
+def test_levinson_solves_the_best_leading_part_of_a_toeplitz_system(is_compiled, count, penalty):
     rng = np.random.default_rng(count)
     column, target = np.fft.ifft(rng.random(64))[:count], sim.noise(rng, count)
     matrix = scipy.linalg.toeplitz(column) + 0.1 * np.eye(count)
     solutions = [np.linalg.solve(matrix[:n, :n], target[:n]) for n in range(1, count + 1)]
     expected = max(solutions, key=lambda x: np.vdot(target[: len(x)], x).real - penalty * len(x))
+    run = compiled(solve, column, target, penalty) if is_compiled else solve
     assert run(column, target, penalty) == pytest.approx(expected, abs=1e-5)

@@ -76,6 +76,13 @@ def test_no_private_member_of_another_folder_is_used(folder):
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     own |= {getattr(node, "name", None) or getattr(node, "id", None) for node in nodes}
     of_libraries = {
+        "_codegen",
+        "_data_layout",
+        "_exit",
+        "_final_module",
+        "_module_pass_manager",
+        "_rebuild",
+        "_reduce",
         "_getframe",
         "_getvalue",
         "_metadata",

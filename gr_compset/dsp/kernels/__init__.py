@@ -2,8 +2,9 @@
 
 from . import _groups, _levinson, _loops  # noqa: F401  (registers the compiled operations)
 from ._cache import cache_folder
+from ._compiler import machine_code
 from ._fft import forward, inverse_of_product
-from ._jit import compile_for, fast
+from ._jit import fast
 from ._overlap_save import add_powers, correlate_blocks
 from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
 
@@ -16,12 +17,12 @@ __all__ = [
     "add_powers",
     "broadcast",
     "cache_folder",
-    "compile_for",
     "correlate_blocks",
     "fast",
     "forward",
     "instruction",
     "inverse_of_product",
+    "machine_code",
     "repeat_sum",
     "totals",
 ]

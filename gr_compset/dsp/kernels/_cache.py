@@ -1,35 +1,63 @@
-"""Where compiled kernels are kept: a folder named after the source, needing no writable home."""
+"""Where machine code is kept: a folder named after the compiler, needing no writable home."""
 
+import contextlib
 import hashlib
 import os
 import shutil
 import stat
+import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import llvmlite
 import numba
+import numpy as np
 
-_PACKAGE = Path(__file__).parents[2]
+from ._lowering import TARGET
+
+_KERNELS = Path(__file__).parent
+_PACKAGE = _KERNELS.parents[1]
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def source_digest(package: Path) -> str:
-    """Of every file in the package.
+def read(name: str) -> bytes | None:
+    """What was written under this name, unless it is missing or damaged."""
+    folder = cache_folder()
+    try:
+        stored = (folder / name).read_bytes() if folder else b""
+    except OSError:
+        return None
+    digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+    return content if hashlib.sha256(content).digest() == digest else None
 
-    numba watches only an entry point's own file, although the functions, records and constants
-    that it compiles in can come from any other.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(package.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+
+def write(name: str, content: bytes) -> None:
+    """Other processes see all of it or none. On a full disk, it is only compiled again later."""
+    if folder := cache_folder():
+        partial = folder / f"{name}.{uuid.uuid4().hex}"
+        with contextlib.suppress(OSError):
+            try:
+                partial.write_bytes(hashlib.sha256(content).digest() + content)
+                partial.replace(folder / name)
+            finally:
+                partial.unlink(missing_ok=True)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
 
 
 @cache
 def cache_folder() -> Path | None:
     """The first place that can be written, or None."""
-    name = f"kernels-{source_digest(_PACKAGE)}"
+    processor = TARGET.target_context.codegen().magic_tuple()
+    tools = _digest(sys.version, numba.__version__, llvmlite.__version__, np.__version__, processor)
+    # Every kernel may depend on this folder, and on the operations whose loops it holds.
+    sources = [*sorted(_KERNELS.glob("*.py")), _KERNELS.parent / "_vectors.py"]
+    name = f"kernels-{tools}-{_digest(*(path.read_bytes() for path in sources))}"
     for parent in _cache_parents():
         folder = parent / name
         try:
@@ -39,7 +67,7 @@ def cache_folder() -> Path | None:
         except OSError:
             continue
         if fresh and _PACKAGE in parent.parents:
-            for stale in set(parent.glob("kernels-*")) - {folder}:
+            for stale in set(parent.glob(f"kernels-{tools}-*")) - {folder}:
                 shutil.rmtree(stale, ignore_errors=True)
         return folder
     return None

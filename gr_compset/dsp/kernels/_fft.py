@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 
 from .. import SMALLEST_FFT
-from ._jit import fast, linked
+from ._jit import fast, separate
 from ._simd import LANES, ROW, Memory, Row, instruction, transposed
 
-_FLOATS = types.CPointer(types.float32)
 _INDEX = ir.IntType(32)
 _LEAF = 2 * SMALLEST_FFT  # floats
 _CACHED = 2048  # floats that are worked to the end while they are in the first-level cache
@@ -138,8 +136,9 @@ def _spans(floats: int) -> tuple[int, int]:
     return widest, min(widest, _CACHED)
 
 
-@linked(types.void(_FLOATS, _FLOATS, types.intp))
-def _forward(data: Any, turns: Any, floats: int) -> None:
+@separate
+def forward(data: np.ndarray, turns: np.ndarray) -> None:
+    floats = len(turns)
     widest, cached = _spans(floats)
     if widest < floats:
         for k in range(0, widest, ROW):
@@ -160,8 +159,12 @@ def _forward(data: Any, turns: Any, floats: int) -> None:
             _split_lanes(data, at)
 
 
-@linked(types.void(_FLOATS, _FLOATS, _FLOATS, _FLOATS, types.intp))
-def _inverse_of_product(data: Any, left: Any, right: Any, turns: Any, floats: int) -> None:
+@separate
+def inverse_of_product(
+    data: np.ndarray, left: np.ndarray, right: np.ndarray, turns: np.ndarray
+) -> None:
+    """Fill `data` with the unscaled inverse of two spectra's product."""
+    floats = len(turns)
     widest, cached = _spans(floats)
     for stop in range(cached, floats + 1, cached):
         for at in range(stop - cached, stop, _LEAF):
@@ -179,19 +182,6 @@ def _inverse_of_product(data: Any, left: Any, right: Any, turns: Any, floats: in
     if widest < floats:
         for k in range(0, widest, ROW):
             _merge_2(data, k, widest, turns, widest + k)
-
-
-@fast
-def forward(data: np.ndarray, turns: np.ndarray) -> None:
-    _forward(data.ctypes, turns.ctypes, len(turns))
-
-
-@fast
-def inverse_of_product(
-    data: np.ndarray, left: np.ndarray, right: np.ndarray, turns: np.ndarray
-) -> None:
-    """Fill `data` with the unscaled inverse of two spectra's product."""
-    _inverse_of_product(data.ctypes, left.ctypes, right.ctypes, turns.ctypes, len(turns))
 
 
 @instruction()

@@ -1,35 +1,38 @@
-"""Compiles `@shared` functions, with the loops that stand in for their vector operations."""
+"""Lets compiled code call `@shared` functions, and the loops that replace vector operations."""
 
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+import functools
+from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
-from llvmlite import binding
-from numba.core import event
-from numba.extending import overload
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
 from .. import SHARED
-from ._cache import cache_folder
+from ._lowering import TARGET, lower_part
+from ._units import Unit, build
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Not "nnan" or "ninf": the kernels must still see a NaN.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-_LINKED: list[Any] = []  # their code lives as long as they do
-_LOCK = threading.RLock()
+_MOST_LINES_INLINED = 8  # compiling a longer function once is quicker, and its call costs little
 _registered: set[Callable[..., Any]] = set()
+_part = functools.cache(lower_part)
 
 
-def replaces(reference: Callable[..., Any]) -> Callable[[Function], Function]:
+def replaces(reference: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
     """In compiled code, calls to `reference` run the decorated function instead."""
 
     def decorate(function: Function) -> Function:
-        options = {**_OPTIONS, "no_cfunc_wrapper": True}
-        overload(reference, jit_options=options, strict=False)(lambda *_: function)
+        @functools.wraps(function)
+        def signature_for(*argument_types: Any) -> Any:
+            plain = tuple(map(types.unliteral, argument_types))
+            return (
+                _part(function, plain) if inline else build(Unit(function, plain, False))
+            ).signature
+
+        type_callable(reference)(lambda _: signature_for)
+        call = functools.partial(_call_part if inline else _call_unit, function)
+        lower_builtin(reference, types.VarArg(types.Any))(call)
         _registered.add(reference)
         return function
 
@@ -37,67 +40,37 @@ def replaces(reference: Callable[..., Any]) -> Callable[[Function], Function]:
 
 
 def fast(function: Function) -> Function:
-    """Make a function callable from compiled code."""
+    """Make a function callable from compiled code, into which it is inlined."""
+    return replaces(function, inline=True)(function)
+
+
+def separate(function: Function) -> Function:
+    """Make a function callable from compiled code, and compile it once for all its callers."""
     return replaces(function)(function)
 
 
-def compile_for(function: Function, *example: Any) -> Function:
-    """`function` for arguments like `example`, ready to run without the GIL.
-
-    The result does not check its arguments' types, which would take longer than some kernels do.
-    """
-    dispatcher = _dispatcher(function)
-    signature = tuple(map(numba.typeof, example))
-    with _building():
-        dispatcher.compile(signature)
-    return dispatcher.get_overload(signature)
+def register_shared() -> None:
+    """Tell numba of the `@shared` functions that have been imported so far."""
+    for function in set(SHARED) - _registered:
+        lines = {line for _, _, line in function.__code__.co_lines()}
+        (fast if len(lines) <= _MOST_LINES_INLINED else separate)(function)
+    TARGET.typing_context.refresh()
+    TARGET.target_context.refresh()
 
 
-def linked(signature: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile once, and call by symbol. Numba would otherwise recompile it inside every caller."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        with _building() as cached:
-            _LINKED.append(numba.cfunc(signature, cache=cached, **_OPTIONS)(function))
-        symbol = f"gr_compset{function.__name__}"
-        binding.add_symbol(symbol, _LINKED[-1].address)
-        return numba.types.ExternalFunction(symbol, signature)
-
-    return decorate
+def _call_part(function: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    part = _part(function, tuple(signature.args))
+    context.add_linking_libs([part.library])
+    return context.call_internal(builder, part.fndesc, signature, values)
 
 
-class _Notice(event.Listener):
-    """Explains the one long wait, on a cold cache."""
-
-    given = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.given:
-            self.given = True
-            print("gr-compset: compiling kernels; later starts reuse them", file=sys.stderr)
-
-    def on_end(self, _: Any) -> None:
-        """Only the start matters."""
-
-
-_NOTICE = _Notice()
-
-
-@contextmanager
-def _building() -> Iterator[bool]:
-    """Points numba at our cache for the while, and says whether there is one."""
-    folder = cache_folder()
-    with _LOCK, event.install_listener("numba:compile", _NOTICE):
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            yield folder is not None
-        finally:
-            numba.config.CACHE_DIR = previous
-
-
-@cache
-def _dispatcher(function: Callable[..., Any]) -> Any:
-    with _building() as cached:
-        for shared in set(SHARED) - _registered:
-            fast(shared)
-        return numba.njit(nogil=True, cache=cached, **_OPTIONS)(function)
+def _call_unit(function: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    unit, convention = Unit(function, tuple(signature.args), False), context.call_conv
+    returns, takes = signature.return_type, signature.args
+    callee = cgutils.get_or_insert_function(
+        builder.module, convention.get_function_type(returns, takes), unit.symbol
+    )
+    status, result = convention.call_function(builder, callee, returns, takes, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result

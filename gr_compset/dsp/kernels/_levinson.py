@@ -9,7 +9,7 @@ from numba.core import cgutils
 
 from .. import vectors as reference
 from ._jit import replaces
-from ._simd import Memory, Reals, Row, instruction, out_of_line
+from ._simd import Memory, Reals, Row, instruction
 
 _WIDTH = 4  # float64 values in a vector
 _DOUBLES = ir.VectorType(ir.DoubleType(), _WIDTH)
@@ -64,7 +64,6 @@ def _step(
 def solve_nested(
     column: np.ndarray, ridge: float, target: np.ndarray, penalty: float
 ) -> np.ndarray:
-    out_of_line()
     count = len(target)
     work = np.zeros((8, count + 1 + _WIDTH), np.float64)  # the zeros after each row end its loops
     for i in range(count):

@@ -10,26 +10,25 @@ from .. import vectors as reference
 from . import _elementwise as each
 from ._fft import forward, inverse_of_product, sort_square, split_parts
 from ._jit import fast, replaces
-from ._simd import LANES, ROW, out_of_line, without_owners
+from ._simd import LANES, ROW, parts_as, without_owner
 
 _STRETCH = 128  # values of which the largest is found at once
 _TURNS = 256  # a mixer works out so many, and uses them over and over
 _RUN = 4096  # terms summed in float32 before float64 takes over
 
 
-@replaces(reference.empty)
+@replaces(reference.empty, inline=True)
 def empty(count: int) -> np.ndarray:
     return np.empty(count, np.complex64)
 
 
-@replaces(reference.borrowed)
-def borrowed(tables: Any) -> Any:
-    return without_owners(tables)
+@replaces(reference.borrowed, inline=True)
+def borrowed(values: np.ndarray) -> np.ndarray:
+    return without_owner(values)
 
 
 @replaces(reference.zeros)
 def zeros(count: int) -> np.ndarray:
-    out_of_line()
     result = reference.empty(count)
     for i in range(count):
         result[i] = 0
@@ -53,13 +52,11 @@ def _transformed(values: np.ndarray, plan: DftPlan) -> np.ndarray:
 
 @replaces(reference.put)
 def put(target: np.ndarray, values: np.ndarray) -> None:
-    out_of_line()
     each.copy(target, values, min(len(target), len(values)))
 
 
 @replaces(reference.put_dft)
 def put_dft(result: np.ndarray, values: np.ndarray, plan: DftPlan) -> None:
-    out_of_line()
     chirp, places = plan.chirp, plan.places
     inputs = reference.times(values[: plan.size], chirp) if len(chirp) else values[: plan.size]
     rows = _transformed(inputs, plan)
@@ -79,7 +76,6 @@ def put_dft(result: np.ndarray, values: np.ndarray, plan: DftPlan) -> None:
 
 @replaces(reference.inverse_dft)
 def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
-    out_of_line()
     result = reference.dft(values, plan)
     each.mirror(result, np.complex64(1 / plan.size), plan.size)
     return result
@@ -87,7 +83,6 @@ def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
 
 @replaces(reference.energy)
 def energy(values: np.ndarray) -> float:
-    out_of_line()
     result = 0.0
     for start in range(0, len(values), _RUN):
         re, im = each.sum_squares(values, start, min(_RUN, len(values) - start))
@@ -97,7 +92,6 @@ def energy(values: np.ndarray) -> float:
 
 @replaces(reference.weighted_energy)
 def weighted_energy(values: np.ndarray, weights: np.ndarray) -> float:
-    out_of_line()
     result = 0.0
     for start in range(0, len(values), _RUN):
         re, im = each.sum_weighted_squares(values, weights, start, min(_RUN, len(values) - start))
@@ -107,7 +101,6 @@ def weighted_energy(values: np.ndarray, weights: np.ndarray) -> float:
 
 @replaces(reference.total)
 def total(values: np.ndarray) -> complex:
-    out_of_line()
     result = 0j
     for start in range(0, len(values), _RUN):
         result += complex(*each.sum_parts(values, start, min(_RUN, len(values) - start)))
@@ -116,7 +109,6 @@ def total(values: np.ndarray) -> complex:
 
 @replaces(reference.totals)
 def totals(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    out_of_line()
     result = reference.empty(len(edges) - 1)
     for i in range(len(result)):
         result[i] = complex(*each.sum_parts(values, edges[i], edges[i + 1] - edges[i]))
@@ -125,7 +117,6 @@ def totals(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 @replaces(reference.inner)
 def inner(left: np.ndarray, right: np.ndarray) -> complex:
-    out_of_line()
     result = 0j
     for start in range(0, len(left), _RUN):
         result += complex(*each.sum_products(left, right, start, min(_RUN, len(left) - start)))
@@ -134,7 +125,6 @@ def inner(left: np.ndarray, right: np.ndarray) -> complex:
 
 @replaces(reference.times)
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out_of_line()
     result = reference.empty(len(left))
     each.multiply(result, left, right, len(left))
     return result
@@ -142,7 +132,6 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 @replaces(reference.times_conjugate)
 def times_conjugate(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out_of_line()
     result = reference.empty(len(left))
     each.multiply_conjugate(result, left, right, len(left))
     return result
@@ -150,7 +139,6 @@ def times_conjugate(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 @replaces(reference.difference)
 def difference(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out_of_line()
     result = reference.empty(len(left))
     each.subtract(result, left, right, len(left))
     return result
@@ -158,19 +146,16 @@ def difference(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 @replaces(reference.add_times)
 def add_times(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    out_of_line()
     each.add_products(target, left, right, len(target))
 
 
 @replaces(reference.add_times_conjugate)
 def add_times_conjugate(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    out_of_line()
     each.add_conjugate_products(target, left, right, len(target))
 
 
 @replaces(reference.affine)
 def affine(values: np.ndarray, scale: complex, shift: complex) -> np.ndarray:
-    out_of_line()
     result = reference.empty(len(values))
     each.scale_and_shift(result, values, np.complex64(scale), np.complex64(shift), len(values))
     return result
@@ -178,13 +163,11 @@ def affine(values: np.ndarray, scale: complex, shift: complex) -> np.ndarray:
 
 @replaces(reference.add_scaled)
 def add_scaled(target: np.ndarray, values: np.ndarray, scale: complex) -> None:
-    out_of_line()
     each.accumulate(target, values, 0, np.complex64(scale), min(len(target), len(values)))
 
 
 @replaces(reference.add_filtered)
 def add_filtered(target: np.ndarray, values: np.ndarray, taps: np.ndarray) -> None:
-    out_of_line()
     for k in range(len(taps)):
         each.accumulate(target, values, len(taps) - 1 - k, taps[k], len(target))
 
@@ -193,14 +176,12 @@ def add_filtered(target: np.ndarray, values: np.ndarray, taps: np.ndarray) -> No
 def add_weighted(
     target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: complex
 ) -> None:
-    out_of_line()
     for first in range(0, len(weights), 8):
         each.accumulate_eight(target, values, weights, first, np.complex64(scale), len(target))
 
 
 @replaces(reference.ramped)
 def ramped(values: np.ndarray, zero_at: float) -> np.ndarray:
-    out_of_line()
     result, shift = reference.empty(len(values)), np.float32(zero_at)
     for i in range(len(values)):
         weight = np.float32(np.int32(i)) - shift
@@ -215,7 +196,6 @@ def _turn(cycles: float) -> complex:
 
 @replaces(reference.phasor)
 def phasor(count: int, frequency: float, start: float) -> np.ndarray:
-    out_of_line()
     result, done = reference.empty(count), min(count, LANES)
     value, step = _turn(frequency * start), _turn(frequency)
     stride = 1 + 0j
@@ -233,7 +213,6 @@ def phasor(count: int, frequency: float, start: float) -> np.ndarray:
 def mixed(
     values: np.ndarray, dc: complex, gain: complex, frequency: float, start: float
 ) -> np.ndarray:
-    out_of_line()
     result, turns = (
         reference.empty(len(values)),
         reference.phasor(min(len(values), _TURNS), frequency, start),
@@ -248,7 +227,7 @@ def mixed(
 
 @fast
 def _powers(values: np.ndarray) -> np.ndarray:
-    result, parts = np.empty(len(values), np.float32), values.view(np.float32)
+    result, parts = np.empty(len(values), np.float32), parts_as(values, np.float32)
     for i in range(len(result)):
         result[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
     return result
@@ -257,7 +236,7 @@ def _powers(values: np.ndarray) -> np.ndarray:
 @fast
 def _highest_bits(powers: np.ndarray) -> Any:
     """Floats that have no sign order as integers, whose maximum vectorises."""
-    bits, top = powers.view(np.int32), np.int32(0)
+    bits, top = parts_as(powers, np.int32), np.int32(0)
     for i in range(len(bits)):
         top = max(top, bits[i])
     return top
@@ -265,14 +244,13 @@ def _highest_bits(powers: np.ndarray) -> Any:
 
 @replaces(reference.strongest)
 def strongest(values: np.ndarray) -> int:
-    out_of_line()
     storage = _powers(values)
-    powers, first, top = without_owners(storage), 0, np.int32(-1)
+    powers, first, top = without_owner(storage), 0, np.int32(-1)
     for start in range(0, len(powers), _STRETCH):
         highest = _highest_bits(powers[start : start + _STRETCH])
         if highest > top:
             first, top = start, highest
-    bits = storage.view(np.int32)
+    bits = parts_as(storage, np.int32)
     for i in range(first, len(bits)):
         if bits[i] == top:
             return i
@@ -281,7 +259,6 @@ def strongest(values: np.ndarray) -> int:
 
 @replaces(reference.loudest_four)
 def loudest_four(values: np.ndarray) -> Any:
-    out_of_line()
     powers, sums = _powers(values), np.empty(max(len(values) - 3, 0), np.float32)
     for i in range(len(sums)):
         sums[i] = powers[i] + powers[i + 1] + powers[i + 2] + powers[i + 3]
@@ -290,8 +267,7 @@ def loudest_four(values: np.ndarray) -> Any:
 
 @replaces(reference.power_moments)
 def power_moments(signal: np.ndarray, other: np.ndarray) -> Any:
-    out_of_line()
-    a, b = signal.view(np.float32), other.view(np.float32)
+    a, b = parts_as(signal, np.float32), parts_as(other, np.float32)
     first = second = third = cross = weighted = np.float32(0)
     for i in range(len(signal)):
         p = a[2 * i] * a[2 * i] + a[2 * i + 1] * a[2 * i + 1]
@@ -303,19 +279,15 @@ def power_moments(signal: np.ndarray, other: np.ndarray) -> Any:
 
 @replaces(reference.largest_part)
 def largest_part(values: np.ndarray) -> float:
-    out_of_line()
-    bits, largest = values.view(np.int32), np.zeros(1, np.int32)
-    top = np.int32(0)
+    bits, top = parts_as(values, np.int32), np.int32(0)
     for i in range(len(bits)):  # without their signs, floats order as integers, which vectorise
         top = max(top, np.int32(bits[i] & 0x7FFFFFFF))
-    largest[0] = top
-    return largest.view(np.float32)[0] + 0.0
+    return np.int32(top).view(np.float32) + 0.0
 
 
 @replaces(reference.parts_from)
 def parts_from(values: np.ndarray, limit: float) -> int:
-    out_of_line()
-    parts, least, count = values.view(np.float32), np.float32(limit), 0
+    parts, least, count = parts_as(values, np.float32), np.float32(limit), 0
     for i in range(len(parts)):
         count += abs(parts[i]) >= least
     return count
@@ -337,7 +309,6 @@ def nearest(values: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 @replaces(reference.blank_above)
 def blank_above(values: np.ndarray, limit: float) -> int:
-    out_of_line()
     count = 0
     if not reference.energy(values) <= limit:
         for i in range(len(values)):

@@ -10,7 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, typing
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
 LANES = 8
@@ -187,7 +188,7 @@ def instruction(returns: Any = types.void) -> Callable[[Callable[..., Any]], Any
             def unwrap(kind: Any, value: Any) -> Any:
                 if isinstance(kind, types.Array):
                     return Memory(builder, context.make_array(kind)(context, builder, value).data)
-                return Memory(builder, value) if isinstance(kind, types.CPointer) else value
+                return value
 
             result = emit(builder, *map(unwrap, signature.args, values))
             if isinstance(result, tuple):
@@ -204,25 +205,34 @@ def instruction(returns: Any = types.void) -> Callable[[Callable[..., Any]], Any
     return decorate
 
 
-@instruction()
-def out_of_line(builder: Any) -> None:
-    """Keep the calling function from being copied into its callers, which is slow to compile."""
-    builder.function.attributes.add("noinline")
+@intrinsic
+def without_owner(_: Any, kind: Any) -> Any:
+    """A view of an array that does not keep it alive."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        array = context.make_array(kind)(context, builder, values[0])
+        array.meminfo = ir.Constant(array.meminfo.type, None)
+        return array._getvalue()
+
+    return kind(kind), generate
 
 
 @intrinsic
-def without_owners(_: Any, kind: Any) -> Any:
-    """A tuple's arrays, at any depth, as views that own nothing."""
+def parts_as(_: Any, kind: Any, number: Any) -> Any:
+    """A vector's memory as float32 or int32. numba's own `view` is slow to compile and to run."""
+    result, per_item = types.Array(number.dtype, 1, "C"), kind.dtype.bitwidth // 32
 
-    def strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder, value)
-            array.meminfo = ir.Constant(array.meminfo.type, None)
-            return array._getvalue()
-        for index, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
-            stripped = strip(context, builder, member, builder.extract_value(value, index))
-            value = builder.insert_value(value, stripped, index)
-        return value
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        source = context.make_array(kind)(context, builder, values[0])
+        view, size = context.make_array(result)(context, builder), source.itemsize.type(4)
+        context.populate_array(
+            view,
+            data=builder.bitcast(source.data, view.data.type),
+            shape=[builder.mul(source.nitems, source.nitems.type(per_item))],
+            strides=[size],
+            itemsize=size,
+            meminfo=source.meminfo,
+        )
+        return impl_ret_borrowed(context, builder, result, view._getvalue())
 
-    signature = typing.signature(kind, kind)
-    return signature, lambda context, builder, _, values: strip(context, builder, kind, values[0])
+    return result(kind, number), generate

@@ -266,7 +266,6 @@ def estimate_chips(
     latest_start: int,
 ) -> Estimate:
     """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
-    tables = v.borrowed(tables)
     timing, length = time_chips(segment, layout, tables, cfo, dc, latest_start), layout.length
     guess, is_template = cfo, tables.first_usable > 0
     energy, head, step = tables.autocorrelation[0].real, v.zeros(0), CfoStep(0.0, 0.0, 0.0)

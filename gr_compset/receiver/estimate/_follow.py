@@ -51,7 +51,7 @@ def follow_ofdm(
     `samples` start at the first path, and so do the taps if `is_causal`. No path lies beyond
     `latest`. The noise is 0 unless a short channel explains them.
     """
-    tables, size, backoff = v.borrowed(tables), layout.body, layout.prefix // 4
+    size, backoff = layout.body, layout.prefix // 4
     start = layout.prefix - backoff
     level = math.sqrt(v.energy(samples[start:][:size]) / size) + 1e-18
     turned = v.mixed(samples[start:], dc, 1 / level + 0j, -cfo, float(start))

@@ -171,7 +171,6 @@ def estimate_ofdm(
     latest_start: int,
 ) -> Estimate:
     """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
-    tables = v.borrowed(tables)
     arrival, known_energy = _time(segment, layout, tables, cfo, dc)
     offset, size = int(math.floor(arrival + 0.5)), layout.body
     start = min(offset, latest_start)

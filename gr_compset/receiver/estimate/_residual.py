@@ -110,11 +110,14 @@ def _judge_spectrum(
 ) -> tuple[int, float]:
     """A band or a single bin that stands out is another signal. Also gives `in_band_noise`."""
     count = len(tables.in_band)
-    densities, in_band = np.empty(count, np.float64), 0.0
+    densities = np.empty(count, np.float64)
+    in_band = everywhere = filled = 0.0
     for band in range(count):
         bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
         densities[band] = v.energy(bins) / len(bins)
         in_band += densities[band] * tables.in_band[band]
+        everywhere += densities[band]
+        filled += tables.in_band[band]
     usual, flags = _median_in_band(densities, tables.in_band), 0
     for_a_band = max(_chance(length / count), COLOURED)
     for_a_tone = (_LOG_ODDS + math.log(length)) * _chance(length / 2.0)
@@ -126,8 +129,8 @@ def _judge_spectrum(
         elif may_have_tone:
             bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
             flags |= INTERFERENCE * (v.power(bins[v.strongest(bins)]) > for_a_tone * expected)
-    ratio = in_band * count / (tables.in_band.sum() * (densities.sum() + 1e-30))
-    bins_in_band = length * tables.in_band.sum() / count
+    ratio = in_band * count / (filled * (everywhere + 1e-30))
+    bins_in_band = length * filled / count
     return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
 
 

@@ -32,7 +32,7 @@ class _Tables(NamedTuple):
 
 def _summed_power(samples: np.ndarray, hop: int, tables: _Tables) -> tuple[np.ndarray, float]:
     """Of the windowed spectra, one every `hop` samples, in units of the second result."""
-    tables, total = v.borrowed(tables), v.zeros(tables.plan.size)
+    total = v.zeros(tables.plan.size)
     level = math.sqrt(v.energy(samples) / len(samples)) + 1e-30
     window = v.scaled(tables.window, 1 / level + 0j)  # so that float32 holds the squares
     for start in range(0, len(samples) - len(total) + 1, hop):
@@ -48,7 +48,7 @@ def _taps(gain: np.ndarray, tables: _Tables) -> np.ndarray:
 
 
 def _filtered(samples: np.ndarray, gain: np.ndarray, tables: _Tables) -> np.ndarray:
-    tables, count, plan = v.borrowed(tables), len(gain), tables.block_plan
+    count, plan = len(gain), tables.block_plan
     response, out = v.dft(_taps(gain, tables), plan), v.zeros(len(samples) + count)
     for start in range(0, len(samples), plan.size - count):
         spectrum = v.dft(samples[start:][: plan.size - count], plan)
@@ -68,10 +68,10 @@ class BandFilter:
             self._window.astype(np.complex64), dft_plan(points), dft_plan(8 * points)
         )
         self._summed_power, self._filtered = _summed_power, _filtered
+        own = self._density(np.pad(preamble.samples, points))[0]
         if compiled:
             self._summed_power = dsp.compiled(_summed_power, tables.window, 0, tables)
             self._filtered = dsp.compiled(_filtered, tables.window, tables.window, tables)
-        own = self._density(np.pad(preamble.samples, points))[0]
         self._in_band = own > 0.25 * np.sum(own**2) / np.sum(own)
         self._beside = np.roll(np.arange(points), 1), np.roll(np.arange(points), -1)
         # The preamble is in the first measurement, wherever the CFO has moved it.

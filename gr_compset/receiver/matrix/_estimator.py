@@ -75,7 +75,7 @@ def _near_lags(
 def _explained(
     samples: np.ndarray, cfo: float, powers: np.ndarray, layout: Layout, model: Model
 ) -> float:
-    model, dc = v.borrowed(model), v.zeros(len(samples))
+    dc = v.zeros(len(samples))
     near, before = _near_lags(samples, model.lead, cfo, dc, powers, layout, model)
     return best_run(near, before, layout.reach)
 
@@ -178,7 +178,6 @@ def _estimate(
     layout: Layout,
     model: Model,
 ) -> _Found:
-    model, state = v.borrowed(model), v.borrowed(state)
     samples, levels = v.zero_rows(len(received), received.shape[1]), v.zeros(len(received))
     for channel in range(len(received)):
         part = received[channel, start:][: layout.length]

@@ -70,7 +70,7 @@ def _best_sums(powers: np.ndarray, most: float, scale: float, runs: np.ndarray) 
 
 def weigh(samples: np.ndarray, cfo: float, layout: Layout, tables: VerifyTables) -> Evidence:
     """`samples` are the window, with the reach on either side."""
-    tables, count, size = v.borrowed(tables), samples.shape[1], tables.plan.size
+    count, size = samples.shape[1], tables.plan.size
     rows = v.zero_rows(len(samples), count)
     for index in range(len(rows)):
         mean = v.total(samples[index]) / count

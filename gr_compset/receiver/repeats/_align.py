@@ -55,7 +55,7 @@ def _add_repeats(
 
 def _lags(out: np.ndarray, samples: np.ndarray, matched: np.ndarray, plan: DftPlan) -> None:
     """A row for each of `matched`, without the samples' mean or what is missing."""
-    matched, plan, values = v.borrowed(matched), v.borrowed(plan), v.copied(samples)
+    matched, values = v.borrowed(matched), v.copied(samples)
     v.blank_above(values, v.LARGEST_POWER)
     spectrum = v.dft(v.affine(values, 1 + 0j, -v.total(values) / len(values)), plan)
     for row in range(len(out)):

@@ -25,7 +25,7 @@ class _Tables(NamedTuple):
 
 
 def _add_profile(profile: np.ndarray, response: np.ndarray, delay: float, tables: _Tables) -> None:
-    tables, whole, count = v.borrowed(tables), round(delay), tables.near_plan.size
+    whole, count = round(delay), tables.near_plan.size
     tapered = v.wrapped(v.times(response, tables.taper), len(response) // 2, len(response))
     near = v.wrapped(v.inverse_dft(tapered, tables.plan), tables.first_lag + whole, count)
     spectrum, fine = v.centred(v.dft(near, tables.near_plan)), v.zeros(_STEPS * count)

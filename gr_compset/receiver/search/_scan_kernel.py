@@ -362,7 +362,6 @@ def scan(
 ) -> tuple[list[Hit], list[int]]:
     coloured = [0 for _ in range(0)]
     found = [Hit(0, 0.0, 0, False) for _ in range(0)]  # empty, with a type that numba can see
-    bank, scratch = v.borrowed(bank), v.borrowed(scratch)
     for origin in range(0, len(samples) - bank.block + 1, bank.hop):
         block = samples[origin : origin + bank.block]
         energy = _load(block, scratch)

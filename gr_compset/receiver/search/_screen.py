@@ -53,7 +53,6 @@ def screen(
     log_odds: float,
 ) -> Screened:
     """`raw` is a candidate's segment, whose CFO lies in `cfo_span` around `coarse_cfo`."""
-    pattern = v.borrowed(pattern)
     start = layout.margin + layout.window_start
     stop = start + layout.window
     segment = v.copied(raw)

@@ -1,0 +1,58 @@
+"""How the rest of the package asks for machine code. numba is loaded only when it is made."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, cast
+
+from ._vectors import Function
+
+
+class _Kernel:
+    """Stands in for a function. If it is called before its batch is compiled, it goes alone."""
+
+    def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
+        self.request = function, example
+        self.code: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.code or _prepare([self])[0])(*arguments)
+
+
+_BATCH: ContextVar[list[_Kernel] | None] = ContextVar("batch", default=None)
+
+
+def compiled(function: Function, *example: Any) -> Function:
+    """`function` as machine code that runs without the GIL, for arguments like `example`.
+
+    The result does not check its arguments' types, which would take longer than some kernels do.
+    """
+    kernel, batch = _Kernel(function, example), _BATCH.get()
+    if batch is None:
+        return cast(Function, _prepare([kernel])[0])
+    batch.append(kernel)
+    return cast(Function, kernel)
+
+
+@contextmanager
+def compiled_together() -> Iterator[None]:
+    """The kernels asked for in here are compiled at its end, when two cores can share them."""
+    if _BATCH.get() is not None:
+        yield
+        return
+    token = _BATCH.set(batch := [])
+    try:
+        yield
+    finally:
+        _BATCH.reset(token)
+    if batch:
+        _prepare(batch)
+
+
+def _prepare(kernels: list[_Kernel]) -> list[Callable[..., Any]]:
+    from .kernels import machine_code
+
+    codes = machine_code([kernel.request for kernel in kernels])
+    for kernel, code in zip(kernels, codes, strict=True):
+        kernel.code = code
+    return codes
