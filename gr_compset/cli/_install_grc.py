@@ -7,11 +7,9 @@ import site
 import sys
 from pathlib import Path
 
-from ._installation import PACKAGE, Grc, find_grc, last_line, shipped
+from ._installation import BLOCK_FILES, PACKAGE, Grc, find_grc, has_current_blocks, shipped
 
 MARK = "# Written by `gr-compset install-grc`; `gr-compset install-grc --undo` removes it."
-CHECK_IMPORT = "import gr_compset.blocks, gr_compset.dsp.kernels; print(gr_compset.__file__)"
-_WARM_UP = "from gr_compset.cli._warm_up import warm_up; warm_up()"
 
 # A module, not a .pth file, so that other programs in GRC's Python see nothing of this environment.
 _SHIM = """{mark}
@@ -50,27 +48,32 @@ def _is_ours(shim: Path) -> bool:
     return shim.is_file() and shim.read_bytes().startswith(MARK.encode())
 
 
-def _remove(grc: Grc) -> list[Path]:
+def _remove_shim(grc: Grc) -> int:
     shim = grc.user_site / "gr_compset.py"
-    files = [*grc.blocks.glob("*compset_*.yml"), *([shim] if _is_ours(shim) else [])]
-    for path in (*files, *grc.user_site.glob("__pycache__/gr_compset.*.pyc")):
+    if not _is_ours(shim):
+        return 0
+    for path in (shim, *grc.user_site.glob("__pycache__/gr_compset.*.pyc")):
+        path.unlink()
+    return 1
+
+
+def _remove_blocks(grc: Grc) -> int:
+    files = list(grc.blocks.glob(BLOCK_FILES))
+    for path in files:
         path.unlink()
     with contextlib.suppress(OSError):  # anything else in there is the user's
         grc.blocks.rmdir()
-    return files
+    return len(files)
 
 
-def imports_this_package(grc: Grc) -> bool:
-    return Path(last_line(grc.run(CHECK_IMPORT))).parent.resolve() == PACKAGE
+def other_block_folders(grc: Grc) -> list[Path]:
+    """Those that pip or the user has filled."""
+    return [folder for folder in grc.block_folders() if folder != grc.blocks.resolve()]
 
 
-def run(options: argparse.Namespace) -> None:
-    grc = find_grc()
-    if options.undo:
-        print(f"removed {len(_remove(grc))} files")
-        return
-    shim = grc.user_site / "gr_compset.py"
-    ours = "{}.{}".format(*sys.version_info)
+def _lend_package(grc: Grc) -> str:
+    """Let GRC's Python import this package, and say what that took."""
+    shim, ours = grc.user_site / "gr_compset.py", "{}.{}".format(*sys.version_info)
     if grc.version != ours:
         raise ValueError(
             f"GRC runs Python {grc.version} and gr-compset is installed for {ours}; install it in "
@@ -78,25 +81,39 @@ def run(options: argparse.Namespace) -> None:
         )
     if shim.exists() and not _is_ours(shim):
         raise ValueError(f"{shim} is in the way and was not written by this command; move it")
-    _remove(grc)
-    if not imports_this_package(grc):
-        folders = [path for path in site.getsitepackages([sys.prefix]) if Path(path).is_dir()]
-        shim.parent.mkdir(parents=True, exist_ok=True)
-        shim.write_text(_SHIM.format(mark=MARK, folders=folders, package=str(PACKAGE)), "utf-8")
-        if not imports_this_package(grc):
-            cause = last_line(grc.run(CHECK_IMPORT))
-            _remove(grc)
-            raise ValueError(
-                f"GRC's Python cannot use this package ({cause}); use `gr-compset grc`"
-            )
-        print(f"wrote {shim}")
-    print("compiling the kernels, which takes a minute the first time", flush=True)
-    if (compiled := grc.run(_WARM_UP)).returncode:
-        _remove(grc)
+    if _remove_shim(grc) and not grc.import_fault():
+        return f"removed {shim}, which led to another copy of gr-compset"
+    folders = [path for path in site.getsitepackages([sys.prefix]) if Path(path).is_dir()]
+    shim.parent.mkdir(parents=True, exist_ok=True)
+    shim.write_text(_SHIM.format(mark=MARK, folders=folders, package=str(PACKAGE)), "utf-8")
+    if cause := grc.import_fault():
+        _remove_shim(grc)
+        raise ValueError(f"GRC's Python cannot use this package ({cause}); use `gr-compset grc`")
+    return f"wrote {shim}"
+
+
+def run(options: argparse.Namespace) -> None:
+    grc, changes = find_grc(), []
+    if options.undo:
+        print(f"removed {_remove_blocks(grc) + _remove_shim(grc)} files")
+        return
+    elsewhere = other_block_folders(grc)
+    if stale := [folder for folder in elsewhere if not has_current_blocks(folder)]:
         raise ValueError(
-            f"GRC's Python cannot run this package ({last_line(compiled)}); use `gr-compset grc`"
+            f"GRC has another release's blocks in {stale[0]}; install gr-compset again there, or "
+            f"delete the files {BLOCK_FILES}"
         )
-    grc.blocks.mkdir(parents=True, exist_ok=True)
-    for path in shipped("grc").glob("*.yml"):
-        shutil.copyfile(path, grc.blocks / path.name)
-    print(f"copied the blocks to {grc.blocks}; restart GRC to see them under Complementary Sets")
+    if grc.import_fault():
+        changes.append(_lend_package(grc))
+    if elsewhere and _remove_blocks(grc):
+        changes.append(f"removed the blocks in {grc.blocks}, as GRC has them in {elsewhere[0]}")
+    if not elsewhere and not has_current_blocks(grc.blocks):
+        _remove_blocks(grc)
+        grc.blocks.mkdir(parents=True, exist_ok=True)
+        for path in shipped("grc").glob(BLOCK_FILES):
+            shutil.copyfile(path, grc.blocks / path.name)
+        changes.append(f"copied the blocks to {grc.blocks}")
+    if changes:
+        print(*changes, "restart GRC to see the blocks under Complementary Sets", sep="\n")
+    else:
+        print(f"nothing to do: the plain GRC has the blocks, in {grc.block_folders()[0]}")

@@ -1,56 +1,110 @@
 """install-grc, doctor and the grc command, each in a home of its own."""
 
+import os
 import shutil
 import sys
 
+import pytest
+
+from gr_compset.cli import _doctor, _install_grc
 from gr_compset.cli._install_grc import _SHIM, MARK
-from gr_compset.cli._installation import find_tool, script_of
+from gr_compset.cli._installation import Grc, find_tool, script_of
 from tests.simulate import ROOT
 
 
-def test_install_grc_serves_the_plain_tools_and_can_be_undone(shell, tmp_path):
-    def command(*words, ok=True):
-        return shell(sys.executable, "-m", "gr_compset.cli", *words, ok=ok)
+def program(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    path.chmod(0o755)
 
-    plain = find_tool("grcc"), "-r", "-o", tmp_path, ROOT / "examples" / "file_transfer.grc"
-    (tmp_path / "sent.bin").write_bytes(b"through the plain grcc")
-    shell(*plain, ok=False)
-    command("install-grc")
-    command("install-grc")
-    shell(*plain)
-    assert (tmp_path / "received.bin").read_bytes() == b"through the plain grcc"
-    assert "the plain GRC has the blocks" in command("doctor")
-    next(tmp_path.rglob("compset_synchronizer.block.yml")).unlink()
-    assert "to mend: gr-compset install-grc" in command("doctor", ok=False)
+
+def test_install_grc_serves_our_own_plain_tools_beside_a_second_gnu_radio(shell, tmp_path):
+    for name in ("grcc", "gnuradio-companion"):
+        program(tmp_path / "other" / name, "#!/no/such/python\n")
+
+    def command(*words):
+        path = f"{tmp_path / 'other'}{os.pathsep}{os.environ['PATH']}"
+        return shell(sys.executable, "-m", "gr_compset.cli", *words, PATH=path)
+
+    def files():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*compset*")}
+
+    assert "copied the blocks" in command("install-grc")
+    shell(find_tool("grcc"), "-r", "-o", tmp_path, ROOT / "examples" / "file_transfer.grc")
+    assert (tmp_path / "received.bin").read_bytes().startswith(b"Hello")
+    before = files()
+    assert "nothing to do" in command("install-grc") and files() == before
+    said = command("doctor")
+    assert "the plain GRC has the blocks" in said and "a QT GUI sink works" in said
+    assert "belongs to another GNU Radio" in said
     command("install-grc", "--undo")
-    assert not list(tmp_path.rglob("*compset*"))
+    assert not files()
+
+
+@pytest.fixture
+def grc(tmp_path, monkeypatch):
+    """One that imports this package, as in a conda environment, and has no blocks yet."""
+    ids = [path.name.split(".")[0] for path in ROOT.glob("grc/*.yml")]
+    user, prefix = tmp_path / "user", tmp_path / "prefix"
+    found = Grc([], user / "gr_compset", tmp_path / "site", "", [user, prefix], ids)
+    monkeypatch.setattr(Grc, "import_fault", lambda _: None)
+    monkeypatch.setattr(_install_grc, "find_grc", lambda: found)
+    return found
+
+
+def test_blocks_that_pip_has_installed_are_not_installed_again(grc, cli):
+    shutil.copytree(ROOT / "grc", grc.search_path[1])
+    assert _doctor._blocks_in(grc)[0] == "ok"
+    assert "nothing to do" in cli("install-grc").out and not grc.blocks.exists()
+    shutil.copytree(ROOT / "grc", grc.blocks)
+    assert _doctor._blocks_in(grc)[::2] == ("PROBLEM", "gr-compset install-grc")
+    assert "removed the blocks" in cli("install-grc").out and _doctor._blocks_in(grc)[0] == "ok"
+    (grc.search_path[1] / "compset_synchronizer.block.yml").unlink()
+    assert "install gr-compset again" in _doctor._blocks_in(grc)[2]
+    assert "another release's blocks" in cli("install-grc").err
+
+
+def test_the_doctors_advice_mends_missing_and_old_blocks(grc, cli):
+    assert _doctor._blocks_in(grc)[::2] == ("note", "gr-compset install-grc")
+    cli("install-grc")
+    (grc.blocks / "compset_synchronizer.block.yml").unlink()
+    assert _doctor._blocks_in(grc)[::2] == ("PROBLEM", "gr-compset install-grc")
+    cli("install-grc")
+    assert _doctor._blocks_in(grc)[0] == "ok"
+    refusing = grc._replace(block_ids=grc.block_ids[1:])
+    assert _doctor._blocks_in(refusing)[:2] == ("PROBLEM", f"GRC cannot load {grc.block_ids[0]}")
+
+
+@pytest.mark.parametrize("is_conda, advice", [(True, "'qwt=6.3.0=*_0'"), (False, "apt-get")])
+def test_doctor_outlives_a_qt_sink_that_aborts(monkeypatch, tmp_path, is_conda, advice):
+    (tmp_path / "PyQt5.py").write_text("import os; os.abort()")
+    (tmp_path / ("conda-meta" if is_conda else "lib")).mkdir()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
+    level, _, mend = _doctor._qt_sink()
+    assert level == "PROBLEM" and advice in mend
 
 
 def test_doctor_knows_the_wrong_pmt(shell, tmp_path):
     (tmp_path / "pmt.py").write_text("")
-    said = shell(
-        sys.executable, "-m", "gr_compset.cli", "doctor", ok=False, PYTHONPATH=str(tmp_path)
-    )
-    assert "pip uninstall pmt" in said
+    command = sys.executable, "-m", "gr_compset.cli", "doctor"
+    assert "pip uninstall pmt" in shell(*command, ok=False, PYTHONPATH=str(tmp_path))
 
 
-def test_a_home_where_gnu_radio_cannot_write_is_explained(shell, tmp_path):
+def test_a_home_where_gnu_radio_cannot_write_is_explained(shell, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     command, home = (sys.executable, "-m", "gr_compset.cli"), str(tmp_path / "file" / "home")
     assert "Traceback" not in shell(*command, "demo", ok=False, HOME=home)
-    assert "set HOME" in shell(*command, "doctor", ok=False, HOME=home)
+    monkeypatch.setenv("HOME", home)
+    assert any("set HOME" in mend for _, _, mend in _doctor._gnu_radio())
 
 
 def test_grc_command_starts_the_companion_in_this_python(shell, tmp_path):
-    stand_in = tmp_path / "bin" / "gnuradio-companion"
-    stand_in.parent.mkdir()
-    stand_in.write_text(
-        "import os, sys; print(sys.prefix, os.environ['GRC_BLOCKS_PATH'], sys.argv[1])"
-    )
-    shutil.copymode(sys.executable, stand_in)
-    said = shell(
-        sys.executable, "-m", "gr_compset.cli", "grc", "two_antennas", PATH=str(stand_in.parent)
-    )
+    program(tmp_path / "lib" / "gnuradio" / "__init__.py", "")
+    code = "import os, sys; print(sys.prefix, os.environ['GRC_BLOCKS_PATH'], sys.argv[1])"
+    program(tmp_path / "bin" / "gnuradio-companion", code)
+    command = sys.executable, "-m", "gr_compset.cli", "grc", "two_antennas"
+    said = shell(*command, PYTHONPATH=str(tmp_path / "lib"))
     assert said.split() == [sys.prefix, str(ROOT / "grc"), str(tmp_path / "two_antennas.grc")]
     assert (tmp_path / "two_antennas.grc").is_file()
 
