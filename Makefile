@@ -1,5 +1,6 @@
 BIN := .venv/bin
-READY := .venv/.ready
+# GNURADIO=installed, conda or apt picks where GNU Radio comes from.
+READY := .venv/.ready$(GNURADIO:%=-%)
 # One BLAS thread: idle ones spin, which slows the tests and distorts the benchmarks.
 export OPENBLAS_NUM_THREADS := 1
 
@@ -9,6 +10,7 @@ demo: $(READY)
 	$(BIN)/gr-compset demo
 
 test: $(READY)
+	$(BIN)/python -m gr_compset.cli._warm_up
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
@@ -21,11 +23,10 @@ bench: $(READY)
 
 figures: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint .venv/constraints.txt pyfftw
-	for name in sets detection estimation spectrum lock matrix pilots link sounding scaling fft; do \
+	for name in sets detection estimation spectrum lock matrix pilots link sounding start scaling fft; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 setup: $(READY)
 
-$(READY): pyproject.toml tools/setup.sh
-	sh tools/setup.sh
-	touch $@
+$(READY): pyproject.toml environment.yml tools/setup.sh
+	sh tools/setup.sh $(GNURADIO)

@@ -1,10 +1,10 @@
-# `make` uses this when there is no GNU Radio but there is conda.
+# What `make` takes from conda-forge.
 name: gr-compset
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - gnuradio=3.10
+  - qwt=6.3.0=*_0  # built for Qt 5, as GNU Radio is; with a build for Qt 6, every QT GUI sink aborts
   - pip
   - numba
   - scipy
