@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import contextmanager
+from unittest import mock
 
 import numpy as np
 import pmt
@@ -10,6 +11,7 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from gr_compset import blocks
+from gr_compset.blocks import _feed
 
 
 def graph_of(*chain):
@@ -18,11 +20,13 @@ def graph_of(*chain):
     return graph
 
 
-def run(graph, max_items=10**7, seconds=120):
-    graph.start(max_items)
-    waiter = threading.Thread(target=graph.wait, daemon=True)
-    waiter.start()
-    waiter.join(seconds)
+def run(graph, max_items=10**7, seconds=120, may_pause=False):
+    """To its end. Unless it `may_pause`, a busy host does not pass for a pause in the stream."""
+    with mock.patch.object(_feed, "_STALL_SECONDS", _feed._STALL_SECONDS if may_pause else seconds):
+        graph.start(max_items)
+        waiter = threading.Thread(target=graph.wait, daemon=True)
+        waiter.start()
+        waiter.join(seconds)
     if waiter.is_alive():
         graph.stop()
         raise TimeoutError(f"the flowgraph did not end within {seconds} s")

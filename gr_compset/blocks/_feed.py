@@ -67,6 +67,7 @@ class Feed(LargeBuffers, gr.sync_block):
         )
         self._frequency: float | None = None
         self._hinted_at = -math.inf
+        self._has_input = False  # then a slow reader or a busy host holds it up, and no pause
         self._stopping = threading.Event()
         self._watch: threading.Thread | None = None
         self.ask_for_buffers()
@@ -95,6 +96,7 @@ class Feed(LargeBuffers, gr.sync_block):
 
     @guarded
     def work(self, input_items: list[np.ndarray], _: Any) -> int:
+        self._has_input = True
         room = self.consumer.room()
         if room <= 0:
             return DONE if room else 0
@@ -117,6 +119,7 @@ class Feed(LargeBuffers, gr.sync_block):
                 found += self._obey(tag.name, tag.value)
                 done = tag.at
             self.consumer.report(found + self.receiver.push(samples[..., done:]))
+        self._has_input = count < min(map(len, input_items))
         self.pace(count)
         return count
 
@@ -184,7 +187,7 @@ class Feed(LargeBuffers, gr.sync_block):
         next_look = time.monotonic() + _HINT_SECONDS
         while not self._stopping.wait(_STALL_SECONDS):
             position = self.receiver.position
-            stalls = stalls + 1 if position == seen else 0
+            stalls = stalls + 1 if position == seen and not self._has_input else 0
             if position and stalls == 1:
                 self._report_rest(False)
             elif position and stalls == _STALLS_TO_GIVE_UP:

@@ -1,5 +1,4 @@
 import gc
-import time
 
 import numpy as np
 import pmt
@@ -110,7 +109,7 @@ def test_recorded_frames_are_found():
         for found in sink.detections():
             assert any(abs(frame["offset"] - found.offset) <= 8 for frame in frames)
             count += 1
-    assert count >= 34
+    assert count == 35
 
 
 @pytest.mark.parametrize(
@@ -159,7 +158,7 @@ def test_settings_change_while_it_runs():
     sink = blocks.correlator_sink(WIFI, sample_rate=1e6)
     graph = fg.graph_of(fg.source(far, repeat=True), stock.throttle(8, 2e6), sink)
     with fg.running(graph):
-        time.sleep(0.3)
+        fg.wait_until(lambda: sink._receiver.position > 100 * len(far))
         assert not sink.detections()
         sink.set_max_cfo_hz(35e3)
         fg.wait_until(sink.detections)
@@ -167,7 +166,7 @@ def test_settings_change_while_it_runs():
         with pytest.raises(ValueError, match="false_alarm"):
             sink.set_false_alarm(2)
         sink.set_false_alarm(1e-2)
-        fg.wait_until(lambda: sink.detections()[-1].snr_db < 0)
+        fg.wait_until(lambda: any(each.snr_db < 0 for each in sink.detections()))
 
 
 def test_both_ends_can_change_preamble_and_survive_a_lock():

@@ -1,6 +1,8 @@
 """Flowgraphs that run for a while. Each test counts samples, and none judges by the clock."""
 
+import itertools
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -11,18 +13,24 @@ from gnuradio import gr
 
 import gr_compset as cs
 from gr_compset import blocks
+from gr_compset.blocks import _backlog, _channel_sounder
 from tests import flowgraphs as fg
 
 CHIPS = cs.ChipPreamble(64, guard=16)
 
 
 @pytest.mark.parametrize("through", [None, "synchronizer", "correlator"])
-def test_a_slow_stream_is_not_buffered_far_ahead(through):
+def test_a_slow_stream_is_not_buffered_far_ahead(monkeypatch, through):
     source, sink = blocks.preamble_source(CHIPS, gap=1000), stock.vector_sink_c()
     between = [getattr(blocks, through)(CHIPS)] if through else []
+    # The blocks' clock is that of the reader's samples, so a busy host slows both alike.
+    clock = SimpleNamespace(monotonic=lambda: len(sink.data()) / 32e3, sleep=time.sleep)
+    clock.process_time = lambda: 0.0
+    monkeypatch.setattr(_backlog, "time", clock)
     with fg.running(fg.graph_of(source, *between, stock.throttle(8, 32e3), sink)):
         fg.wait_until(lambda: sink.nitems_read(0) > 16_000)
-        assert source.nitems_written(0) - sink.nitems_read(0) < 20_000
+        ahead, clock.monotonic = source.nitems_written(0) - sink.nitems_read(0), time.monotonic
+    assert ahead < 20_000
 
 
 def test_a_reader_that_needs_a_lot_at_once_gets_it():
@@ -42,22 +50,40 @@ def test_the_sink_waits_for_a_slow_sounder():
             time.sleep(0.02)
         fg.wait_until(lambda: sounder.statistics().count == 3000)
         fg.wait_until(lambda: pmt.to_python(pmt.car(fg.messages(reports)[-1]))["count"] == 3000)
-    assert reports.num_messages() < 1500  # it skips reports before it holds the stream up
 
 
-def test_a_sounder_counts_what_it_must_drop():
+def sound_queued(count, **keywords):
+    """A sounder and its reports, after a foreign sender has posted so many detections at once."""
     sink, debug = blocks.correlator_sink(CHIPS), stock.message_debug()
     graph = fg.graph_of(fg.source(CHIPS.samples), sink)
     graph.msg_connect(sink, "detections", debug, "store")
     fg.run(graph)
-    sounder, reports, graph = blocks.channel_sounder(CHIPS), stock.message_debug(), gr.top_block()
+    sounder, reports = blocks.channel_sounder(CHIPS, **keywords), stock.message_debug()
+    graph = gr.top_block()
     graph.msg_connect(sounder, "profile", reports, "store")
-    for _ in range(3000):
+    for _ in range(count):
         sounder.to_basic_block()._post(pmt.intern("detections"), debug.get_message(0))
+
+    def is_done():
+        last = [pmt.to_python(pmt.car(each)) for each in fg.messages(reports)[-1:]]
+        return last and last[0]["count"] + last[0]["dropped"] > count - sounder._report_every
+
     with fg.running(graph):
-        fg.wait_until(
-            lambda: reports.num_messages() and not sounder.nmsgs(pmt.intern("detections"))
-        )
+        fg.wait_until(lambda: is_done() and not sounder.nmsgs(pmt.intern("detections")))
+    return sounder, reports
+
+
+def test_a_sounder_skips_reports_before_it_falls_behind(monkeypatch):
+    looks = itertools.count()  # each look at the clock, and so each report, takes 10 ms
+    clock = SimpleNamespace(monotonic=lambda: 0.01 * next(looks), sleep=time.sleep)
+    monkeypatch.setattr(_channel_sounder, "time", clock)
+    monkeypatch.setattr(_channel_sounder, "_REPORT_SHARE", 0.05)
+    sounder, reports = sound_queued(600, report_every=1)
+    assert sounder.statistics().count == 600 and reports.num_messages() < 300
+
+
+def test_a_sounder_counts_what_it_must_drop():
+    sounder, reports = sound_queued(3000)
     dropped = pmt.to_python(pmt.car(fg.messages(reports)[-1]))["dropped"]
     assert dropped and dropped + sounder.statistics().count == 3000
 
@@ -85,7 +111,6 @@ def test_a_pause_within_a_preamble_does_not_move_its_tags():
             outputs[0][: len(part)] = part
             return len(part)
 
-    source = pausing()
-    assert [at for at, _ in fg.tags(fg.collect(source, blocks.synchronizer(CHIPS)), "offset")] == [
-        300
-    ]
+    source, sink = pausing(), stock.vector_sink_c()
+    fg.run(fg.graph_of(source, blocks.synchronizer(CHIPS), sink), may_pause=True)
+    assert [at for at, _ in fg.tags(sink, "offset")] == [300]

@@ -7,30 +7,31 @@ import pytest
 
 from tests.simulate import ROOT
 
+pytestmark = pytest.mark.usefixtures("examples")
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 # These are compiled and never run, since a radio block searches the network.
 WITH_RADIOS = ["soapy_transmit", "usrp_matrix", "usrp_receive", "usrp_transmit"]
 
 
 @pytest.mark.parametrize("name", WITH_RADIOS)
-def test_radio_examples_compile(grcc, tmp_path, name):
-    grcc(ROOT / "examples" / f"{name}.grc")
+def test_radio_examples_compile(tmp_path, name):
     assert compile((tmp_path / f"{name}.py").read_text(), name, "exec")
 
 
 SHOW = """
 import os, sys, time
 from PyQt5 import Qt
-app = Qt.QApplication([])
+app, COUNT = Qt.QApplication([]), int(sys.argv[2])
 graph = getattr(__import__(sys.argv[1]), sys.argv[1])()
 graph.start()
 graph.show()
-while len(graph.correlator.detections()) < 25:
+meter = getattr(graph, "meter", None)
+while len(graph.correlator.detections()) < COUNT or meter and len(meter.errors()) < COUNT:
     app.processEvents()
     time.sleep(0.01)
 graph.stop()
 graph.wait()
-found = graph.correlator.detections()[-1]
+found = graph.correlator.detections()[COUNT - 1]  # however many more have come by now
 taps = found.taps if found.mate_taps is None else found.mate_taps
 delay = abs(taps).argmax() + found.taps_start - found.offset
 print("strongest", delay, round(abs(taps).max(), 1), flush=True)
@@ -42,22 +43,22 @@ os._exit(0)
     "name, strongest",
     [("chip_sounding", "3 1.0"), ("ofdm_channel_estimation", "0 0."), ("two_antennas", "6 0.7")],
 )
-def test_gui_examples_run(grcc, shell, name, strongest):
-    grcc(ROOT / "examples" / f"{name}.grc")
-    said = shell(sys.executable, "-c", SHOW, name)
+def test_gui_examples_run(shell, name, strongest):
+    said = shell(sys.executable, "-c", SHOW, name, "25")
     assert f"strongest {strongest}" in said and "error" not in said.lower()
 
 
 @pytest.mark.parametrize(
-    "name, holds",
+    "name, count, holds",
     [
-        ("antenna_matrix", "graph.meter.errors()[-1]['nmse_db'] < -20"),
-        ("delay_doppler", "abs(found.clock_ppm - 12) < 3"),
+        ("antenna_matrix", 25, "meter.errors()[24]['nmse_db'] < -20"),
+        ("delay_doppler", 300, "abs(found.clock_ppm - 12) < 3"),
     ],
 )
-def test_gui_examples_measure(grcc, shell, name, holds):
-    grcc(ROOT / "examples" / f"{name}.grc")
-    assert "True" in shell(sys.executable, "-c", SHOW.replace('"strongest"', holds), name)
+def test_gui_examples_measure(shell, name, count, holds):
+    assert "True" in shell(
+        sys.executable, "-c", SHOW.replace('"strongest"', holds), name, str(count)
+    )
 
 
 PROBE = """
@@ -68,24 +69,23 @@ app, (name, block, length) = Qt.QApplication([]), sys.argv[1:]
 graph, sink = getattr(__import__(name), name)(), blocks.vector_sink_c()
 graph.connect(getattr(graph, block), sink)
 graph.start()
-while len(sink.data()) < int(length):
+meter = getattr(graph, "meter", None)
+while len(sink.data()) < int(length) or meter and len(meter.errors()) < 20:
     app.processEvents()
     time.sleep(0.01)
 np.save("probe.npy", sink.data()[: int(length)])
-if hasattr(graph, "meter"):
-    np.save("nmse.npy", [each["nmse_db"] for each in graph.meter.errors()])
+if meter:
+    np.save("nmse.npy", [each["nmse_db"] for each in meter.errors()[:20]])
 os._exit(0)
 """
 
 
-def test_the_papers_example_sums_to_one_spike(grcc, shell, tmp_path):
-    grcc(ROOT / "examples" / "paper_examples.grc")
+def test_the_papers_example_sums_to_one_spike(shell, tmp_path):
     shell(sys.executable, "-c", PROBE, "paper_examples", "near_2_0", "32")
     assert np.allclose(np.load(tmp_path / "probe.npy"), np.arange(32) == 16, atol=1e-5)
 
 
-def test_the_stock_equaliser_gives_the_data_back(grcc, shell, tmp_path):
-    grcc(ROOT / "examples" / "stock_equaliser.grc")
+def test_the_stock_equaliser_gives_the_data_back(shell, tmp_path):
     shell(sys.executable, "-c", PROBE, "stock_equaliser", "serializer", "10400")
     values = np.load(tmp_path / "probe.npy")
     decided = (np.sign(values.real) + 1j * np.sign(values.imag)) / np.sqrt(2)
@@ -93,27 +93,23 @@ def test_the_stock_equaliser_gives_the_data_back(grcc, shell, tmp_path):
     assert np.mean(np.abs(values - decided) ** 2) < 0.03
 
 
-def test_the_whole_chain_with_pilots(grcc, shell, tmp_path):
-    grcc(ROOT / "examples" / "pilot_estimation.grc")
+def test_the_whole_chain_with_pilots(shell, tmp_path):
     shell(sys.executable, "-c", PROBE, "pilot_estimation", "estimator", "20000")
     assert np.median(np.abs(np.load(tmp_path / "probe.npy") ** 4 + 1)) < 0.4
     assert np.median(np.load(tmp_path / "nmse.npy")) < -25
 
 
-def test_file_transfer_needs_no_file(grcc, shell, tmp_path):
-    grcc(ROOT / "examples" / "file_transfer.grc")
+def test_file_transfer_needs_no_file(shell, tmp_path):
     shell(sys.executable, "file_transfer.py")
     assert (tmp_path / "received.bin").read_bytes() == b"Hello from gr-compset. " * 100
 
 
-def test_stock_ofdm_example(grcc, shell):
-    grcc(ROOT / "examples" / "stock_ofdm.grc")
+def test_stock_ofdm_example(shell):
     assert shell(sys.executable, "stock_ofdm.py").count("Key: packet_num") >= 15
 
 
 @pytest.mark.parametrize("size", [1, 20_123])
-def test_file_transfer_example(grcc, shell, tmp_path, size):
-    grcc(ROOT / "examples" / "file_transfer.grc")
+def test_file_transfer_example(shell, tmp_path, size):
     (tmp_path / "in").write_bytes(np.random.default_rng(0).bytes(size))
     shell(sys.executable, "file_transfer.py", "--source-file", "in", "--sink-file", "out")
     assert (tmp_path / "out").read_bytes() == (tmp_path / "in").read_bytes()

@@ -1,10 +1,12 @@
 import os
 import re
-import zipfile
+import shutil
+from functools import partial
 
 import pytest
 from matplotlib.image import imread
 
+from gr_compset.dsp.kernels import cache_folder
 from tests.processes import python
 from tests.simulate import ROOT
 
@@ -16,24 +18,22 @@ def test_importing_loads_nothing_heavy():
     assert not {"gnuradio", "pmt", "numba", "scipy", "matplotlib", "sigmf"} & set(loaded)
 
 
-def test_the_wheel_holds_the_package_and_finds_its_grc_files(tmp_path):
+def test_the_demo_runs_from_a_wheel_that_is_installed_elsewhere(tmp_path):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
-    site = tmp_path / "site"
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(site)
+    site, (wheel,) = tmp_path / "site", tmp_path.glob("*.whl")
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
     for path in (ROOT / "gr_compset").rglob("*"):
         if path.is_file() and "__pycache__" not in path.parts:
             assert (site / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
+    shutil.copytree(cache_folder(), tmp_path / "gr-compset" / cache_folder().name)  # saves time
+    environment = os.environ | {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path)}
+    installed = partial(python, cwd=tmp_path, env=environment)
     for folder in ("grc", "examples"):
         code = f"from gr_compset.cli._installation import shipped; print(shipped({folder!r}))"
-        said = python("-c", code, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}).stdout
-        assert said.strip() == str(site / "gr_compset" / folder)
+        assert installed("-c", code).stdout.strip() == str(site / "gr_compset" / folder)
         packed = {path.name for path in (site / "gr_compset" / folder).iterdir()}
         assert packed == {p.name for p in (ROOT / folder).iterdir() if p.suffix in (".yml", ".grc")}
-
-
-def test_the_demo(tmp_path):
-    said = python("-m", "gr_compset.cli", "demo", cwd=tmp_path).stdout
+    said = installed(site / "bin" / "gr-compset", "demo").stdout
     assert re.search(r"first sample +(\d+) +\1\n", said)
     assert imread(tmp_path / "gr-compset-demo.png").std() > 0.05
 

@@ -183,7 +183,7 @@ def test_real_recordings_give_their_frames_and_no_more(max_cfo):
             (frame,) = (frame for frame in frames if abs(frame["offset"] - found.offset) <= 8)
             assert found.cfo == pytest.approx(frame["cfo"], abs=0.02 / 64)
             count += 1
-    assert count >= 34  # of 35; two lack the first third of their field
+    assert count == 35  # two of which lack the first third of their field
 
 
 def test_the_reference_gives_the_same_detections(rng, p):
