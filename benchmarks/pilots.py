@@ -78,16 +78,17 @@ def channel_speed() -> None:
         )
 
     header("ETU at 7.68 MS/s", "ours, MS/s", "`selective_fading_model`", "ratio")
-    for hertz in (70, 300):
+    for hertz, flaws in [(70, None), (300, None), (300, cs.Impairments.typical())]:
         rounds = []
         for _ in range(3):
             paths = (delays * 7.68e-3 + 4).tolist(), (10 ** (levels / 20)).tolist()
             peer = speed(
                 channels.selective_fading_model(8, hertz / 7.68e6, False, 4, 0, *paths, 48), 10**5
             )
-            mine = speed(blocks.fading_channel("ETU", 7.68e6, hertz), 10**7)
+            mine = speed(blocks.fading_channel("ETU", 7.68e6, hertz, impairments=flaws), 10**7)
             rounds.append((mine, peer, mine / peer))
-        row(f"{hertz} Hz", *(f"{value:.3g}" for value in np.median(rounds, axis=0)))
+        name = f"{hertz} Hz" + ", with every flaw" * bool(flaws)
+        row(name, *(f"{value:.3g}" for value in np.median(rounds, axis=0)))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 Importing this needs NumPy alone. The GNU Radio blocks are in `gr_compset.blocks`.
 """
 
-from .channels import FadingChannel
+from .channels import FadingChannel, Impairments
 from .files import load_detections, read_preamble, read_set
 from .pilots import PilotEstimator
 from .receiver import Detection, Receiver, correlations
@@ -38,6 +38,7 @@ __all__ = [
     "ComplementarySet",
     "Detection",
     "FadingChannel",
+    "Impairments",
     "OfdmPreamble",
     "PilotEstimator",
     "PilotGrid",

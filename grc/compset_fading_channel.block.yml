@@ -36,7 +36,7 @@ templates:
 
 documentation: |-
   In: samples, from each of the model's antennas.
-  Out: the samples through multipath fading, a clock offset, a CFO and noise. A path of delay 0 adds no delay, and tags keep their indices.
+  Out: the samples through multipath fading, a clock offset, a CFO, the radio's flaws and noise. A path of delay 0 adds no delay, and tags keep their indices.
 
   Model: the ID of a Fading Channel Model block. Give the same ID to an Error Meter, to measure estimates against the truth.
 

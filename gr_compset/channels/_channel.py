@@ -8,9 +8,13 @@ import numpy as np
 
 from .. import dsp
 from .._checks import positive, real, sample_array, whole
-from ._fading import MatrixFading, correlation_root
-from ._filters import HALF_SPAN, clock_table, convolve_changing, droop, interpolator, resample
-from ._profiles import Paths, find_paths
+from . import _amplifier
+from ._correlation import correlation_root
+from ._fading import FixedGains, MatrixFading
+from ._filters import HALF_SPAN, clock_table, convolve_changing, droop, path_taps, resample
+from ._impairments import Impairments, amplitude
+from ._phase_noise import PhaseNoise
+from ._profiles import MOST_PATHS, Paths, find_paths, fixed_paths
 
 _MOST_TURN = 0.11  # radians between knots: a chord then errs by θ²/8 at most, or -56 dB
 _USUAL_HOP = 900  # with 3GPP's profiles it fills an FFT of 1024, which stays in the cache
@@ -20,10 +24,10 @@ _EMPTY = np.zeros(0, np.complex64)
 
 @cache
 def _kernels() -> tuple[Any, Any]:
-    matrix = np.zeros((1, 1), np.complex64)
+    matrix, paths = np.zeros((1, 1), np.complex64), path_taps(np.zeros(1))
     with dsp.compiled_together():
         return (
-            dsp.compiled(convolve_changing, _EMPTY, matrix, matrix, 0, 0, 0.0, dsp.dft_plan(64)),
+            dsp.compiled(convolve_changing, _EMPTY, matrix, paths, 0, 0, 0.0, dsp.dft_plan(64)),
             dsp.compiled(resample, _EMPTY, 0, 0, 0, 0.0, matrix),
         )
 
@@ -34,18 +38,22 @@ def _droops(delays: tuple[float, ...], fft_len: int) -> np.ndarray:
 
 
 class FadingChannel:
-    """Multipath fading, a clock offset, a CFO and white noise, from a seed.
+    """Multipath fading, a clock offset, a CFO, a radio's flaws and white noise, from a seed.
 
         y[n] = exp(2πj·cfo·n) · Σ g_p(n) · x((n - τ_p) / (1 + ε)) + w[n]
 
     `profile` is EPA, EVA, ETU, TDL-A30, TDL-B100 or TDL-C300; or TDL-A to TDL-E with a
     `delay_spread` in seconds; or your own list of (delay in seconds, power in dB). The mean power
-    gain is 1. Paths are Rayleigh, and `k_factor_db` makes the first one Rician. The noise power is
-    `signal_power` less `snr_db`. A positive `clock_ppm` (ε) makes everything that much longer.
+    gain is 1. The noise power is `signal_power` less `snr_db`, and the levels of `impairments`
+    count from `signal_power` too. A positive `clock_ppm` (ε) makes everything that much longer.
+
+    Paths are Rayleigh. `k_factor_db` is a line of sight over the scatter of the first path alone,
+    so 9 dB on TDL-A, whose first path is weak, is -19 dB overall. `overall_k_factor_db` is a line
+    of sight over all the scatter, as in TR 38.901.
 
     With several `antennas` the input is (antennas, n), and with several `channels` the output is
     (channels, n). Every entry has the same profile and its own fading. A correlation is a matrix,
-    or a number ρ for ρ^|i - k|. The SNR is that of one entry.
+    a number ρ for ρ^|i - k|, or 3GPP's "low", "medium" or "high". The SNR is that of one entry.
 
     >>> channel = FadingChannel("EVA", 7.68e6, doppler_hz=70, seed=1)
     >>> out = np.concatenate([channel.push(np.ones(5000)), channel.flush()])
@@ -70,40 +78,91 @@ class FadingChannel:
         channels: int = 1,
         tx_correlation: Any = 0,
         rx_correlation: Any = 0,
+        overall_k_factor_db: float | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
         self._arguments = {k: x for k, x in locals().items() if k not in ("self", "__class__")}
         self.sample_rate = rate = positive("sample_rate", sample_rate)
         self.doppler_hz = real("doppler_hz", doppler_hz, 0, rate / 100)
         self.cfo_hz = real("cfo_hz", cfo_hz, -rate / 2, rate / 2)
         self.clock_ppm = real("clock_ppm", clock_ppm, -1e4, 1e4)
-        self._stretch, self._seed = 1 + self.clock_ppm * 1e-6, whole("seed", seed, 0)
-        signal_power = positive("signal_power", signal_power)
+        self.antennas = whole("antennas", antennas, 1, 8)
+        self.channels = whole("channels", channels, 1, 8)
+        self._stretch = 1 + self.clock_ppm * 1e-6
+        self._seed = whole("seed", seed, 0)
+        self._signal_power = positive("signal_power", signal_power)
         snr = math.inf if snr_db is None else 10 ** (real("snr_db", snr_db, -300, 300) / 10)
-        self.noise_power = signal_power / snr
-        self._paths = find_paths(profile, delay_spread, k_factor_db)
-        self._delays = self._paths.delays * rate
-        if self._delays.max() > _LONGEST_DELAY:
-            raise ValueError(
-                f"the last path is {self._delays.max():.3g} samples late, and the limit is "
-                f"{_LONGEST_DELAY}; delays are in seconds"
-            )
-        self._taps = math.ceil(self._delays.max()) + 2 * HALF_SPAN + 1
-        steady = _MOST_TURN * rate / (2 * math.pi * self.doppler_hz + 1e-30)
-        self._block = dsp.fft_size(min(steady, max(_USUAL_HOP, 3 * self._taps)) / 2 + self._taps)
-        self._hop = max(int(min(steady, self._block - self._taps + 1)), 1)
-        rng = np.random.default_rng([self._seed, 0])
-        self.antennas, self.channels = (
-            whole("antennas", antennas, 1, 8),
-            whole("channels", channels, 1, 8),
-        )
+        self.noise_power = self._signal_power / snr
+        self._set_impairments(Impairments() if impairments is None else impairments)
+        self._set_paths(find_paths(profile, delay_spread, k_factor_db, overall_k_factor_db))
         root = np.kron(
             correlation_root("rx_correlation", rx_correlation, self.channels),
             correlation_root("tx_correlation", tx_correlation, self.antennas),
         )
-        self._fading = MatrixFading(self._paths, self.doppler_hz / rate, self._hop, rng, root)
-        lags = np.arange(self._taps) - HALF_SPAN - self._delays[:, None]
-        self._path_taps = interpolator(lags).astype(np.complex64)
+        rng = np.random.default_rng([self._seed, 0])
+        self._fading = (
+            MatrixFading(self._paths, self.doppler_hz / rate, self._hop, rng, root)
+            if self._paths.fixed is None
+            else FixedGains(self._paths.fixed)
+        )
         self.reset()
+
+    @classmethod
+    def from_taps(
+        cls,
+        taps: Any,
+        sample_rate: float,
+        *,
+        snr_db: float | None = None,
+        signal_power: float = 1,
+        cfo_hz: float = 0,
+        clock_ppm: float = 0,
+        seed: int = 0,
+        impairments: Impairments | None = None,
+    ) -> "FadingChannel":
+        """Fixed complex taps, a sample apart and not normalised, as the stock Channel Model has.
+
+        Taps of the shape (channels, antennas, n) make a matrix. The SNR is that of a gain of 1.
+
+        >>> channel = FadingChannel.from_taps([1, 0, 0.5j], 1e6)
+        >>> out = np.concatenate([channel.push([2, 0, 0, 0]), channel.flush()])
+        >>> np.allclose(out, [2, 0, 1j, 0], atol=1e-6)
+        True
+        """
+        paths, channels, antennas = fixed_paths(taps, positive("sample_rate", sample_rate))
+        others = snr_db, signal_power, cfo_hz, clock_ppm, seed
+        ports: dict[str, Any] = {"antennas": antennas, "channels": channels}
+        return cls(paths, sample_rate, 0, *others, impairments=impairments, **ports)
+
+    def _set_impairments(self, flaws: Impairments) -> None:
+        if not isinstance(flaws, Impairments):
+            raise ValueError(f"impairments must be an Impairments or None, got {flaws!r}")
+        linewidth = real("linewidth_hz", flaws.linewidth_hz, 0, self.sample_rate) / self.sample_rate
+        self.impairments = flaws
+        self._saturation = amplitude(flaws.backoff_db, self._signal_power) ** 2 or None
+        self._leak = np.complex64(amplitude(flaws.leak_db, self._signal_power))
+        self._phase_noise = PhaseNoise(linewidth, self._seed) if linewidth else None
+        self._image = np.float32(amplitude(flaws.image_db))
+        self._dc = np.complex64(amplitude(flaws.dc_db, self._signal_power))
+
+    def _set_paths(self, paths: Paths) -> None:
+        self._paths, self._delays = paths, paths.delays * self.sample_rate
+        most = MOST_PATHS // (self.antennas * self.channels)
+        if len(self._delays) > most:
+            shared = f" for {self.channels} x {self.antennas} entries" * (most < MOST_PATHS)
+            raise ValueError(
+                f"the profile has {len(self._delays)} paths, and the limit is {most}{shared}"
+            )
+        if self._delays.max() > _LONGEST_DELAY:
+            raise ValueError(
+                f"the last path is {self._delays.max():.3g} samples late, and the limit is "
+                f"{_LONGEST_DELAY}" + "; delays are in seconds" * (paths.fixed is None)
+            )
+        self._path_taps = path_taps(self._delays)
+        self._taps = self._path_taps.length
+        steady = _MOST_TURN * self.sample_rate / (2 * math.pi * self.doppler_hz + 1e-30)
+        self._block = dsp.fft_size(min(steady, max(_USUAL_HOP, 3 * self._taps)) / 2 + self._taps)
+        self._hop = max(int(min(steady, self._block - self._taps + 1)), 1)
 
     def reset(self) -> None:
         """Start again at sample 0, with the same fading and the same noise."""
@@ -112,17 +171,21 @@ class FadingChannel:
     def response(self, index: float, fft_len: int) -> np.ndarray:
         """The response at output sample `index`, with DC in the middle and without the CFO.
 
-        It includes the delay that the clock offset has built up by then, and the loss that a delay
-        between samples has beyond 80% of the band. With several antennas or channels it is
-        (channels, antennas, fft_len).
+        It includes the phase noise, the delay that the clock offset has built up by then, and the
+        loss that a delay between samples has beyond 80% of the band. It leaves the amplifier out.
+        With several antennas or channels it is (channels, antennas, fft_len).
         """
-        index, fft_len = real("index", index), whole("fft_len", fft_len, 1, 2**20)
+        return self._mean_response(real("index", index), whole("fft_len", fft_len, 1, 2**20), 1)
+
+    def _mean_response(self, index: float, fft_len: int, span: int) -> np.ndarray:
         frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
         delays = index - (index - self._delays) / self._stretch
         paths = np.exp(-2j * np.pi * np.outer(delays, frequencies))
         entries = self._fading.at(index) @ (paths * _droops(tuple(self._delays), fft_len))
         if self.clock_ppm:
             entries *= droop(index - index / self._stretch, fft_len)
+        if self._phase_noise:
+            entries *= self._phase_noise.phasors(round(index - (span - 1) / 2), span).mean()
         return entries.reshape(self.channels, self.antennas, -1) if len(entries) > 1 else entries[0]
 
     def push(self, samples: Any) -> np.ndarray:
@@ -136,7 +199,8 @@ class FadingChannel:
 
     def flush(self) -> np.ndarray:
         """The rest of the output, up to the last input sample. Later samples keep counting."""
-        silence = np.zeros((self.antennas, 2 * self._hop + 4 * HALF_SPAN), np.complex64)
+        held_back = 2 * self._hop + 4 * HALF_SPAN + _amplifier.LATENCY
+        silence = np.zeros((self.antennas, held_back), np.complex64)
         out = self._advance(silence, self._output_index(self._taken))
         self._begin(self._taken)
         return out
@@ -148,12 +212,11 @@ class FadingChannel:
         """Take the stream up at that sample, as if silence had come before."""
         self._taken, self._given = input_index, self._output_index(input_index)
         self._noise = np.random.default_rng([self._seed, 1, input_index])
-        self._unclocked = np.zeros((self.antennas, HALF_SPAN), np.complex64)
+        self._amplifier = self._saturation and _amplifier.Amplifier(self._saturation, self.antennas)
+        self._unclocked = np.full((self.antennas, HALF_SPAN), self._leak)
         self._unclocked_from, self._clocked = input_index - HALF_SPAN, self._given
         self._knot, into_hop = divmod(self._given, self._hop)
-        self._waiting = np.zeros(
-            (self.antennas, self._taps - 1 - HALF_SPAN + into_hop), np.complex64
-        )
+        self._waiting = np.full((self.antennas, self._taps - 1 - HALF_SPAN + into_hop), self._leak)
 
     def _through_clock(self, samples: np.ndarray) -> np.ndarray:
         held, origin = np.hstack([self._unclocked, samples]), self._unclocked_from
@@ -172,23 +235,42 @@ class FadingChannel:
         return out
 
     def _advance(self, samples: np.ndarray, end: float) -> np.ndarray:
-        clocked = self._through_clock(samples) if self.clock_ppm else samples
-        self._waiting = waiting = np.ascontiguousarray(np.hstack([self._waiting, clocked]))
-        hops, first = (waiting.shape[1] - self._taps + 1) // self._hop, self._knot * self._hop
-        out = self._faded(waiting, hops, first) if hops > 0 else np.zeros((self.channels, 0), "c8")
-        self._waiting, self._knot = (
-            waiting[:, max(hops, 0) * self._hop :],
-            self._knot + max(hops, 0),
-        )
-        out = out[:, self._given - first : int(min(end - first, out.shape[1]))]
-        self._given += out.shape[1]
+        """The output up to the index `end`, or as far as these samples take it."""
+        sent = self._through_sender(samples)
+        heard = self._through_paths(self._through_clock(sent) if self.clock_ppm else sent, end)
+        self._apply_receiver(heard)
+        self._given += heard.shape[1]
+        return heard if self.channels > 1 else heard[0]
+
+    def _through_sender(self, samples: np.ndarray) -> np.ndarray:
+        if self._amplifier:
+            samples = self._amplifier.push(samples)
+        return samples + self._leak if self._leak else samples
+
+    def _through_paths(self, samples: np.ndarray, end: float) -> np.ndarray:
+        waiting = np.ascontiguousarray(np.hstack([self._waiting, samples]))
+        hops = max((waiting.shape[1] - self._taps + 1) // self._hop, 0)
+        first = self._knot * self._hop
+        out = self._faded(waiting, hops, first) if hops else np.zeros((self.channels, 0), "c8")
+        self._waiting = waiting[:, hops * self._hop :]
+        self._knot += hops
+        return out[:, self._given - first : int(min(end - first, out.shape[1]))]
+
+    def _apply_receiver(self, heard: np.ndarray) -> None:
+        """In place. All channels share one oscillator."""
+        count = heard.shape[1]
+        with np.errstate(all="ignore"):
+            if self._phase_noise:
+                heard *= self._phase_noise.phasors(self._given, count)
+            if self._image:  # y + g·conj(y), for a real g
+                heard.real *= 1 + self._image
+                heard.imag *= 1 - self._image
+        if self._dc:
+            heard += self._dc
         if self.noise_power:
-            noise = self._noise.standard_normal((out.shape[1], 2 * len(out)), np.float32).view(
-                np.complex64
-            )
+            noise = self._noise.standard_normal((count, 2 * len(heard)), np.float32).view("c8")
             noise *= np.float32(math.sqrt(self.noise_power / 2))
-            out += noise.T
-        return out if self.channels > 1 else out[0]
+            heard += noise.T
 
     def _faded(self, samples: np.ndarray, hops: int, first: int) -> np.ndarray:
         gains = self._fading.at_knots(self._knot, hops + 1).reshape(
@@ -219,6 +301,16 @@ def paths_of(channel: FadingChannel) -> Paths:
     return channel._paths
 
 
+def saturation_of(channel: FadingChannel) -> float | None:
+    """Its amplifier's power, if it has one."""
+    return channel._saturation
+
+
+def mean_response(channel: FadingChannel, index: float, fft_len: int, span: int) -> np.ndarray:
+    """As `response`, with the phase noise's mean over `span` samples around `index`."""
+    return channel._mean_response(index, fft_len, span)
+
+
 def successor(old: FadingChannel, model: FadingChannel) -> FadingChannel:
     """A copy of `model` that takes the stream up where `old` was flushed."""
     new = varied(model)
@@ -228,7 +320,9 @@ def successor(old: FadingChannel, model: FadingChannel) -> FadingChannel:
 
 def compile_kernels() -> None:
     """So that no block compiles while samples flow."""
-    _kernels()
+    with dsp.compiled_together():
+        _kernels()
+        _amplifier.kernel()
 
 
 def require_channel(value: object) -> None:

@@ -2,19 +2,18 @@
 
     g(t) = √(P/N) · Σ exp(j·(2π·f_d·cos(α_n)·t + φ_n))
 
-The phases φ are random. The N angles of arrival α are evenly spaced, so the autocorrelation is
-P·J0(2π·f_d·τ) for every seed, and not only on average.
+The phases φ are random. The N angles of arrival α are evenly spaced over half a circle, so the
+autocorrelation is P·J0(2π·f_d·τ) for every seed, and not only on average.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .._checks import real
+from ._correlation import correlated_phasors
 from ._profiles import Paths
 
-_RAYS = 64  # the sum over angles equals J0 for lags up to about N/8 Doppler cycles
+_RAYS = 64  # the sum over angles equals J0 for lags up to about N/4 Doppler cycles
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 _BATCH = 64  # knots from one exponential a ray
 
@@ -24,8 +23,8 @@ class Fading:
 
     def __init__(self, paths: Paths, doppler: float, hop: int, rng: np.random.Generator) -> None:
         count = len(paths.delays)
-        # Near a quarter step, no two rays have the same Doppler shift.
-        angles = 2 * np.pi * (np.arange(_RAYS) + rng.uniform(0.125, 0.375, (count, 1))) / _RAYS
+        # Near a quarter step no two rays have opposite shifts, which would favour one phase.
+        angles = np.pi * (np.arange(_RAYS) + rng.uniform(0.125, 0.375, (count, 1))) / _RAYS
         shifts = np.hstack([np.cos(angles), np.full((count, 1), _LINE_OF_SIGHT_DOPPLER)])
         powers = np.repeat(paths.scattered[:, None] / _RAYS, _RAYS + 1, axis=1)
         powers[:, -1] = paths.powers() - paths.scattered
@@ -51,59 +50,46 @@ class Fading:
         return self._rays * np.exp(1j * self._radians * index)
 
 
-def correlation_root(name: str, value: Any, size: int) -> np.ndarray:
-    """R^(1/2), for a matrix R or for a number ρ, which stands for R[i, k] = ρ^|i - k|."""
-    matrix = np.asarray(value)
-    if matrix.ndim == 0:
-        apart = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
-        matrix = real(name, value, 0, 1) ** apart
-    is_hermitian = (
-        matrix.dtype.kind in "iufc"
-        and matrix.shape == (size, size)
-        and np.allclose(matrix, matrix.conj().T)
-    )
-    if (
-        not is_hermitian
-        or not np.allclose(matrix.diagonal(), 1)
-        or np.linalg.eigvalsh(matrix)[0] < -1e-6
-    ):
-        raise ValueError(
-            f"{name} must be a number from 0 to 1, or a {size} x {size} correlation matrix: "
-            f"Hermitian, positive, and with ones on its diagonal; got {value!r}"
-        )
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T
-
-
 class MatrixFading:
     """A `Fading` for each entry, mixed by `root` (the Kronecker model). Entries come first.
 
-    A line of sight is not mixed, so each entry keeps its K factor.
+    A line of sight is not mixed, so each entry keeps its K factor. Its phases correlate instead.
     """
 
     def __init__(
         self, paths: Paths, doppler: float, hop: int, rng: np.random.Generator, root: np.ndarray
     ) -> None:
         self._root = None if np.allclose(root, np.eye(len(root))) else root
-        self._direct: list[Fading] = []
+        self._direct: Fading | None = None
         if self._root is not None and paths.line_of_sight:
-            direct, paths = (
-                paths._replace(scattered=0 * paths.scattered),
-                paths._replace(line_of_sight=0.0),
-            )
-            self._direct = [Fading(direct, doppler, hop, rng) for _ in root]
+            self._direct = Fading(paths._replace(scattered=0 * paths.scattered), doppler, hop, rng)
+            self._direct_phasors = correlated_phasors(root @ root, rng).astype(np.complex64)
+            paths = paths._replace(line_of_sight=0.0)
         self._entries = [Fading(paths, doppler, hop, rng) for _ in root]
 
     def _mixed(self, gains_of: Callable[[Fading], np.ndarray]) -> np.ndarray:
         gains = np.array([gains_of(each) for each in self._entries])
         if self._root is not None:
             gains = np.einsum("ef,f...->e...", self._root, gains).astype(gains.dtype)
-        return (
-            gains + np.array([gains_of(each) for each in self._direct]) if self._direct else gains
-        )
+        if self._direct:
+            gains += np.multiply.outer(self._direct_phasors, gains_of(self._direct))
+        return gains
 
     def at(self, index: float) -> np.ndarray:
         return self._mixed(lambda each: each.at(index))
 
     def at_knots(self, first: int, count: int) -> np.ndarray:
         return np.ascontiguousarray(self._mixed(lambda each: each.at_knots(first, count)))
+
+
+class FixedGains:
+    """Stands in for `MatrixFading` where nothing fades. `gains` is (entries, paths)."""
+
+    def __init__(self, gains: np.ndarray) -> None:
+        self._gains = gains
+
+    def at(self, index: float) -> np.ndarray:
+        return self._gains
+
+    def at_knots(self, first: int, count: int) -> np.ndarray:
+        return np.repeat(self._gains[:, None].astype(np.complex64), count, axis=1)

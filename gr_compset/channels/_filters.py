@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,18 +48,34 @@ def resample(
     return out
 
 
+class PathTaps(NamedTuple):
+    """Each path's interpolator, within one filter of `length` taps."""
+
+    weights: np.ndarray  # (paths, 2·HALF_SPAN + 1)
+    starts: np.ndarray
+    length: int
+
+
+def path_taps(delays: np.ndarray) -> PathTaps:
+    """The filter's tap HALF_SPAN is delay zero."""
+    starts = np.floor(delays).astype(np.int64)
+    lags = starts[:, None] + np.arange(2 * HALF_SPAN + 1) - HALF_SPAN - delays[:, None]
+    length = math.ceil(delays.max()) + 2 * HALF_SPAN + 1
+    return PathTaps(interpolator(lags).astype(np.complex64), starts, length)
+
+
 @shared
-def _spectrum(gains: np.ndarray, path_taps: np.ndarray, plan: DftPlan) -> np.ndarray:
-    taps = v.zeros(path_taps.shape[1])
+def _spectrum(gains: np.ndarray, paths: PathTaps, plan: DftPlan) -> np.ndarray:
+    taps = v.zeros(paths.length)
     for path in range(len(gains)):
-        v.add_scaled(taps, path_taps[path], complex(gains[path]))
+        v.add_scaled(taps[paths.starts[path] :], paths.weights[path], complex(gains[path]))
     return v.dft(taps, plan)
 
 
 def convolve_changing(
     samples: np.ndarray,
     gains: np.ndarray,
-    path_taps: np.ndarray,
+    paths: PathTaps,
     hop: int,
     first: int,
     cfo: float,
@@ -69,11 +86,11 @@ def convolve_changing(
     The response moves in a straight line from one knot to the next. So a hop is the samples through
     the first knot's taps, plus a ramp times the samples through the change in the taps.
     """
-    path_taps, history = v.borrowed(path_taps), path_taps.shape[1] - 1
+    history = paths.length - 1
     out = v.zeros((len(gains) - 1) * hop)
-    response = _spectrum(gains[0], path_taps, plan)
+    response = _spectrum(gains[0], paths, plan)
     for knot in range(len(gains) - 1):
-        following = _spectrum(gains[knot + 1], path_taps, plan)
+        following = _spectrum(gains[knot + 1], paths, plan)
         spectrum = v.dft(samples[knot * hop :][: history + hop], plan)
         now, change = v.times(spectrum, response), v.times(spectrum, following)
         v.subtract(change, now)

@@ -1,5 +1,6 @@
 """Delay profiles: 3GPP's, as public implementations give them, or the user's own."""
 
+import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,14 +50,16 @@ _SCALED = {
 # fmt: on
 _K_FACTORS_DB = {"TDL-D": 13.3, "TDL-E": 22.0}  # line of sight over the first path's scatter
 PROFILES = (*_FIXED, *_SCALED)
+MOST_PATHS = 8192  # in all entries together; each takes 33 kB
 
 
 class Paths(NamedTuple):
-    """Mean powers, which sum to 1 with the line of sight's. That arrives with the first path."""
+    """Mean powers. The line of sight arrives with the first path."""
 
     delays: np.ndarray  # seconds
     scattered: np.ndarray
     line_of_sight: float
+    fixed: np.ndarray | None = None  # (entries, paths): gains that do not fade
 
     def powers(self) -> np.ndarray:
         first = np.arange(len(self.delays)) == np.argmin(self.delays)
@@ -70,7 +73,8 @@ def _own(profile: Any) -> tuple[np.ndarray, np.ndarray]:
         table = np.zeros(0)
     if table.ndim != 2 or table.shape[1] != 2 or not len(table) or not np.isfinite(table).all():
         raise ValueError(
-            f"profile must be a name or a list of (delay in seconds, power in dB), got {profile!r}"
+            f"profile must be a name or a list of (delay in seconds, power in dB), "
+            f"got {reprlib.repr(profile)}"
         )
     if table[:, 0].min() < 0:
         raise ValueError(
@@ -80,22 +84,25 @@ def _own(profile: Any) -> tuple[np.ndarray, np.ndarray]:
     return table[:, 0], table[:, 1]
 
 
-def find_paths(profile: Any, delay_spread: float | None, k_factor_db: float | None) -> Paths:
+def find_paths(
+    profile: Any,
+    delay_spread: float | None,
+    k_factor_db: float | None,
+    overall_k_factor_db: float | None,
+) -> Paths:
+    """Their powers sum to 1."""
+    if isinstance(profile, Paths):
+        return profile
     name = profile.strip().upper() if isinstance(profile, str) else None
-    if name is not None and name not in PROFILES:
-        raise ValueError(f"unknown profile {profile!r}; the profiles are {', '.join(PROFILES)}")
+    delays, levels = _own(profile) if name is None else _named(name, profile)
     if (name in _SCALED) != (delay_spread is not None):
         raise ValueError(
             f"{name} needs a delay_spread in seconds, such as 100e-9"
             if name in _SCALED
             else f"delay_spread scales only {', '.join(_SCALED)}; this profile has its own delays"
         )
-    if name is None:
-        delays, levels = _own(profile)
-    else:
-        unit = 1e-9 if delay_spread is None else positive("delay_spread", delay_spread)
-        delays, levels = (np.array(each, float) for each in {**_FIXED, **_SCALED}[name])
-        delays *= unit
+    if k_factor_db is not None and overall_k_factor_db is not None:
+        raise ValueError("give k_factor_db or overall_k_factor_db, not both")
     powers, first, direct = 10 ** ((levels - levels.max()) / 10), np.argmin(delays), 0.0
     if name in _K_FACTORS_DB:
         direct = powers[first] * 10 ** (_K_FACTORS_DB[name] / 10)
@@ -103,5 +110,42 @@ def find_paths(profile: Any, delay_spread: float | None, k_factor_db: float | No
         whole_path = powers[first] + direct
         powers[first] = whole_path / (1 + 10 ** (real("k_factor_db", k_factor_db, -300, 300) / 10))
         direct = whole_path - powers[first]
+    if overall_k_factor_db is not None:
+        ratio = 10 ** (real("overall_k_factor_db", overall_k_factor_db, -100, 100) / 10)
+        direct = powers.sum() * ratio
     total = powers.sum() + direct
-    return Paths(delays, powers / total, float(direct / total))
+    paths = Paths(delays, powers / total, float(direct / total))
+    if delay_spread is None:
+        return paths
+    if overall_k_factor_db is not None:  # TR 38.901, 7.7.6: the spread stays what was asked for
+        delays = delays / np.sqrt(np.cov(delays, aweights=paths.powers(), ddof=0))
+    return paths._replace(delays=delays * positive("delay_spread", delay_spread))
+
+
+def _named(name: str, as_given: str) -> tuple[np.ndarray, np.ndarray]:
+    """Delays in seconds, or in delay spreads, and levels in dB."""
+    if name not in PROFILES:
+        raise ValueError(f"unknown profile {as_given!r}; the profiles are {', '.join(PROFILES)}")
+    delays, levels = (np.array(each, float) for each in {**_FIXED, **_SCALED}[name])
+    return delays * (1e-9 if name in _FIXED else 1), levels
+
+
+def fixed_paths(taps: Any, sample_rate: float) -> tuple[Paths, int, int]:
+    """The taps that are not zero, and how many channels and antennas they are for."""
+    try:
+        values = np.asarray(taps)
+    except ValueError:  # rows of different lengths
+        values = np.zeros(0)
+    if values.ndim not in (1, 3) or values.dtype.kind not in "iufc":
+        raise ValueError(
+            f"taps must be a list of numbers, or of the shape (channels, antennas, taps); "
+            f"got {reprlib.repr(taps)}"
+        )
+    if not np.isfinite(values).all() or not values.any():
+        raise ValueError(f"taps must be finite, and not all zero; got {reprlib.repr(taps)}")
+    entries = values.reshape(-1, values.shape[-1]).astype(complex)
+    delays = np.flatnonzero(entries.any(axis=0))
+    gains = entries[:, delays]
+    paths = Paths(delays / sample_rate, np.mean(np.abs(gains) ** 2, axis=0), 0.0, gains)
+    channels, antennas = values.shape[:-1] or (1, 1)
+    return paths, channels, antennas

@@ -24,7 +24,8 @@ _COMMANDS = {
     "install-grc": _install_grc,
     "doctor": _doctor,
 }
-_SIGNED = ("--carriers", "--snr", "--cfo-hz", "--shift-hz", "--clock-ppm")
+_SIGNED: tuple[str, ...] = ("--carriers", "--snr", "--cfo-hz", "--shift-hz", "--clock-ppm")
+_SIGNED += ("--backoff-db", "--leak-db", "--image-db", "--dc-db", "--channel-taps")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -2,16 +2,20 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..channels import FadingChannel, Impairments
 from ..files import Outputs
-from ..receiver import Detection, correlations
-from ..waveforms import ChipPreamble
+from ..simulation import Comparison, compare_detection
+from ..waveforms import OfdmPreamble, papr_db
 from ._picture import check_picture_name
 
-_PATHS = {0: 0.4, 3: 0.6 + 0.8j, 8: -0.5j, 14: 0.25, 23: -0.08 + 0.09j}
-_SNR_DB, _CFO, _SAMPLE_RATE, _LEAD, _COUNT = 15.0, 4e-4, 1e6, 500, 5
+_CARRIERS = 42  # no Golay pair has this length or half of it, so it takes Theorem 1
+_TAPS = [1, 0, 0.3 + 0.3j, 0, 0, -0.3j]
+_SNR_DB, _CFO_HZ, _SAMPLE_RATE, _LEAD, _COUNT = 15.0, 1500.0, 1e6, 500, 5
+_OVERSAMPLING = 16  # an envelope peaks between the samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,59 +24,90 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..blocks.demo import channel_model_delay, sound
+    from ..blocks.demo import sound
 
     check_picture_name(options.plot)
-    preamble = ChipPreamble(290, guard=32)
-    taps = np.array([_PATHS.get(delay, 0) for delay in range(preamble.guard + 1)])
-    energy = float(np.sum(np.abs(preamble.samples) ** 2))
-    noise = energy * np.sum(np.abs(taps) ** 2) / len(preamble.samples) / 10 ** (_SNR_DB / 10)
+    preamble = OfdmPreamble.of_length(_CARRIERS)
+    model = FadingChannel.from_taps(
+        np.divide(_TAPS, np.linalg.norm(_TAPS)),
+        _SAMPLE_RATE,
+        snr_db=_SNR_DB,
+        signal_power=float(np.mean(np.abs(preamble.samples) ** 2)),
+        cfo_hz=_CFO_HZ,
+        impairments=Impairments.typical(),
+    )
     try:
-        found, received = sound(preamble, taps, noise, _CFO, _LEAD, _COUNT)
+        found = sound(preamble, model, _LEAD, _COUNT)
     except RuntimeError as cause:
         raise ValueError(f"GNU Radio cannot start ({cause}); try `gr-compset doctor`") from None
-    print(f"{preamble!r} through channel_model: found {len(found)} of {_COUNT}\n")
+    print(f"{preamble!r}\n{preamble.recipe}\n")
+    print(f"through three paths and a typical radio's flaws: found {len(found)} of {_COUNT}\n")
     if len(found) != _COUNT:
         return 1
-    first = found[0]
-    estimate = first.taps * np.exp(-1j * np.angle(np.vdot(taps, first.taps)))  # the carrier's phase
-    rows = [
+    for name, true, estimated in [
         ("", "true", "estimated"),
-        ("first sample", _LEAD + channel_model_delay(), first.offset),
-        ("CFO, Hz at 1 MS/s", f"{_CFO * _SAMPLE_RATE:.1f}", f"{first.cfo * _SAMPLE_RATE:.1f}"),
-        ("SNR, dB", f"{_SNR_DB:.1f}", f"{first.snr_db:.1f}"),
-        *((f"tap {k}", f"{taps[k]:.3f}", f"{estimate[k]:.3f}") for k in _PATHS),
-    ]
-    for name, true, estimated in rows:
-        print(f"{name:<18} {true:>14} {estimated:>14}")
-    error, bound = 10 * np.log10([np.mean(np.abs(estimate - taps) ** 2), noise / energy])
-    print(f"\nerror of a tap: {error:.1f} dB; Cramer-Rao bound: {bound:.1f} dB")
+        ("first sample", _LEAD, found[0].offset),
+        ("CFO, Hz at 1 MS/s", f"{_CFO_HZ:.0f}", f"{found[0].cfo_hz:.0f}"),
+        ("SNR, dB", f"{_SNR_DB:.1f}", f"{found[0].snr_db:.1f}"),
+    ]:
+        print(f"{name:<18} {true:>10} {estimated:>10}")
+    response = compare_detection(model, preamble, found[0], _LEAD)
+    error, truth = response.energies()
+    print(f"\nerror of the response: {10 * np.log10(error / truth):.1f} dB")
     with Outputs() as outputs:
-        _draw(outputs.stage(options.plot), preamble, received, first, taps)
+        _draw(outputs.stage(options.plot), preamble, response)
     print(f"picture: {options.plot}")
     return 0
 
 
-def _draw(
-    path: Path, preamble: ChipPreamble, received: np.ndarray, found: Detection, taps: np.ndarray
-) -> None:
+def _draw_envelopes(axes: Any, symbols: np.ndarray) -> None:
+    """Beside the draw of random QPSK that has the median PAPR."""
+    draws = (symbols != 0) * 1j ** np.random.default_rng(0).integers(4, size=(101, *symbols.shape))
+    usual = draws[np.argsort(papr_db(draws).max(axis=1))[len(draws) // 2]]
+    for name, rows, colour in [("random QPSK", usual, "C1"), ("this set", symbols, "C0")]:
+        power = np.abs(np.fft.ifft(rows, _OVERSAMPLING * rows.shape[1])) ** 2
+        time, label = (
+            np.arange(power.size) / power.shape[1],
+            f"{name}: {papr_db(rows).max():.1f} dB",
+        )
+        axes.plot(time, power.ravel() / power.mean(), colour, linewidth=0.8, label=label)
+    axes.axhline(len(symbols), color="black", linestyle="--", linewidth=1, label="the set's bound")
+    axes.set(title="Envelope and PAPR", xlabel="OFDM symbols", ylabel="power over its mean")
+    axes.set_ylim(0, 1.45 * axes.get_ylim()[1])
+
+
+def _draw_correlations(axes: Any, symbols: np.ndarray) -> None:
+    """Across the carriers. It is the envelope's spectrum, so the envelopes add up to a constant."""
+    middle = symbols.shape[1] - 1
+    lags = np.arange(-_CARRIERS, _CARRIERS + 1)
+    each = np.array([np.correlate(row, row, "full")[middle + lags] for row in symbols])
+    for index, row in enumerate(each):
+        axes.plot(lags, np.abs(row), linewidth=0.8, label=f"sequence {index + 1}")
+    axes.plot(lags, np.abs(each.mean(axis=0)), "k", linewidth=1.6, label=f"their sum / {len(each)}")
+    axes.set(
+        title="Correlations: the sidelobes cancel", xlabel="lag (carriers)", ylabel="magnitude"
+    )
+
+
+def _draw_response(axes: Any, response: Comparison) -> None:
+    carriers = np.flatnonzero(response.used) - len(response.used) // 2
+    for values, style, name in [
+        (response.truth, "C0-", "true"),
+        (response.estimate, "C1x", "estimated"),
+    ]:
+        axes.plot(carriers, 20 * np.log10(np.abs(values[response.used])), style, label=name)
+    axes.set(title=f"The channel at {_SNR_DB:.0f} dB SNR", xlabel="carrier", ylabel="gain (dB)")
+
+
+def _draw(path: Path, preamble: OfdmPreamble, response: Comparison) -> None:
     from matplotlib.figure import Figure
 
-    lags = np.arange(-9, preamble.guard + 1)
-    turned = received * np.exp(-2j * np.pi * found.cfo * np.arange(len(received)))
-    each = correlations(preamble, turned)[:, found.offset + lags]
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
-    alone, summed, compared = figure.subplots(1, 3)
-    for row in each:
-        alone.plot(lags, 20 * np.log10(np.abs(row) * len(each)), linewidth=1)
-    alone.set(title="Each sequence's correlation", ylabel="dB", ylim=(-60, 3))
-    summed.plot(lags, 20 * np.log10(np.abs(each.sum(axis=0))), color="black", linewidth=1.2)
-    summed.set(title="Their sum: the sidelobes cancel", ylabel="dB", ylim=(-60, 3))
-    compared.stem(np.abs(taps), linefmt="C0-", markerfmt="C0o", basefmt=" ", label="true")
-    compared.plot(np.abs(found.taps), "C1x", label="estimated")
-    compared.set(title=f"Taps at {_SNR_DB:.0f} dB SNR, with CFO", ylabel="magnitude")
-    compared.legend()
+    figure = Figure(figsize=(11.5, 3.4), layout="constrained")
+    envelopes, correlations, channel = figure.subplots(1, 3)
+    _draw_envelopes(envelopes, preamble.symbols)
+    _draw_correlations(correlations, preamble.symbols)
+    _draw_response(channel, response)
     for axes in figure.axes:
-        axes.set_xlabel("delay (samples)")
         axes.grid(alpha=0.3)
+        axes.legend(fontsize=8)
     figure.savefig(path, dpi=110)

@@ -1,4 +1,4 @@
-"""Measure detection and estimation errors against SNR, on a simulated channel."""
+"""Measure detection and estimation errors against SNR or back-off, on a simulated channel."""
 
 import argparse
 import math
@@ -8,44 +8,46 @@ from pathlib import Path
 
 import numpy as np
 
-from ..channels import PROFILES, FadingChannel
 from ..files import Outputs
-from ..simulation import ErrorCurve, simulate
-from ..waveforms import OfdmPreamble, PilotGrid
-from . import _preamble_options
+from ..simulation import BackoffCurve, ErrorCurve, simulate
+from ..waveforms import OfdmPreamble, PilotGrid, Preamble
+from . import _channel_options, _preamble_options
 from ._picture import check_picture_name
 from ._units import hertz
 
+Curves = dict[str, ErrorCurve | BackoffCurve]
+
 _SPACING_HZ = 15e3  # LTE's, which 3GPP's profiles are mostly used with
 _MOST_POINTS = 1000
-_PANELS = {
+_SNRS, _PEAK_SNR = "-10..30:5", 40.0
+_LABELS = {
+    "snr_db": "SNR (dB)",
+    "backoff_db": "back-off from saturation (dB)",
     "detection_rate": "detection rate",
     "nmse_db": "NMSE of the response (dB)",
     "timing_error": "RMS timing error (samples)",
     "cfo_error_hz": "RMS CFO error (Hz)",
+    "least_squares_db": "NMSE by least squares alone (dB)",
+    "spill_db": "distortion outside the band (dB)",
+}
+_PANELS = {
+    ErrorCurve: ("detection_rate", "nmse_db", "timing_error", "cfo_error_hz"),
+    BackoffCurve: ("nmse_db", "least_squares_db", "spill_db", "detection_rate"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr", default="-10..30:5", help="in dB: values, or first..last:step (default -10..30:5)")
+    add("--snr", default=_SNRS, help=f"in dB: values, or first..last:step (default {_SNRS})")
+    about = "while the back-off is swept: the saturation power over the noise, in dB (default 40)"
+    add("--peak-snr", type=float, help=about)
     add("--trials", type=int, default=200, help="at each SNR (default 200)")
     add("--seed", type=int, default=0, help="(default 0)")
     add("--workers", type=int, help="processes (default: one a core)")
     add("--csv", type=Path, metavar="FILE.csv", help="save the table")
     add("--plot", type=Path, metavar="FILE.png", help="save the curves")
-    add = parser.add_argument_group("the channel").add_argument
-    add("--channel", default="EVA", help=f"{', '.join(PROFILES)}, or paths as 0:0,1e-6:-3 (s:dB)")
     add("--sample-rate", type=hertz, help="(default for OFDM: carriers 15 kHz apart)")
-    add("--delay-spread", type=float, help="in seconds, for TDL-A to TDL-E")
-    add("--k-factor-db", type=float, help="makes the first path Rician")
-    add("--doppler-hz", type=hertz, default=0)
-    add("--cfo-hz", type=hertz, default=0)
-    add("--clock-ppm", type=float, default=0)
-    add("--antennas", type=int, default=1, help="that send at once: 1, 2, 4 or 8")
-    add("--channels", type=int, default=1, help="that receive: 1 to 8")
-    add("--tx-correlation", type=float, default=0, help="between neighbouring antennas, 0 to 1")
-    add("--rx-correlation", type=float, default=0, help="between neighbouring channels")
+    _channel_options.add_arguments(parser)
     add = parser.add_argument_group("pilots among data, on the OFDM plan's carriers").add_argument
     add("--grid", action="store_true", help="simulate a pilot grid in place of the preamble")
     add("--carrier-step", type=int, help="(default 6)")
@@ -55,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _preamble_options.add_arguments(parser)
 
 
-def _snrs(text: str) -> list[float]:
+def _levels(flag: str, text: str) -> list[float]:
     values: list[float] = []
     number = r"([-+]?\d+(?:\.\d+)?)"
     for part in text.replace("−", "-").split(","):
@@ -66,32 +68,27 @@ def _snrs(text: str) -> list[float]:
             else (0, 0, 0)
         )
         if step <= 0 or not 0 <= last - first < _MOST_POINTS * step:
-            raise ValueError(f"--snr holds {part!r}; write values or ranges, as 0,10 or -10..30:5")
+            raise ValueError(f"{flag} holds {part!r}; write values or ranges, as 0,10 or -10..30:5")
         values += np.arange(first, last + step / 1000, step).tolist()
     return values
 
 
-def _profile(text: str) -> str | list[list[float]]:
-    try:
-        return (
-            [list(map(float, path.split(":"))) for path in text.split(",")] if ":" in text else text
-        )
-    except ValueError:
-        raise ValueError(
-            f"--channel holds {text!r}; write paths as seconds:dB, as 0:0,1e-6:-3"
-        ) from None
+def _table(curves: Curves) -> list[list[str | float]]:
+    """With a heading."""
+    rows = ([name, *row] for name, curve in curves.items() for row in zip(*curve, strict=True))
+    return [["name", *curves["ours"]._fields], *rows]
 
 
-def _rows(curves: dict[str, ErrorCurve]) -> list[tuple[str, list[float]]]:
-    return [(name, list(row)) for name, curve in curves.items() for row in zip(*curve, strict=True)]
+def _cell(value: str | float, style: str) -> str:
+    return value if isinstance(value, str) else "" if math.isnan(value) else format(value, style)
 
 
-def _draw(path: Path, title: str, curves: dict[str, ErrorCurve]) -> None:
+def _draw(path: Path, title: str, curves: Curves) -> None:
     from matplotlib.figure import Figure
 
-    shown = [field for field in _PANELS if np.isfinite(getattr(curves["ours"], field)).any()] or [
-        "detection_rate"
-    ]
+    ours = curves["ours"]
+    shown = [field for field in _PANELS[type(ours)] if np.isfinite(getattr(ours, field)).any()]
+    shown = shown or ["detection_rate"]
     rows = (len(shown) + 1) // 2
     figure = Figure(figsize=(10, 1 + 3.2 * rows), layout="constrained")
     figure.suptitle(title, parse_math=False)
@@ -99,33 +96,43 @@ def _draw(path: Path, title: str, curves: dict[str, ErrorCurve]) -> None:
         axes = figure.add_subplot(rows, min(len(shown), 2), index + 1)
         for colour, (name, curve) in enumerate(curves.items()):
             if np.isfinite(values := getattr(curve, field)).any():
-                style = "k--" if name == "bound" else f"C{colour}.-"
-                axes.plot(curve.snr_db, values, style, label=name)
-        axes.set(
-            xlabel="SNR (dB)", ylabel=_PANELS[field], yscale="log" if "error" in field else "linear"
-        )
+                axes.plot(
+                    curve[0], values, "k--" if name == "bound" else f"C{colour}.-", label=name
+                )
+        scale = "log" if "error" in field else "linear"
+        axes.set(xlabel=_LABELS[ours._fields[0]], ylabel=_LABELS[field], yscale=scale)
         axes.grid(alpha=0.3)
         axes.legend(fontsize=8)
     figure.savefig(path, dpi=100)
 
 
-def run(options: argparse.Namespace) -> None:
+def _waveform(options: argparse.Namespace) -> tuple[Preamble | PilotGrid, int | None, float]:
+    """What is sent, a grid's prefix, and the sample rate."""
     preamble = _preamble_options.preamble_from(options)
     if preamble is None:
         raise ValueError(f"no preamble or carrier plan is named; {_preamble_options.HOW_TO_NAME}")
     steps = {name: vars(options)[name] for name in ("carrier_step", "symbol_step", "stagger")}
     steps = {k: x for k, x in {**steps, "symbols": options.frame_symbols}.items() if x is not None}
-    grid, cp_len, rate = None, None, options.sample_rate
+    rate = options.sample_rate
     if isinstance(preamble, OfdmPreamble):
         rate = _SPACING_HZ * preamble.fft_len if rate is None else rate
         if options.grid or steps:
-            grid, cp_len = PilotGrid(preamble.fft_len, preamble.carriers, **steps), preamble.cp_len
+            return PilotGrid(preamble.fft_len, preamble.carriers, **steps), preamble.cp_len, rate
     elif options.grid or steps or rate is None:
         raise ValueError("a pilot grid needs an OFDM plan" if rate else "give --sample-rate")
-    names: tuple[str, ...] = "doppler_hz", "cfo_hz", "clock_ppm", "delay_spread", "k_factor_db"
-    names += "antennas", "channels", "tx_correlation", "rx_correlation"
-    channel = FadingChannel(_profile(options.channel), rate, **{k: vars(options)[k] for k in names})
-    title = f"{grid or preamble!r} on {options.channel} at {rate / 1e6:g} MS/s"
+    return preamble, None, rate
+
+
+def run(options: argparse.Namespace) -> None:
+    waveform, cp_len, rate = _waveform(options)
+    backoffs = [] if options.backoff_db is None else _levels("--backoff-db", options.backoff_db)
+    channel = _channel_options.channel_from(options, rate, backoffs[0] if backoffs else None)
+    swept = backoffs if len(backoffs) > 1 else None
+    if options.snr != _SNRS if swept else options.peak_snr is not None:
+        raise ValueError("--peak-snr goes with several --backoff-db, and --snr with one or none")
+    peak_snr = _PEAK_SNR if options.peak_snr is None else options.peak_snr
+    snrs = [peak_snr] if swept else _levels("--snr", options.snr)
+    title = f"{waveform!r} on {options.channel_taps or options.channel} at {rate / 1e6:g} MS/s"
     with Outputs(_preamble_options.input_files(options)) as outputs:
         staged = {
             name: outputs.stage(path) for name in ("csv", "plot") if (path := vars(options)[name])
@@ -133,27 +140,13 @@ def run(options: argparse.Namespace) -> None:
         if options.plot:
             check_picture_name(options.plot)
         settings = {name: vars(options)[name] for name in ("trials", "seed", "workers")}
-        curves = simulate(
-            grid or preamble,
-            channel,
-            _snrs(options.snr),
-            cp_len=cp_len,
-            progress=sys.stderr.isatty(),
-            **settings,
-        )
-        print(f"{title}\n\n{'':<14}" + "".join(f"{name:>15}" for name in ErrorCurve._fields))
-        for name, row in _rows(curves):
-            print(
-                f"{name:<14}"
-                + "".join(" " * 15 if math.isnan(x) else f"{x:15.3f}" for x in row).rstrip()
-            )
+        settings |= {"cp_len": cp_len, "backoff_db": swept, "progress": sys.stderr.isatty()}
+        curves = simulate(waveform, channel, snrs, **settings)
+        print(f"{title}\n")
+        for name, *values in (table := _table(curves)):
+            print(f"{name:<17}" + "".join(f"{_cell(x, '.3f'):>17}" for x in values).rstrip())
         if options.csv:
-            lines = [
-                ",".join([name, *("" if math.isnan(x) else f"{x:.6g}" for x in row)])
-                for name, row in _rows(curves)
-            ]
-            staged["csv"].write_text(
-                "\n".join([",".join(["name", *ErrorCurve._fields]), *lines, ""])
-            )
+            lines = (",".join(_cell(value, ".6g") for value in row) + "\n" for row in table)
+            staged["csv"].write_text("".join(lines))
         if options.plot:
             _draw(staged["plot"], title, curves)

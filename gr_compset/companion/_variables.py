@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..channels import FadingChannel
+from ..channels import FadingChannel, Impairments
 from ..files import read_preamble, read_set, read_symbols, read_template
 from ..sequences import ComplementarySet, join_pair_and_quad, join_pairs, require_set
 from ..sequences import complementary_set as planned_set
@@ -139,13 +139,49 @@ def pilot_grid(
 
 
 def fading_channel(
-    profile: str, paths: Any, delay_spread: float | None, k_factor_db: float | None, *others: Any
+    profile: str,
+    paths: Any,
+    delay_spread: float | None,
+    k_factor_db: float | None,
+    sample_rate: float,
+    doppler_hz: float = 0,
+    snr_db: float | None = None,
+    signal_power: float = 1,
+    cfo_hz: float = 0,
+    clock_ppm: float = 0,
+    seed: int = 0,
+    antennas: int = 1,
+    channels: int = 1,
+    tx_correlation: Any = 0,
+    rx_correlation: Any = 0,
+    overall_k_factor_db: float | None = None,
+    taps: Any = None,
+    impairments: Any = None,
+    levels: tuple[Any, ...] = (),
 ) -> FadingChannel:
-    """`others` are `FadingChannel`'s arguments from the rate to the seed, and its last four."""
-    spread = delay_spread if re.fullmatch("TDL-.", profile) else None
-    chosen = paths if profile == "custom" else profile
-    names = "antennas", "channels", "tx_correlation", "rx_correlation"
-    matrix = dict(zip(names, others[7:], strict=False))
+    """`impairments` may also be "typical", or "custom" for an `Impairments` of these `levels`."""
+    if isinstance(impairments, str) and impairments in ("typical", "custom"):
+        impairments = Impairments(*levels) if impairments == "custom" else Impairments.typical()
+    common = {
+        "snr_db": snr_db,
+        "signal_power": signal_power,
+        "cfo_hz": cfo_hz,
+        "clock_ppm": clock_ppm,
+        "seed": seed,
+        "impairments": impairments,
+    }
+    if profile == "taps":
+        return FadingChannel.from_taps(taps, sample_rate, **common)
     return FadingChannel(
-        chosen, *others[:7], delay_spread=spread, k_factor_db=k_factor_db, **matrix
+        paths if profile == "custom" else profile,
+        sample_rate,
+        doppler_hz,
+        delay_spread=delay_spread if re.fullmatch("TDL-.", profile) else None,
+        k_factor_db=k_factor_db,
+        overall_k_factor_db=overall_k_factor_db,
+        antennas=antennas,
+        channels=channels,
+        tx_correlation=tx_correlation,
+        rx_correlation=rx_correlation,
+        **common,
     )

@@ -40,7 +40,8 @@ def compiled_together() -> Iterator[None]:
     if _BATCH.get() is not None:
         yield
         return
-    token = _BATCH.set(batch := [])
+    batch: list[_Kernel] = []
+    token = _BATCH.set(batch)
     try:
         yield
     finally:

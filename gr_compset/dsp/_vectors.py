@@ -139,6 +139,12 @@ def mixed(
     return ((values - dc) * gain * phasor(len(values), frequency, start)).astype(np.complex64)
 
 
+def compression(values: np.ndarray, saturation: float) -> np.ndarray:
+    """What Rapp's limiter adds to x: x / (1 + (|x|² / saturation)³)^(1/6) - x."""
+    drive = np.abs(values).astype(float) ** 2 / saturation
+    return (values * ((1 + drive**3) ** (-1 / 6) - 1)).astype(np.complex64)
+
+
 def strongest(values: np.ndarray) -> int:
     return int(np.argmax(np.abs(values)))
 

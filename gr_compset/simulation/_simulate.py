@@ -3,12 +3,15 @@
 import math
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import real, whole
-from ..channels import FadingChannel, compile_kernels, require_channel
+from ..channels import FadingChannel, compile_kernels, require_channel, varied
 from ..receiver import Receiver, default_max_cfo
 from ..waveforms import PilotGrid, Preamble, lay_out, require_preamble
 from ._trials import Tally, grid_trials, matrix_trials, preamble_trials
@@ -29,32 +32,85 @@ class ErrorCurve(NamedTuple):
     """RMS; Doppler counts as error."""
 
 
-def _curve(snrs: list[float], tallies: list[Tally]) -> ErrorCurve:
-    def column(name: str) -> np.ndarray:
-        return np.array([getattr(each, name) for each in tallies], float)
+class BackoffCurve(NamedTuple):
+    """One value for each back-off. It has `ErrorCurve`'s fields, and three more."""
 
-    trials, found = column("trials"), column("found")
+    backoff_db: np.ndarray
+    snr_db: np.ndarray
+    detection_rate: np.ndarray
+    nmse_db: np.ndarray
+    timing_error: np.ndarray
+    cfo_error_hz: np.ndarray
+    least_squares_db: np.ndarray
+    """The NMSE of least squares on the same samples, given the true timing and CFO."""
+    spill_db: np.ndarray
+    """The amplifier's distortion outside the band, over its undistorted output."""
+
+
+def _column(tallies: list[Tally], name: str) -> np.ndarray:
+    return np.array([getattr(each, name) for each in tallies], float)
+
+
+def _curve(snrs: list[float], tallies: list[Tally]) -> ErrorCurve:
+    trials, found = _column(tallies, "trials"), _column(tallies, "found")
     with np.errstate(all="ignore"):
         return ErrorCurve(
             snr_db=np.array(snrs),
             detection_rate=np.where(trials > 0, found / trials, math.nan),
-            nmse_db=10 * np.log10(column("error") / column("truth")),
-            timing_error=np.sqrt(column("timing") / found),
-            cfo_error_hz=np.sqrt(column("cfo") / found),
+            nmse_db=10 * np.log10(_column(tallies, "error") / _column(tallies, "truth")),
+            timing_error=np.sqrt(_column(tallies, "timing") / found),
+            cfo_error_hz=np.sqrt(_column(tallies, "cfo") / found),
         )
+
+
+def _backoff_curve(backoffs: list[float], snrs: list[float], tallies: list[Tally]) -> BackoffCurve:
+    plain = _curve(snrs, [each.least_squares or Tally() for each in tallies])
+    with np.errstate(all="ignore"):
+        spill_db = 10 * np.log10(_column(tallies, "spill"))
+    return BackoffCurve(np.array(backoffs), *_curve(snrs, tallies), plain.nmse_db, spill_db)
+
+
+def _levels(name: str, kind: str, values: Any, low: float, high: float) -> list[float]:
+    if not isinstance(values, Iterable):
+        raise ValueError(f"{name} must be a list of {kind}s, got {values!r}")
+    levels = [real(f"each of {name}", each, low, high) for each in values]
+    if not levels:
+        raise ValueError(f"{name} is empty; give at least one {kind}")
+    return levels
+
+
+def _trials_for(
+    waveform: Preamble | PilotGrid, channel: FadingChannel, cp_len: int | None
+) -> tuple[Any, float]:
+    """The function that runs one point, and its last argument."""
+    is_matrix = channel.antennas * channel.channels > 1
+    if isinstance(waveform, PilotGrid):
+        if is_matrix:
+            raise ValueError("a PilotGrid serves one antenna and one channel")
+        prefix = waveform.fft_len * 9 // 128 if cp_len is None else cp_len
+        return grid_trials, whole("cp_len", prefix, 0, waveform.fft_len)
+    require_preamble(waveform)
+    if cp_len is not None:
+        raise ValueError("cp_len is for a PilotGrid; a preamble has its own prefix or guard")
+    offset = _CFO_ROOM * (abs(channel.cfo_hz) + channel.doppler_hz) / channel.sample_rate
+    max_cfo = min(max(offset, default_max_cfo(lay_out(waveform))), 0.5)
+    # Compile once, not in every worker.
+    Receiver(waveform, max_cfo, antennas=channel.antennas, channels=channel.channels)
+    return matrix_trials if is_matrix else preamble_trials, max_cfo
 
 
 def simulate(
     waveform: Preamble | PilotGrid,
     channel: FadingChannel,
-    snr_db: Iterable[float],
+    snr_db: Iterable[float] | float,
     *,
     trials: int = 200,
     seed: int = 0,
     cp_len: int | None = None,
     workers: int | None = None,
     progress: bool = False,
-) -> dict[str, ErrorCurve]:
+    backoff_db: Iterable[float] | None = None,
+) -> dict[str, Any]:
     """Error curves by name: "ours", "least squares" and "bound", and the other contenders.
 
     Those are "Zadoff-Chu" and "random QPSK" for a preamble, and "linear" for a grid. A channel with
@@ -62,6 +118,10 @@ def simulate(
     draw of `channel`, whose own SNR and seed are not used. A grid needs a prefix: `cp_len=None`
     is LTE's 9/128 of the FFT. The SNRs are shared among `workers` processes, by default one a core,
     and the result does not depend on how many there are.
+
+    With `backoff_db` it sweeps the amplifier's back-off instead, and gives `BackoffCurve`s. Then
+    `snr_db` is one value: the saturation power over the noise. So backing off costs SNR, and each
+    curve has a best point. An amplifier's mean gain counts as part of the channel, not as error.
 
     >>> from gr_compset import OfdmPreamble
     >>> p, channel = OfdmPreamble.preset("lte-1.4"), FadingChannel("EPA", 1.92e6)
@@ -73,43 +133,36 @@ def simulate(
     from tqdm import tqdm
 
     require_channel(channel)
-    if not isinstance(snr_db, Iterable):
-        raise ValueError(f"snr_db must be a list of SNRs, got {snr_db!r}")
-    snrs = [real("each of snr_db", each, -100, 200) for each in snr_db]
-    if not snrs:
-        raise ValueError("snr_db is empty; give at least one SNR")
+    if backoff_db is None:
+        snrs = _levels("snr_db", "SNR", snr_db, -100, 200)
+        models = [channel] * len(snrs)
+    else:
+        backoffs = _levels("backoff_db", "back-off", backoff_db, -40, 100)
+        peak_snr, *more = _levels(
+            "snr_db", "SNR", [snr_db] if isinstance(snr_db, Real) else snr_db, -100, 200
+        )
+        if more:
+            raise ValueError(
+                "with backoff_db, snr_db is one value: the saturation power over the noise"
+            )
+        snrs = [peak_snr - each for each in backoffs]
+        flaws = (replace(channel.impairments, backoff_db=each) for each in backoffs)
+        models = [varied(channel, impairments=each) for each in flaws]
     first = whole("seed", seed, 0) << 32
     seeds = range(first, first + whole("trials", trials, 1, 2**32))
-    run: Any
-    setting: float
-    is_matrix = channel.antennas * channel.channels > 1
-    if isinstance(waveform, PilotGrid):
-        if is_matrix:
-            raise ValueError("a PilotGrid serves one antenna and one channel")
-        usual = waveform.fft_len * 9 // 128
-        run, setting = (
-            grid_trials,
-            whole("cp_len", usual if cp_len is None else cp_len, 0, waveform.fft_len),
-        )
-    else:
-        require_preamble(waveform)
-        if cp_len is not None:
-            raise ValueError("cp_len is for a PilotGrid; a preamble has its own prefix or guard")
-        offset = _CFO_ROOM * (abs(channel.cfo_hz) + channel.doppler_hz) / channel.sample_rate
-        run, setting = preamble_trials, min(max(offset, default_max_cfo(lay_out(waveform))), 0.5)
-        run = matrix_trials if is_matrix else run
-        # Compile once, not in every worker.
-        Receiver(waveform, setting, antennas=channel.antennas, channels=channel.channels)
+    run, setting = _trials_for(waveform, channel, cp_len)
     compile_kernels()
     count = min(cpu_count() if workers is None else whole("workers", workers, 1), len(snrs))
-    jobs = (delayed(_with_warnings)(run, waveform, channel, snr, seeds, setting) for snr in snrs)
-    results = Parallel(count, return_as="generator")(jobs)
-    points, raised = zip(
-        *tqdm(results, total=len(snrs), unit="SNR", leave=False, disable=not progress), strict=True
+    results = Parallel(count, return_as="generator")(
+        delayed(_with_warnings)(run, waveform, model, snr, seeds, setting)
+        for model, snr in zip(models, snrs, strict=True)
     )
+    shown = tqdm(results, total=len(snrs), unit="point", leave=False, disable=not progress)
+    points, raised = zip(*shown, strict=True)
     for message in sorted(set().union(*raised)):
         warnings.warn(message, stacklevel=2)
-    return {name: _curve(snrs, [point[name] for point in points]) for name in points[0]}
+    curve = _curve if backoff_db is None else partial(_backoff_curve, backoffs)
+    return {name: curve(snrs, [point[name] for point in points]) for name in points[0]}
 
 
 def _with_warnings(run: Any, *arguments: Any) -> tuple[dict[str, Tally], set[str]]:

@@ -8,16 +8,17 @@ import numpy as np
 from ..channels import FadingChannel, paths_of, varied
 from ..pilots import PilotEstimator, Statistics, Wiener, find_combs
 from ..receiver import Detection, Receiver, response_len
-from ..waveforms import (
-    ChipPreamble,
-    OfdmPreamble,
-    PilotGrid,
-    Preamble,
-    lay_out,
-    modulate,
-    with_chips,
+from ..waveforms import OfdmPreamble, PilotGrid, Preamble, lay_out, modulate, occupied_band
+from ._rivals import rivals
+from ._truth import (
+    Comparison,
+    arrival,
+    backed_off,
+    compare_detection,
+    compare_frame,
+    compared_band,
+    random_frames,
 )
-from ._truth import Comparison, arrival, compare_detection, compare_frame
 
 OURS, BOUND, LEAST_SQUARES, LINEAR = "ours", "bound", "least squares", "linear"
 _LEAD = 200  # samples of noise before and after a waveform
@@ -31,35 +32,12 @@ class Tally:
     truth: float = 0.0
     timing: float = math.nan  # summed squares, where there are any
     cfo: float = math.nan
+    spill: float = math.nan  # an amplifier's distortion outside the band, over its output
+    least_squares: "Tally | None" = None  # of the same samples
 
     def add(self, comparison: Comparison) -> None:
         error, truth = comparison.energies()
         self.found, self.error, self.truth = self.found + 1, self.error + error, self.truth + truth
-
-
-def _other_sequences(rows: int, length: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Zadoff-Chu takes the roots 1 and -1 in turn, so that a CFO does not pass for a delay."""
-    index = np.arange(length)
-    chirp = np.exp(-1j * np.pi * index * (index + length % 2) / length)
-    return {
-        "Zadoff-Chu": np.array([chirp.conj() if row % 2 else chirp for row in range(rows)]),
-        "random QPSK": 1j ** rng.integers(4, size=(rows, length)),
-    }
-
-
-def _rivals(preamble: Preamble, rng: np.random.Generator) -> dict[str, Preamble]:
-    """The same slots and band, filled with other sequences."""
-    if isinstance(preamble, OfdmPreamble):
-        rivals: dict[str, Preamble] = {}
-        for name, rows in _other_sequences(preamble.size, len(preamble.carriers), rng).items():
-            symbols = np.zeros(preamble.symbols.shape, complex)
-            symbols[:, np.add(preamble.carriers, preamble.fft_len // 2)] = rows
-            rivals[name] = OfdmPreamble.from_symbols(symbols, preamble.cp_len)
-        return rivals
-    if isinstance(preamble, ChipPreamble):
-        others = _other_sequences(preamble.size, preamble.length, rng)
-        return {name: with_chips(preamble, rows) for name, rows in others.items()}
-    return {}
 
 
 def _through(channel: FadingChannel, samples: np.ndarray, tail: int) -> np.ndarray:
@@ -97,7 +75,7 @@ def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) ->
     return Detection(start, 0.0, cfo, math.nan, response[:0], start, np.fft.fftshift(response))
 
 
-def _preamble_bound(channel: FadingChannel, p: Preamble, used: np.ndarray, snr_db: float) -> Tally:
+def _preamble_bound(channel: FadingChannel, p: Preamble, snr_db: float) -> Tally:
     """The error of an LMMSE estimate that knows each path's delay and mean power, and the CFO.
 
     With A the paths as received, it is the covariance (I + Aᴴ·A / σ²)⁻¹ seen through the band.
@@ -111,29 +89,46 @@ def _preamble_bound(channel: FadingChannel, p: Preamble, used: np.ndarray, snr_d
     heard = responses(np.fft.fftfreq(size, 1)) * np.fft.fft(p.samples, size)[:, None]
     noise = np.mean(np.abs(p.samples) ** 2) / 10 ** (snr_db / 10)
     covariance = np.linalg.inv(np.eye(len(delays)) + heard.conj().T @ heard / (size * noise))
+    used = compared_band(p)
     band = responses(np.fft.fftshift(np.fft.fftfreq(len(used), 1))[used])
-    return Tally(error=float(np.sum((band @ covariance) * band.conj()).real) / len(band), truth=1)
+    error = float(np.sum((band @ covariance) * band.conj()).real) / len(band)
+    return Tally(error=error, truth=float(paths.powers().sum()))
+
+
+def _mean_spill(sent: list[Preamble], model: FadingChannel) -> float:
+    if (backoff_db := model.impairments.backoff_db) is None:
+        return math.nan
+    band = occupied_band(sent[0])
+    return float(np.mean([backed_off(each.samples, backoff_db).spill(band) for each in sent]))
+
+
+def contender_trials(
+    sent: list[Preamble], model: FadingChannel, snr_db: float, seeds: range, max_cfo: float | None
+) -> Tally:
+    """The trials take the preambles in `sent` in turn."""
+    plain = Tally()
+    tally = Tally(len(seeds), timing=0, cfo=0, spill=_mean_spill(sent, model), least_squares=plain)
+    for turn, p in enumerate(sent[: len(seeds)]):
+        receiver, power = Receiver(p, max_cfo), float(np.mean(np.abs(p.samples) ** 2))
+        for seed in seeds[turn :: len(sent)]:
+            channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
+            received = _through(channel, p.samples, lay_out(p).reach)
+            _tally_first(tally, receiver, channel, received)
+            plain.add(compare_detection(channel, p, _least_squares(channel, p, received), _LEAD))
+    return tally
 
 
 def preamble_trials(
     preamble: Preamble, model: FadingChannel, snr_db: float, seeds: range, max_cfo: float | None
 ) -> dict[str, Tally]:
-    """Every contender meets the same fades and the same noise, at the same mean power."""
-    tallies, plain = {}, Tally()
-    for name, p in {OURS: preamble, **_rivals(preamble, np.random.default_rng(0))}.items():
-        tally = tallies[name] = Tally(trials=len(seeds), timing=0, cfo=0)
-        receiver, reach = Receiver(p, max_cfo), lay_out(p).reach
-        power = float(np.mean(np.abs(p.samples) ** 2))
-        for seed in seeds:
-            channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
-            received = _through(channel, p.samples, reach)
-            _tally_first(tally, receiver, channel, received)
-            if name == OURS:
-                comparison = compare_detection(
-                    channel, p, _least_squares(channel, p, received), _LEAD
-                )
-                plain.add(comparison)
-    bound = _preamble_bound(model, preamble, comparison.used, snr_db)
+    """Every contender meets the same amplifier, fades and noise, at the same mean power."""
+    contenders = {OURS: [preamble], **rivals(preamble, model.impairments.backoff_db)}
+    tallies = {
+        name: contender_trials(sent, model, snr_db, seeds, max_cfo)
+        for name, sent in contenders.items()
+    }
+    plain, bound = tallies[OURS].least_squares, _preamble_bound(model, preamble, snr_db)
+    assert plain
     return {**tallies, LEAST_SQUARES: plain, BOUND: bound}
 
 
@@ -148,12 +143,8 @@ def matrix_trials(
         channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
         received = _through(channel, np.squeeze([each.samples for each in sent]), reach)
         _tally_first(tally, receiver, channel, received)
-    blank = np.zeros((model.channels, model.antennas, response_len(preamble)))
-    nothing = Detection(
-        0, 0.0, 0.0, 0.0, blank[0, 0], 0, blank[0, 0], tap_matrix=blank, response_matrix=blank
-    )
-    used = compare_detection(model, preamble, nothing, 0).used
-    return {OURS: tally, BOUND: _preamble_bound(model, sent[0], used, snr_db)}
+    tally.spill = _mean_spill(list(sent), model)
+    return {OURS: tally, BOUND: _preamble_bound(model, sent[0], snr_db)}
 
 
 def _told_everything(
@@ -182,8 +173,14 @@ def grid_trials(
     estimators = {OURS: PilotEstimator(grid), LINEAR: PilotEstimator(grid, method="linear")}
     told = _told_everything(model, grid, cp_len, early, snr_db)
     tallies = {name: Tally() for name in (*estimators, LEAST_SQUARES, BOUND)}
+    # The flaws count from the frame's own power, which fills only some of the carriers.
+    filled = float(np.mean(np.abs(grid.values) ** 2 + grid.data))
+    levels = {"snr_db": snr_db + 10 * math.log10(filled), "signal_power": filled / grid.fft_len}
+    if (backoff_db := model.impairments.backoff_db) is not None:
+        band = (min(grid.carriers) - 0.5) / grid.fft_len, (max(grid.carriers) + 0.5) / grid.fft_len
+        tallies[OURS].spill = backed_off(random_frames(grid, cp_len), backoff_db).spill(band)
     for seed in seeds:
-        channel = varied(model, snr_db=snr_db, signal_power=1 / grid.fft_len, seed=seed)
+        channel = varied(model, seed=seed, **levels)
         sent = grid.values + grid.data * 1j ** rng.integers(4, size=grid.data.shape)
         wave, start = modulate(sent, cp_len), _LEAD + cp_len
         samples = _through(channel, np.pad(wave.ravel(), (cp_len, 0)), 0)[start - early :]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks as stock
-from gnuradio import digital, fft
+from gnuradio import channels, digital, fft
 
 import gr_compset as cs
 from gr_compset import blocks
@@ -70,3 +70,21 @@ def test_pilots_through_the_stock_fft_and_prefixer():
     assert np.median(np.abs(fg.samples_of(sink) - data)) < 0.05
     assert fg.tags(sink, "data") == [(4000 * n, 4000) for n in range(10)]
     assert np.median([errors["nmse_db"] for errors in meter.errors()]) < -35
+
+
+def test_an_estimate_meets_the_taps_of_the_stock_channel_model():
+    p, taps = cs.OfdmPreamble.preset("lte-5"), [0.5, 0, 1j]
+    sink, stock_model = blocks.correlator_sink(p), channels.channel_model(0.01, 0, 1.0, taps, 1)
+    # The stock model's resampler drops the first three samples.
+    meter = blocks.error_meter(cs.FadingChannel.from_taps(taps, 1e6), p, period=1296, start=97)
+    graph = fg.graph_of(blocks.preamble_source(p, count=5, padding=100), stock_model, sink)
+    graph.msg_connect(sink, "detections", meter, "in")
+    fg.run(graph)
+    assert len(meter.errors()) == 5 and max(each["nmse_db"] for each in meter.errors()) < -45
+
+
+def test_the_block_applies_a_radios_flaws():
+    model = cs.FadingChannel("EVA", 7.68e6, 70, 20, impairments=cs.Impairments.typical())
+    x = np.exp(1e-4j * np.arange(20_000) ** 2)
+    out = fg.samples_of(fg.collect(fg.source(x), blocks.fading_channel(model), max_items=999))
+    assert np.array_equal(out, np.hstack([model.push(x), model.flush()]))

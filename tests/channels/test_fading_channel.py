@@ -72,6 +72,7 @@ def test_each_profile_has_its_delay_spread(name, ns):
         ("EVB", "unknown profile 'EVB'; the profiles are EPA"),
         ("TDL-A", "needs a delay_spread"),
         ([(0, 0), (30, -1)], "delays are in seconds"),
+        ([(0, 0)] * 50_000, "has 50000 paths, and the limit is 8192"),
         ([0, 1e-6], r"list of \(delay in seconds, power in dB\)"),
     ],
 )
@@ -96,3 +97,68 @@ def test_entries_correlate_as_asked(tx, rx):
     gains = np.array([channel.response(at, 1).ravel() for at in range(0, 400_000, 173)])
     expected = np.kron([[1, rx], [rx, 1]], [[1, tx], [tx, 1]])
     assert np.allclose(gains.T @ gains.conj() / len(gains), expected, atol=0.08)
+
+
+@pytest.mark.parametrize("profile", [[(0, 0)], "EPA"])
+def test_a_gain_has_no_preferred_phase_in_any_run(profile):
+    for seed in range(6):
+        gains = through(cs.FadingChannel(profile, 1e4, 100, seed=seed), np.ones(200_000))
+        assert abs(np.mean(gains**2)) < 0.05 * sim.power(gains)
+
+
+def test_a_channel_that_holds_still_keeps_its_released_samples():
+    x = np.random.default_rng(0).standard_normal(20_000).view(complex)
+    out = through(cs.FadingChannel("EVA", 7.68e6, 0, 20, 1, 100, 10, 3), x)
+    assert out[5000] == pytest.approx(0.17254019 + 0.66904175j, abs=1e-5)
+
+
+FOUR = np.array([1, 0.9 ** (1 / 9), 0.9 ** (4 / 9), 0.9])
+
+
+@pytest.mark.parametrize("k_db", [-100, 0, 30])
+@pytest.mark.parametrize(
+    "options, row",
+    [
+        ({"channels": 2, "rx_correlation": 0.6}, [1, 0.6]),
+        ({"channels": 2, "rx_correlation": [[1, 0.8j], [-0.8j, 1]]}, [1, 0.8j]),
+        ({"antennas": 4, "tx_correlation": "medium"}, FOUR ** (np.log(0.3) / np.log(0.9))),
+        ({"channels": 4, "rx_correlation": "medium"}, FOUR),
+        (
+            {"antennas": 2, "channels": 2, "tx_correlation": "high", "rx_correlation": "low"},
+            [1, 0.9, 0, 0],
+        ),
+    ],
+)
+def test_the_correlation_holds_with_and_without_a_line_of_sight(k_db, options, row):
+    draws = (
+        cs.FadingChannel([(0, 0)], RATE, seed=n, k_factor_db=k_db, **options) for n in range(250)
+    )
+    gains = np.array([each.response(0, 1).ravel() for each in draws])
+    found = gains[:, 0] @ gains.conj() / np.linalg.norm(gains[:, 0]) / np.linalg.norm(gains, axis=0)
+    assert np.all(np.abs(found - row) <= 0.2 * np.sqrt(1 - np.abs(row) ** 2) + 1e-6)
+
+
+@pytest.mark.parametrize("profile", ["TDL-A", "TDL-D"])
+def test_the_overall_k_factor_keeps_the_delay_spread(profile):
+    paths = paths_of(cs.FadingChannel(profile, RATE, delay_spread=1e-7, overall_k_factor_db=9))
+    assert sim.db(paths.line_of_sight / paths.scattered.sum()) == pytest.approx(9)
+    assert np.cov(paths.delays, aweights=paths.powers(), ddof=0) ** 0.5 == pytest.approx(1e-7)
+
+
+def test_the_first_paths_k_factor_is_far_less_overall():
+    paths = paths_of(cs.FadingChannel("TDL-A", RATE, delay_spread=1e-7, k_factor_db=9))
+    assert sim.db(paths.line_of_sight / paths.scattered.sum()) == pytest.approx(-19, abs=0.5)
+
+
+@pytest.mark.parametrize("rate", [1e6, 7.68e6, 1e6 / 3])
+def test_fixed_taps_are_a_convolution_with_their_own_truth(rate):
+    taps, x = np.r_[0, 2, np.zeros(200), 0.5j], sim.noise(np.random.default_rng(0), 3000)
+    channel = cs.FadingChannel.from_taps(taps, rate)
+    assert np.allclose(through(channel, x), np.convolve(x, taps)[:3000], atol=1e-5)
+    assert np.allclose(channel.response(77, 512), np.fft.fftshift(np.fft.fft(taps, 512)), atol=1e-5)
+
+
+@pytest.mark.parametrize("taps", [[], [0, 0], [1, np.nan], "1, 2", [[1, 2], [3]], [[1, 2]], None])
+def test_bad_taps(taps):
+    with pytest.raises(ValueError, match="taps must be"):
+        cs.FadingChannel.from_taps(taps, RATE)

@@ -29,6 +29,7 @@ def operations(a, b, plan):
         v.phasor(len(a), 0.123, -7.0),
         v.mixed(a, 1 - 1j, 2 + 1j, 0.123, -7.0),
         v.difference(a, b),
+        v.compression(a, 0.7),
         v.wrapped(a, -3, 2 * len(a)),
         v.weighted_energy(a, v.affine(b, 1 + 0j, 1 + 0j)),
         v.inner(a, b),

@@ -139,6 +139,7 @@ def test_every_way_to_a_set_or_a_preamble(grcc, shell, tmp_path):
     sets, on_carriers, in_time = (
         f"variable_compset_{x}" for x in ("set", "ofdm_preamble", "chip_preamble")
     )
+    model, named = "variable_compset_channel", {"channels": "4", "rx_correlation": "'high'"}
     cases = {
         "a": (sets, {"method": "file", "file": "rows.txt"}, "size=2, length=3"),
         "b": (sets, {"method": "theorem_1", "pair_b": "a", "y": "(1j, -1j)"}, "size=4, length=13"),
@@ -150,11 +151,14 @@ def test_every_way_to_a_set_or_a_preamble(grcc, shell, tmp_path):
         "h": (on_carriers, {"plan": "symbols", "file": "symbols.txt", "cp_len": "1"}, "4 carriers"),
         "i": (in_time, {"source": "set", "set": "c"}, "13, guard=32, q=2, size=8"),
         "j": (in_time, {"source": "file", "file": "p.json"}, "180 carriers"),
+        "k": (model, {"profile": "taps", "impairments": "'typical'"}, "backoff_db=6.0"),
+        "m": (model, {"impairments": "'custom'", "leak_db": "None", **named}, "leak_db=None"),
     }
     graph = {name: (kind, parameters) for name, (kind, parameters, _) in cases.items()}
     graph |= {"source": ("compset_preamble_source", {}), "sink": ("blocks_null_sink", {})}
     grcc(flowgraph(tmp_path, graph, [["source", "0", "sink", "0"]]))
-    code = f"import graph; g = graph.graph(); [print(vars(g)[name]) for name in {list(cases)}]"
+    code = f"import graph; g = graph.graph(); shown = map(vars(g).get, {list(cases)})\n"
+    code += "for each in shown: print(getattr(each, 'impairments', each))"
     lines = shell(sys.executable, "-c", code).splitlines()
     assert all(text in line for (_, _, text), line in zip(cases.values(), lines, strict=True))
 

@@ -5,6 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 import gr_compset as cs
+from gr_compset.simulation import compare_detection
 
 LTE = cs.OfdmPreamble.preset("lte-1.4")
 
@@ -46,3 +47,41 @@ def test_the_command(cli):
     assert status == 0 and "Zadoff-Chu" in out and imread("e.png").std() > 0.05
     assert [row["snr_db"] for row in rows if row["name"] == "bound"] == ["-5", "5"]
     assert "unknown profile" in cli("simulate --preset lte-5 --channel EVB").err
+
+
+def test_a_low_papr_pays_behind_an_amplifier():
+    channel = cs.FadingChannel("EPA", 1.92e6)
+    curves = cs.simulate(LTE, channel, 35, backoff_db=[-2, 4, 16], trials=16, workers=1)
+    ours, random = curves["ours"], curves["random QPSK"]
+    assert ours.snr_db.tolist() == [37, 31, 19]
+    assert ours.nmse_db.argmin() == ours.least_squares_db.argmin() == 1
+    assert ours.nmse_db[1] < random.nmse_db[1] - 8 and ours.spill_db[1] < random.spill_db[1] - 6
+    assert ours.nmse_db[2] == pytest.approx(random.nmse_db[2], abs=1.5)
+
+
+def test_an_amplifiers_mean_gain_is_no_error():
+    symbol = np.pad(np.ones(1), (40, 23))  # one carrier, which an amplifier only scales
+    channel = cs.FadingChannel.from_taps([1], 1e6, impairments=cs.Impairments(backoff_db=-3))
+    p = cs.OfdmPreamble.from_symbols([symbol] * 16, 16)
+    received = np.hstack([channel.push(np.pad(p.samples, 100)), channel.flush()])
+    gain = np.full(64, received[700] / p.samples[600])
+    found = cs.Detection(100, 0.0, 0.0, 0.0, gain[:1], 100, gain)
+    error, truth = compare_detection(channel, p, found, 100).energies()
+    assert abs(gain[0]) < 0.95 and error < 1e-4 * truth
+
+
+def test_the_command_takes_the_flaws_and_sweeps_the_back_off(cli):
+    line = "simulate --preset lte-1.4 --channel-taps -1,0,0.5j --trials 4 --workers 1 --csv e.csv"
+
+    def ours(flags):
+        assert cli(f"{line} {flags}").status == 0
+        with open("e.csv") as file:
+            return [row for row in csv.DictReader(file) if row["name"] == "ours"]
+
+    swept = ours("--backoff-db -2,6 --impairments typical --dc-db -20 --plot e.png")
+    assert [row["snr_db"] for row in swept] == ["42", "34"] and imread("e.png").std() > 0.05
+    (clean,), (mirrored,) = (ours(f"--snr 50 {more}") for more in ("", "--image-db -15"))
+    assert float(clean["nmse_db"]) < float(mirrored["nmse_db"]) - 15
+    assert ours("--grid --backoff-db 3,9")[0]["spill_db"]
+    for flags, cause in [("--image-db 3", "image_db"), ("--doppler-hz 5", "no --doppler-hz")]:
+        assert cause in cli(f"{line} {flags}").err

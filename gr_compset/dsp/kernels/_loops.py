@@ -233,6 +233,27 @@ def _powers(values: np.ndarray) -> np.ndarray:
     return result
 
 
+@replaces(reference.compression)
+def compression(values: np.ndarray, saturation: float) -> np.ndarray:
+    """With d the drive, the gain is (1 + min(d, 1/d)³)^(-1/6) / √max(d, 1), which vectorises."""
+    result, changes = reference.empty(len(values)), _powers(values)
+    one, scale, sixth = np.float32(1), np.float32(1 / saturation), np.float32(1 / 6)
+    for i in range(len(changes)):
+        drive = changes[i] * scale
+        above = drive if drive > one else one
+        below = drive / above / above
+        cube = below * below * below
+        root = one - np.float32(0.12) * cube  # within 1.2%, and Newton's steps square that
+        for _ in range(3):
+            square = root * root
+            root += sixth * root * (one - (one + cube) * square * square * square)
+        changes[i] = root / np.sqrt(above) - one
+    parts, out = parts_as(values, np.float32), parts_as(result, np.float32)
+    for i in range(len(changes)):
+        out[2 * i], out[2 * i + 1] = parts[2 * i] * changes[i], parts[2 * i + 1] * changes[i]
+    return result
+
+
 @fast
 def _highest_bits(powers: np.ndarray) -> Any:
     """Floats that have no sign order as integers, whose maximum vectorises."""
@@ -278,7 +299,7 @@ def power_moments(signal: np.ndarray, other: np.ndarray) -> Any:
 
 
 @replaces(reference.largest_part)
-def largest_part(values: np.ndarray) -> float:
+def largest_part(values: np.ndarray) -> Any:
     bits, top = parts_as(values, np.int32), np.int32(0)
     for i in range(len(bits)):  # without their signs, floats order as integers, which vectorise
         top = max(top, np.int32(bits[i] & 0x7FFFFFFF))
