@@ -64,7 +64,7 @@ def _taps(text: str) -> list[complex]:
 def channel_from(
     options: argparse.Namespace, rate: float, backoff_db: float | None
 ) -> FadingChannel:
-    given = vars(options) | {"backoff_db": backoff_db}
+    given: dict[str, Any] = vars(options) | {"backoff_db": backoff_db}
     start = Impairments.typical() if options.impairments == "typical" else Impairments()
     changes = {name: given[name] for name in (*_FLAWS, "backoff_db") if given[name] is not None}
     common: dict[str, Any] = {name: given[name] for name in ("cfo_hz", "clock_ppm")}
