@@ -44,7 +44,7 @@ def main() -> None:
     header("`Receiver.push`", "FFTs a block", "MS/s", "the FFTs alone", "share")
     for case in (each for each in CASES if each.peer == CORR or each.max_cfo):
         rx = cs.Receiver(case.preamble, case.max_cfo)
-        samples, bank = stream(case.preamble, case.period, rx.max_cfo / 2), rx._engine.searcher.bank
+        samples, bank = stream(case.preamble, case.period, rx.max_cfo / 2), rx._toolkit.search.bank
         inverses = bank.filters.shape[0] * bank.filters.shape[1]
         speed = len(samples) / best(partial(rx.push, samples)) / 1e6
         limit = bank.hop / ours(bank.block, inverses) / 1e6

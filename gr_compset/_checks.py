@@ -60,7 +60,7 @@ def sample_array(samples: Any, channels: int = 1) -> np.ndarray:
             )
         return values
     values = np.asarray(samples)
-    if values.ndim > 1 or values.dtype.kind not in "iufc":
+    if values.shape[:-1] not in ((), (1,)) or values.dtype.kind not in "iufc":
         raise ValueError(
             f"samples must be a one-dimensional array of numbers, got shape {values.shape} "
             f"and type {values.dtype}"

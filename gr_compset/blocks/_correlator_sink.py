@@ -63,5 +63,4 @@ class correlator_sink(ReceivingBlock):
             return list(self._publisher.latest)
 
     def set_preamble(self, preamble: Preamble) -> None:
-        with self._feed.lock:
-            self._receiver.switch(preamble, self._publisher.report)
+        self._feed.change(preamble, self._receiver.asked_cfo)

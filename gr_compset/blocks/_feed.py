@@ -15,6 +15,7 @@ import pmt
 from gnuradio import gr
 
 from ..receiver import Detection, LiveReceiver, swapped_iq
+from ..waveforms import Preamble
 from ._pdu import time_from_pmt
 from ._runtime import BATCH, DONE, LargeBuffers, first_items, guarded, log
 
@@ -169,6 +170,12 @@ class Feed(LargeBuffers, gr.sync_block):
     def _give_up_waiting(self) -> None:
         with self.lock:
             self.consumer.give_up_waiting()
+
+    def change(self, preamble: Preamble, max_cfo: float | None) -> None:
+        """The stream runs on while the new tables are made and any kernels are compiled."""
+        prepared = self.receiver.prepare(preamble, max_cfo)
+        with self.lock:
+            self.receiver.switch(prepared, self.consumer.report)
 
     def hint(self) -> str | None:
         with self.lock:

@@ -78,7 +78,7 @@ class Publisher(Consumer):
     def _summed_correlation(self, found: Detection) -> tuple[np.ndarray, np.ndarray]:
         """At lags around the offset, with the CFO and the DC removed."""
         preamble = self.receiver.sent[0]
-        side = max(lay_out(preamble).reach, _LEAST_LAGS)
+        side = max(lay_out(preamble).max_delay, _LEAST_LAGS)
         lags = np.arange(-side, side + len(preamble.samples))
         first, samples = found.offset - side, np.zeros(len(lags), np.complex64)
         for start, chunk in self._recent:

@@ -88,7 +88,7 @@ class _Tagger(Consumer):
             self.outlet.message_port_pub(key("lock"), change_to_pmt(*change))
         # The first repeat of an average is tagged only once the last has come.
         layout = self.receiver.layout if stalled and self.receiver.setup.average == 1 else None
-        held = layout.length + layout.reach if layout else self.receiver.latency
+        held = layout.length + layout.max_delay if layout else self.receiver.latency
         self._release(self.receiver.position - (0 if ended else held))
 
     def give_up_waiting(self) -> None:
@@ -209,5 +209,4 @@ class synchronizer(ReceivingBlock):
         self._tagger.correct_cfo = bool(correct_cfo)
 
     def set_preamble(self, preamble: Preamble) -> None:
-        with self._feed.lock:
-            self._receiver.switch(preamble, self._tagger.report)
+        self._feed.change(preamble, self._receiver.asked_cfo)

@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> None:
     lines = {
         "set size": preamble.size,
         "preamble": duration(len(preamble.samples)),
-        "longest channel": duration(layout.reach),
+        "longest channel": duration(layout.max_delay),
         "default CFO range": f"{cfo:.3g} cycles a sample"
         + (f" ({cfo * rate:.4g} Hz)" if rate else ""),
         "processing gain": f"{10 * math.log10(gain):.1f} dB",

@@ -7,10 +7,10 @@ from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
 
 
 class PowerBank:
-    """out[g, n] = Σ over r of |Σ samples[n + m] · conj(templates[g, r, m])|²."""
+    """out[g, n] = Σ over c and r of |Σ samples[c, n + m] · conj(templates[g, r, m])|²."""
 
     def __init__(self, templates: np.ndarray, compiled: bool) -> None:
-        self.groups, _, self.length = templates.shape
+        self.length = templates.shape[2]
         self._block = block = fft_size(max(3 * self.length, 2048))
         self._hop = (block - self.length + 1) // 8 * 8  # whole SIMD rows
         self._add = None
@@ -26,19 +26,16 @@ class PowerBank:
         else:
             self._spectra = np.fft.fft(templates, block).conj()
 
-    def powers(self, samples: np.ndarray) -> np.ndarray:
-        """For each n at which the templates lie wholly on these finite samples."""
-        return self.padded_powers(samples)[:, : max(len(samples) - self.length + 1, 0)]
-
-    def padded_powers(self, samples: np.ndarray) -> np.ndarray:
-        """The same as one contiguous array, which runs on to the end of an FFT block."""
-        count = max(len(samples) - self.length + 1, 0)
-        out = np.zeros((self.groups, -(-count // self._hop) * self._hop), np.float32)
-        padded = np.empty(out.shape[1] + self._block, np.complex64)
-        padded[: len(samples)], padded[len(samples) :] = samples, 0
-        if self._add:
-            self._add(padded, self._spectra, *self._tables, out)
-        for at in range(0, 0 if self._add else count, self._hop):
-            lags = np.fft.ifft(np.fft.fft(padded[at : at + self._block]) * self._spectra)
-            out[:, at : at + self._hop] = np.sum(np.abs(lags[..., : self._hop]) ** 2, axis=1)
-        return out
+    def powers(self, samples: np.ndarray, groups: slice) -> np.ndarray:
+        """Of those groups, for each n at which the templates lie wholly on these finite samples."""
+        count, spectra = max(samples.shape[1] - self.length + 1, 0), self._spectra[groups]
+        out = np.zeros((len(spectra), -(-count // self._hop) * self._hop), np.float32)
+        padded = np.zeros(out.shape[1] + self._block, np.complex64)
+        for row in samples:
+            padded[: len(row)] = row
+            if self._add:
+                self._add(padded, spectra, *self._tables, out)
+            for at in range(0, 0 if self._add else count, self._hop):
+                lags = np.fft.ifft(np.fft.fft(padded[at : at + self._block]) * spectra)
+                out[:, at : at + self._hop] += np.sum(np.abs(lags[..., : self._hop]) ** 2, axis=1)
+        return out[:, :count]

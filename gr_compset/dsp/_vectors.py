@@ -52,6 +52,18 @@ def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
     return np.fft.ifft(values).astype(np.complex64)
 
 
+def filter_spectrum(taps: np.ndarray, plan: DftPlan) -> np.ndarray:
+    """For `add_convolved` alone, in a form that is each side's own. The size is a power of two."""
+    return np.fft.fft(taps, plan.size).astype(np.complex64).view(np.float32)
+
+
+def add_convolved(
+    target: np.ndarray, values: np.ndarray, spectrum: np.ndarray, plan: DftPlan
+) -> None:
+    """Add the circular convolution, which fills the plan's size, with that filter."""
+    target[: plan.size] += np.fft.ifft(np.fft.fft(values, plan.size) * spectrum.view(np.complex64))
+
+
 def energy(values: np.ndarray) -> float:
     return inner(values, values).real
 
@@ -79,6 +91,10 @@ def inner(left: np.ndarray, right: np.ndarray) -> complex:
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """As long as `left`."""
     return left * right[: len(left)]
+
+
+def multiply(target: np.ndarray, values: np.ndarray) -> None:
+    target *= values[: len(target)]
 
 
 def times_conjugate(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -234,8 +250,14 @@ def zero_rows(rows: int, count: int) -> np.ndarray:
 
 
 @shared
+def empty_rows(rows: int, count: int) -> np.ndarray:
+    return empty(rows * count).reshape(rows, count)
+
+
+@shared
 def power(value: complex) -> float:
-    return float(value.real) ** 2 + float(value.imag) ** 2
+    real, imaginary = float(value.real), float(value.imag)
+    return real * real + imaginary * imaginary
 
 
 @shared

@@ -150,10 +150,9 @@ class Demodulator:
             first = max(start - self._bands.context, 0)
             stop = start + (self._preamble.size + symbols + 1) * self._preamble.slot_len
             stored, start = (
-                self._bands.clean(stored[first : stop + self._bands.context]),
+                self._bands.clean(stored[first : stop + self._bands.context])[0],
                 start - first,
             )
-            measured = measured._replace(dc=0j)  # the filter has taken the mean off
         return self._equalise(stored, start, symbols, self._tables, measured)
 
 

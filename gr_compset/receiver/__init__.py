@@ -1,4 +1,4 @@
-"""Samples to detections. `search` finds a preamble, and `estimate` measures it."""
+"""Samples to detections. `_examine.py` is the path that every preamble takes."""
 
 from ._correlations import correlation_templates, correlations
 from ._detection import Detection, Time, has_matrix
@@ -6,7 +6,7 @@ from ._period import find_period
 from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
-from .interference import BandFilter
+from .model import BandFilter
 
 __all__ = [
     "DEFAULT_FALSE_ALARM",

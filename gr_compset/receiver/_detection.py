@@ -88,17 +88,15 @@ def retimed(found: Detection, arrival: float) -> Detection:
     later = round(arrival) - found.offset
     found.offset, found.fraction = round(arrival), arrival - round(arrival)
     if later:
-        turn = np.complex64(cmath.exp(2j * cmath.pi * found.cfo * later))
-        ramp = _advance(len(found.response), later) * turn
+        rotation = np.complex64(cmath.exp(2j * cmath.pi * found.cfo * later))
+        ramp = _advance(len(found.response), later) * rotation
         found.tap_matrix, found.response_matrix = (
-            found.tap_matrix * turn,
+            found.tap_matrix * rotation,
             found.response_matrix * ramp,
         )
         found.taps, found.response = found.tap_matrix[0, 0], found.response_matrix[0, 0]
         if found.raw_response is not None:
             found.raw_response = found.raw_response * ramp
-        if found.mate_taps is not None:
-            found.mate_taps = found.mate_taps * turn
     return found
 
 
@@ -114,6 +112,14 @@ def delayed(found: Detection, samples: float) -> Detection:
     found.tap_matrix = later(found.tap_matrix)
     found.response_matrix = found.response_matrix * _advance(points, -samples)
     found.taps, found.response = found.tap_matrix[0, 0], found.response_matrix[0, 0]
-    found.mate_taps = None if found.mate_taps is None else later(found.mate_taps)
     found.taps_start, found.fraction = found.offset - early, found.fraction + samples
+    return found
+
+
+def as_mates(found: Detection, keeps_matrices: bool) -> Detection:
+    """The same object, with the second antenna's taps by their older name."""
+    found.mate_taps = found.tap_matrix[0, 1]
+    if not keeps_matrices:
+        found.tap_matrix = found.tap_matrix[:1, :1]
+        found.response_matrix = found.response_matrix[:1, :1]
     return found

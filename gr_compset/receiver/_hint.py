@@ -6,12 +6,13 @@ import numpy as np
 
 from ..dsp import vectors as v
 from ..waveforms import Layout, Preamble
-from .search import best_explanation
+from .model import SURE, best_explanation
 
 PATIENCE = 2**18  # samples after a detection before the stream counts as fruitless
 _FADE = 0.98  # a kept stretch's claim to be the loudest, so that a newer one takes over in time
-_SURE = 30.0  # log odds against noise; the widest search has about e^22 chances
+_BEYOND_CHANCE = SURE + 16  # log odds: the widest search has about e^16 independent chances
 _GOOD_MATCH = 0.1  # of the energy; related preambles seldom reach it at a wrong CFO
+_STANDS_OUT = 4  # times the best match of a waveform that is not there
 _SPECTRUM_POINTS = 64
 
 
@@ -88,14 +89,34 @@ def cfo_advice(cfo: float, max_cfo: float, rate: float | None) -> str:
     )
 
 
+def period_advice(strays: tuple[float, ...], period: float) -> str:
+    """From the last two preambles whose next repeats were not where they were due."""
+    spacing = strays[1] - strays[0]
+    spacing /= max(round(spacing / period), 1)
+    return (
+        f"the preamble is there, but it slips from the period of {period:g} samples: it seems to "
+        f"come every {spacing:.1f}. Check the period, and the rate that each radio really runs at"
+    )
+
+
+BUSY_ADVICE = (
+    "other signals keep the receiver so busy that it leaves weak or hidden candidates untested: "
+    "filter them off, or narrow the CFO range"
+)
+
+
 def explain(
     stretches: list[np.ndarray],
     preamble: Preamble,
     layout: Layout,
     max_cfo: float,
     rate: float | None,
+    is_pending: bool,
 ) -> str | None:
-    """A sentence on why the stretches gave no detection, or None if they are only noise."""
+    """A sentence on why the stretches gave no detection, or None if they are only noise.
+
+    The last stretch `is_pending` if the receiver has yet to decide on it.
+    """
     window = preamble.samples[layout.window_start :][: layout.window]
     with np.errstate(all="ignore"):
         for stretch in stretches:
@@ -103,16 +124,28 @@ def explain(
     stretches = [each for each in stretches if each.any()]
     if not stretches:
         return None
-    best = max((best_explanation(each, window) for each in stretches), key=lambda e: e.share)
-    # A tone, or half of another preamble, matches a little too; so a match must be a good one.
-    if best.share > max(1 - math.exp(-_SURE * best.colour / len(window)), _GOOD_MATCH):
+    matches = [(best_explanation(each, window), each) for each in stretches]
+    best, stretch = max(matches, key=lambda match: match[0].energy_fraction)
+    # A tone, or half of another preamble, matches a little too, and matches it backwards as well.
+    backwards = best_explanation(stretch, window[::-1].conj()).energy_fraction
+    by_chance = 1 - math.exp(-_BEYOND_CHANCE * best.colour / len(window))
+    if best.energy_fraction > max(by_chance, min(_GOOD_MATCH, _STANDS_OUT * backwards)):
         if best.swapped:
             return (
                 "the preamble is there with I and Q swapped: set swap_iq (--swap-iq) the other way"
             )
         if abs(best.cfo) > max_cfo:
             return cfo_advice(best.cfo, max_cfo, rate)
-        return None  # it is in range, and its detection is on its way
+        if stretch is stretches[-1] and is_pending:
+            return None  # its detection is on its way
+        return (
+            (
+                f"the preamble is there, but its strongest path holds only {best.energy_fraction:.1%} "
+                "of what arrives: echoes far longer than its guard or prefix, or other signals, hide it"
+            )
+            if best.energy_fraction < 0.5
+            else None
+        )
     if any(_holds_signal(each, max(layout.window // 2, 32)) for each in stretches):
         return (
             f"there is a signal, but it does not match {preamble!r} at any CFO: check that both "

@@ -5,10 +5,11 @@ import numpy as np
 from ..waveforms import Preamble
 from ._detection import Detection
 from ._receiver import LiveReceiver
-from .interference import zero_missing
-from .repeats import Folder, period_in
+from .lock import PeriodAccumulator, period_in
+from .model import zero_missing
 
 _ENOUGH, _PIECE = 200, 2**18  # detections; samples at a time
+_FAR_WEAKER_DB = 20
 _AGREEING = 0.7  # of the spacings
 
 
@@ -33,14 +34,16 @@ def find_period(
     layout, found = receiver.layout, list[Detection]()
     for at in range(0, samples.shape[1], _PIECE):
         if len(found) < _ENOUGH:
-            found += receiver.push(
-                samples[:, at : at + _PIECE] if len(samples) > 1 else samples[0, at : at + _PIECE]
-            )
-    offsets = np.array([each.offset + each.fraction for each in found + receiver.flush()])
+            found += receiver.push(samples[:, at : at + _PIECE])
+    found += receiver.flush()
+    # Data can match a preamble a little. A fade only makes a spacing a multiple of the period.
+    least = max((each.snr_db for each in found), default=0) - _FAR_WEAKER_DB
+    found = clear if len(clear := [each for each in found if each.snr_db > least]) > 1 else found
+    offsets = np.array([each.offset + each.fraction for each in found])
     shortest = layout.slots * layout.slot_len
-    if len(offsets) > 1 and (period := _by_detections(offsets, layout.reach + 2)):
+    if len(offsets) > 1 and (period := _by_detections(offsets, layout.max_delay + 2)):
         return max(period, shortest)
-    folder = Folder(receiver.sent, layout, receiver.max_cfo, compiled=True)
+    accumulator = PeriodAccumulator(receiver.sent, layout, receiver.max_cfo, compiled=True)
     return period_in(
-        folder.best_powers(np.array([zero_missing(row)[0] for row in samples])), shortest
+        accumulator.best_powers(np.array([zero_missing(row)[0] for row in samples])), shortest
     )

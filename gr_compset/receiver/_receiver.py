@@ -11,12 +11,14 @@ import numpy as np
 from .. import dsp
 from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Layout, Preamble
-from ._detection import Detection, Time
-from ._hint import PATIENCE, Watch, cfo_advice, explain
-from ._lock_tracker import LOCKED, SEARCHING, Change, LockTracker
-from ._settings import DEFAULT_FALSE_ALARM, check_false_alarm
-from ._setup import Setup
-from ._tracker import Tracker
+from ._detection import Detection, Time, as_mates
+from ._examine import Examiner
+from ._hint import BUSY_ADVICE, PATIENCE, Watch, cfo_advice, explain, period_advice
+from ._settings import DEFAULT_FALSE_ALARM, Setup, check_false_alarm
+from ._toolkit import Toolkit
+from .lock import Change, LockTools, LockTracker, State
+from .search import Finder
+from .stream import Scanner
 
 _KEPT_CHANGES = 1024
 
@@ -26,6 +28,18 @@ class _Clock(NamedTuple):
 
     sample: int
     time: Time
+
+
+class Prepared(NamedTuple):
+    """All that a receiver works out, and compiles, for one preamble and one CFO range."""
+
+    preamble: Preamble
+    asked_cfo: float | None
+    toolkit: Toolkit
+    lock_tools: LockTools | None
+
+    def set_false_alarm(self, rate: float) -> None:
+        (self.lock_tools or self.toolkit.search).set_false_alarm(rate)
 
 
 class Receiver:
@@ -66,25 +80,29 @@ class Receiver:
         channels: int = 1,
     ) -> None:
         self._setup = Setup(mate, compiled, period, average, antennas, channels).checked()
-        self.preamble, self._changes = preamble, deque[Change](maxlen=_KEPT_CHANGES)
-        self._swap_iq, self._false_alarm = bool(swap_iq), check_false_alarm(false_alarm)
+        self._changes = deque[Change](maxlen=_KEPT_CHANGES)
+        self._swap_iq = bool(swap_iq)
+        self._false_alarm = check_false_alarm(false_alarm)
         self._sample_rate = optional_rate(sample_rate)
-        self._engine, self._asked_cfo = self._new_engine(preamble, max_cfo), max_cfo
+        self._adopt(self._prepare(preamble, max_cfo))
         self.reset()
 
     def reset(self) -> None:
         """Forget the stream; the next sample has index 0."""
         self._changes.clear()
-        self._tracker = self._setup.tracker(self._engine, 0, self._changes)
+        self._tracker = self._new_tracker(0)
         self._clock: _Clock | None = None
         self._resumed_at = self._reported_until = -math.inf
-        self._watch, self._gaps = Watch(self._engine.layout), 0
+        self._watch = Watch(self._toolkit.layout)
+        self._gaps = 0
+        self._searched_from = 0
         self._cfo_beyond_range: float | None = None
+        self._standing_advice: str | None = None  # on the run before the last gap or flush
 
     @property
     def position(self) -> int:
         """The index of the next sample."""
-        return self._tracker.position
+        return self._tracker.history.position
 
     @property
     def latency(self) -> int:
@@ -94,7 +112,7 @@ class Receiver:
     @property
     def lock_state(self) -> str | None:
         """With a period: "searching", "locked", or "holding" while repeats are missed."""
-        return self._tracker.state if isinstance(self._tracker, LockTracker) else None
+        return self._tracker.state.word if isinstance(self._tracker, LockTracker) else None
 
     @property
     def false_alarm(self) -> float:
@@ -103,16 +121,15 @@ class Receiver:
     @false_alarm.setter
     def false_alarm(self, value: float) -> None:
         self._false_alarm = check_false_alarm(value)
-        self._engine.set_false_alarm(self._false_alarm)
+        self._prepared.set_false_alarm(self._false_alarm)
 
     @property
     def max_cfo(self) -> float:
-        return self._engine.max_cfo
+        return self._toolkit.max_cfo
 
     @max_cfo.setter
     def max_cfo(self, value: float | None) -> None:
-        self._engine, self._asked_cfo = self._new_engine(self.preamble, value), value
-        self._tracker.retune(self._engine)
+        self._retune(self._prepare(self.preamble, value))
 
     @property
     def sample_rate(self) -> float | None:
@@ -127,19 +144,25 @@ class Receiver:
 
     def push(self, samples: Any) -> list[Detection]:
         """Take the next samples, however many, and return the detections now complete."""
-        values = sample_array(samples, self._setup.channels)
+        values = sample_array(samples, self._setup.channels).reshape(self._setup.channels, -1)
         values = swapped_iq(values) if self._swap_iq else values
-        if (
-            self._setup.compiled
-            and values.dtype == np.complex64
-            and isinstance(self._tracker, Tracker)
-        ):
-            return self._take(values)
         with np.errstate(all="ignore"):  # what overflows or is no number counts as missing
-            return self._take(values)
+            found = self._report(self._tracker.push(values))
+            if (
+                not found
+                and self.position > self._reported_until + PATIENCE
+                and self.lock_state != "locked"
+            ):
+                loudest = (
+                    max(values, key=lambda row: np.vdot(row, row).real)
+                    if len(values) > 1
+                    else values[0]
+                )
+                self._watch.add(loudest)
+        return found
 
     def hint(self) -> str | None:
-        """A sentence on why nothing is found; None while preambles are, or in plain noise.
+        """A sentence on why nothing is found; None while all is well, or in plain noise.
 
         It searches a stretch of the stream at every CFO, so ask now and then, not at each push.
         """
@@ -153,7 +176,7 @@ class Receiver:
 
     def mark_gap(self) -> list[Detection]:
         """Samples were lost or the radio was retuned here, so no preamble may span this point."""
-        layout = self._engine.layout
+        layout = self._toolkit.layout
         last_start = self.position - layout.window_start - layout.window
         found = [each for each in self.flush() if each.offset <= last_start]
         self._resumed_at, self._gaps = self.position, self._gaps + 1
@@ -179,35 +202,54 @@ class Receiver:
         with np.errstate(all="ignore"):
             return self._tracker.preview()
 
-    def _restart(self) -> None:
-        self._gaps += self._tracker.breaks if isinstance(self._tracker, LockTracker) else 0
-        if self.lock_state not in (None, SEARCHING):
-            self._changes.append(Change(self.position, SEARCHING))
-        self._tracker = self._setup.tracker(self._engine, self.position, self._changes)
+    def _prepare(self, preamble: Preamble, max_cfo: float | None) -> Prepared:
+        with dsp.compiled_together():
+            toolkit = Toolkit(preamble, max_cfo, self._setup)
+            tools = None if self._setup.period is None else LockTools(toolkit, self._setup)
+        return Prepared(preamble, max_cfo, toolkit, tools)
 
-    def _take(self, values: np.ndarray) -> list[Detection]:
-        found = self._report(self._tracker.push(values))
-        if (
-            not found
-            and self.position > self._reported_until + PATIENCE
-            and self.lock_state != LOCKED
-        ):
-            self._watch.add(
-                values if values.ndim == 1 else max(values, key=lambda row: np.vdot(row, row).real)
-            )
-        return found
+    def _adopt(self, prepared: Prepared) -> None:
+        prepared.set_false_alarm(self._false_alarm)
+        self._prepared, self._toolkit, self.preamble = prepared, prepared.toolkit, prepared.preamble
+
+    def _retune(self, prepared: Prepared) -> None:
+        self._adopt(prepared)
+        if isinstance(self._tracker, Scanner):
+            self._tracker.retune(prepared.toolkit)
+        elif prepared.lock_tools:
+            self._tracker.retune(prepared.lock_tools)
+
+    def _new_tracker(self, origin: int) -> Scanner | LockTracker:
+        if tools := self._prepared.lock_tools:
+            return LockTracker(tools, origin, self._changes)
+        finder = Finder(self._toolkit.search, self._toolkit.canceller)
+        return Scanner(finder, Examiner(self._toolkit), origin)
+
+    def _restart(self) -> None:
+        last, self._standing_advice = self._tracker, self._tracker_advice()
+        self._gaps += last.breaks if isinstance(last, LockTracker) else 0
+        if self.lock_state not in (None, State.SEARCHING.word):
+            self._changes.append(Change(self.position, State.SEARCHING.word))
+        self._tracker, self._searched_from = self._new_tracker(self.position), self.position
+
+    def _tracker_advice(self) -> str | None:
+        tracker = self._tracker
+        if isinstance(tracker, LockTracker) and len(tracker.strays) > 1 and self._setup.period:
+            return period_advice(tracker.strays, self._setup.period)
+        budgets = tracker.finder.budget, tracker.examiner.budget
+        refused_at = max(each.refused_at or -math.inf for each in budgets)
+        return BUSY_ADVICE if refused_at > self.position - self.latency - PATIENCE else None
 
     def _prepare_hint(self) -> Callable[[], str | None]:
         if self._cfo_beyond_range and abs(self._cfo_beyond_range) > self.max_cfo:
             return partial(cfo_advice, self._cfo_beyond_range, self.max_cfo, self._sample_rate)
-        stream = self._watch.stretches(), self._engine.sent[0], self._engine.layout
-        return partial(explain, *stream, self.max_cfo, self._sample_rate)
-
-    def _new_engine(self, preamble: Preamble, max_cfo: float | None) -> Any:
-        with dsp.compiled_together():
-            engine = self._setup.engine(preamble, max_cfo)
-        engine.set_false_alarm(self._false_alarm)
-        return engine
+        is_running = self.position > self._searched_from
+        advice = self._tracker_advice() if is_running else self._standing_advice
+        if advice and advice != BUSY_ADVICE:
+            return lambda: advice
+        stream = self._watch.stretches(), self._toolkit.sent[0], self._toolkit.layout
+        settings = self.max_cfo, self._sample_rate, is_running
+        return lambda: "; ".join(filter(None, [explain(*stream, *settings), advice])) or None
 
     def _time_at(self, index: int) -> Time | None:
         if not self._clock or not self._sample_rate:
@@ -221,12 +263,16 @@ class Receiver:
         fresh = []
         for detection in found:
             if detection.offset >= max(self._resumed_at, self._reported_until):
-                self._reported_until = detection.offset + self._engine.layout.window // 2 + 1
+                self._reported_until = detection.offset + self._toolkit.layout.window // 2 + 1
                 if self._sample_rate:
                     detection.cfo_hz = detection.cfo * self._sample_rate
                     detection.time = self._time_at(detection.offset)
                 detection.gaps += self._gaps
-                fresh.append(detection)
+                fresh.append(
+                    as_mates(detection, self._setup.antennas * self._setup.channels > 1)
+                    if self._setup.mate
+                    else detection
+                )
         if fresh:
             self._watch.forget()
             self._cfo_beyond_range = fresh[-1].cfo if "cfo_range" in fresh[-1].doubts else None
@@ -241,21 +287,30 @@ class LiveReceiver(Receiver):
 
         While samples still come, leave a length to spare, in which a rival may be arriving.
         """
-        last_start = self.position - (1 + spare_lengths) * self._engine.layout.length
+        last_start = self.position - (1 + spare_lengths) * self._toolkit.layout.length
         if spare_lengths and self._setup.average > 1:
             return []  # an average is due only with its last repeat, and is slow to look into
         whole = (each for each in self._preview() if each.repeats == self._setup.average)
         return self._report([each for each in whole if each.offset <= last_start])
 
-    def switch(self, preamble: Preamble, report: Callable[[list[Detection]], None]) -> None:
-        """Look for another preamble from here on; the count of samples and the clock run on.
+    def prepare(self, preamble: Preamble, max_cfo: float | None) -> Prepared:
+        """The slow part of a change, which needs no lock on the stream."""
+        return self._prepare(preamble, max_cfo)
 
-        What was pending goes to `report` first, while `self.preamble` is still the old one.
+    @property
+    def asked_cfo(self) -> float | None:
+        return self._prepared.asked_cfo
+
+    def switch(self, prepared: Prepared, report: Callable[[list[Detection]], None]) -> None:
+        """Go on with another preamble or CFO range; the count of samples and the clock run on.
+
+        What was pending of another preamble goes to `report` first, while that is `self.preamble`.
         """
-        engine = self._new_engine(preamble, self._asked_cfo)
+        if prepared.preamble is self.preamble:
+            return self._retune(prepared)
         report(self.flush())
-        self.preamble, self._engine = preamble, engine
-        self._watch = Watch(engine.layout)
+        self._adopt(prepared)
+        self._watch = Watch(self._toolkit.layout)
         self._restart()
 
     @property
@@ -265,11 +320,11 @@ class LiveReceiver(Receiver):
     @property
     def sent(self) -> list[Preamble]:
         """By each antenna."""
-        return list(self._engine.sent)
+        return list(self._toolkit.sent)
 
     @property
     def layout(self) -> Layout:
-        return self._engine.layout
+        return self._toolkit.layout
 
     def take_changes(self) -> list[Change]:
         """Of the lock's state, since the last call."""

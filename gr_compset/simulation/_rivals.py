@@ -31,7 +31,7 @@ def rivals(preamble: Preamble, backoff_db: float | None) -> dict[str, list[Pream
     for chirp in chirps:
         output = backed_off(chirp.samples, backoff_db)
         distorted[chirp] = np.linalg.norm(output.distortion) / np.linalg.norm(output.undistorted)
-        feigned[chirp] = output.false_paths(lay_out(preamble).reach)
+        feigned[chirp] = output.false_paths(lay_out(preamble).max_delay)
     return {
         "Zadoff-Chu": [min(distorted, key=distorted.__getitem__)],
         "tuned Zadoff-Chu": [min(feigned, key=feigned.__getitem__)],

@@ -51,7 +51,7 @@ def _tally_first(
     receiver.reset()
     due = arrival(channel, _LEAD)
     for found in (receiver.push(received) + receiver.flush())[:1]:
-        if abs(found.offset - due) <= lay_out(receiver.preamble).reach + 1:
+        if abs(found.offset - due) <= lay_out(receiver.preamble).max_delay + 1:
             tally.add(compare_detection(channel, receiver.preamble, found, _LEAD))
             tally.timing += (found.offset + found.fraction - due) ** 2
             tally.cfo += (found.cfo * channel.sample_rate - channel.cfo_hz) ** 2
@@ -60,7 +60,7 @@ def _tally_first(
 def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) -> Detection:
     """Given the true timing and CFO: on each carrier for OFDM, and else for each tap."""
     layout, cfo, points = lay_out(p), channel.cfo_hz / channel.sample_rate, response_len(p)
-    start = round(arrival(channel, _LEAD)) - layout.reach // 8
+    start = round(arrival(channel, _LEAD)) - layout.max_delay // 8
     samples = received[start:] * np.exp(-2j * np.pi * cfo * np.arange(len(received) - start))
     if isinstance(p, OfdmPreamble):
         sent, heard = (
@@ -69,7 +69,9 @@ def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) ->
         )
         response = np.sum(heard * sent.conj(), 0) / (np.sum(np.abs(sent) ** 2, 0) + 1e-12)
     else:
-        delayed = [np.pad(p.samples, (k, layout.reach - k)) for k in range(layout.reach + 1)]
+        delayed = [
+            np.pad(p.samples, (k, layout.max_delay - k)) for k in range(layout.max_delay + 1)
+        ]
         taps = np.linalg.lstsq(np.transpose(delayed), samples[: len(delayed[0])], rcond=1e-3)[0]
         response = np.fft.fft(taps, points)
     return Detection(start, 0.0, cfo, math.nan, response[:0], start, np.fft.fftshift(response))
@@ -112,7 +114,7 @@ def contender_trials(
         receiver, power = Receiver(p, max_cfo), float(np.mean(np.abs(p.samples) ** 2))
         for seed in seeds[turn :: len(sent)]:
             channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
-            received = _through(channel, p.samples, lay_out(p).reach)
+            received = _through(channel, p.samples, lay_out(p).max_delay)
             _tally_first(tally, receiver, channel, received)
             plain.add(compare_detection(channel, p, _least_squares(channel, p, received), _LEAD))
     return tally
@@ -138,7 +140,7 @@ def matrix_trials(
     """From several antennas, or to several channels. The bound is each entry's own."""
     tally, sent = Tally(trials=len(seeds), timing=0, cfo=0), preamble.for_antennas(model.antennas)
     receiver = Receiver(preamble, max_cfo, antennas=model.antennas, channels=model.channels)
-    reach, power = lay_out(preamble).reach, float(np.mean(np.abs(sent[0].samples) ** 2))
+    reach, power = lay_out(preamble).max_delay, float(np.mean(np.abs(sent[0].samples) ** 2))
     for seed in seeds:
         channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
         received = _through(channel, np.squeeze([each.samples for each in sent]), reach)

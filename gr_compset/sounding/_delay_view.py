@@ -55,9 +55,9 @@ class DelayView:
         # The profile's noise floor, over the noise of the mean of all that is measured.
         self.noise_gain = float(self._weights @ np.sum(self._tapers**2, axis=1) * self.used.sum())
         self.band = float(self._weights @ [run[-1] - run[0] + 1 for run in runs]) / points
-        self.reach = lay_out(preamble).reach
-        spare = min(math.ceil(_SPARE_WIDTHS / self.band), (points - self.reach) // 2)
-        self._steps = np.arange(-spare * STEPS, (self.reach + spare) * STEPS)
+        self.max_delay = lay_out(preamble).max_delay
+        spare = min(math.ceil(_SPARE_WIDTHS / self.band), (points - self.max_delay) // 2)
+        self._steps = np.arange(-spare * STEPS, (self.max_delay + spare) * STEPS)
         self.delays = self._steps / STEPS
         self._from_lowest_frequency = np.exp(2j * np.pi * self.frequencies[0] * self.delays)
         self._correction = np.ones((1, 1, points), complex)

@@ -65,7 +65,7 @@ class Sounder:
         self._profile = np.zeros(len(self._view.delays))
         self._gain = self._noise = self._weighted_cfo = 0.0
         self._doubts: Counter[str] = Counter()
-        self._doppler = Doppler(self._view.frequencies[self._view.used], self._view.reach)
+        self._doppler = Doppler(self._view.frequencies[self._view.used], self._view.max_delay)
         self._entry: Any = None
 
     def add(self, detection: Detection) -> None:
@@ -77,7 +77,11 @@ class Sounder:
         # Each unknown of the estimate adds 1 / (samples · SNR) of the gain as noise.
         has_raw = detection.raw_response is not None and powers.size == 1
         taps = len(detection.taps)  # as many as the response has points are interpolated from fewer
-        taps = view.reach + 1 if taps == len(view.used) and detection.raw_response is None else taps
+        taps = (
+            view.max_delay + 1
+            if taps == len(view.used) and detection.raw_response is None
+            else taps
+        )
         unknowns = view.used.sum() if has_raw else taps * view.band
         samples = self._samples(powers.shape[1])
         gain = float(powers.mean()) / (1 + unknowns / (snr * samples))
@@ -172,7 +176,7 @@ class Sounder:
         """What the SNRs predict, unless the quietest delays show that the noise is not white."""
         view = self._view
         predicted = self._noise / self.count * view.noise_gain
-        within_reach = profile[(view.delays >= 0) & (view.delays <= view.reach)]
+        within_reach = profile[(view.delays >= 0) & (view.delays <= view.max_delay)]
         # The lower quartile of a mean of `count` exponentials, by Wilson and Hilferty.
         quartile = (1 - 1 / (9 * self.count) - 0.6745 / (3 * math.sqrt(self.count))) ** 3
         measured = float(np.quantile(within_reach, 0.25)) / quartile

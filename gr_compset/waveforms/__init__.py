@@ -7,12 +7,14 @@ from ._chip import ChipPreamble
 from ._definition import from_definition, to_definition
 from ._grid import PilotGrid, require_grid
 from ._layout import (
+    FULL_BAND,
     SPARE_CHIPS,
     Layout,
     delay_period,
     lay_out,
     occupied_band,
     resolution,
+    searched_samples,
     sequence_waves,
     with_chips,
 )
@@ -27,6 +29,7 @@ __all__ = [
     "DEFAULT_PILOT_CARRIERS",
     "MAX_FFT_LEN",
     "MAX_SAMPLES",
+    "FULL_BAND",
     "PRESETS",
     "SPARE_CHIPS",
     "ChipPreamble",
@@ -52,6 +55,7 @@ __all__ = [
     "require_grid",
     "require_preamble",
     "resolution",
+    "searched_samples",
     "sequence_waves",
     "stock_ofdm",
     "to_definition",

@@ -14,6 +14,7 @@ from ._template import TemplatePreamble, template_band
 # Timing can move this far from where the search put it, and the power of earlier traffic is
 # measured over as many.
 SPARE_CHIPS = 8
+FULL_BAND = 1.1  # the resolution, in samples, below which a band has no free edges
 
 
 class Layout(NamedTuple):
@@ -33,7 +34,7 @@ class Layout(NamedTuple):
     length: int  # of the whole preamble
     window_start: int  # the window is what is searched for: earlier traffic cannot reach it
     window: int
-    reach: int  # the longest channel that can be measured
+    max_delay: int  # the longest channel that can be measured
     margin: int
 
 
@@ -68,29 +69,39 @@ def sequence_waves(preamble: Preamble) -> np.ndarray:
     return waves * (preamble.peak / np.abs(waves.sum(axis=0)).max())
 
 
+def searched_samples(preamble: Preamble) -> np.ndarray:
+    """What the receiver correlates with.
+
+    A template that is keyed on and off has much of its energy in its mean. That looks like a
+    radio's DC or carrier leak, and tells nothing of the delay, so it is left out.
+    """
+    is_template = isinstance(preamble, TemplatePreamble)
+    return preamble.samples - preamble.samples.mean() if is_template else preamble.samples
+
+
 def lay_out(preamble: Preamble) -> Layout:
     slots, slot_len = preamble.size, preamble.slot_len
     if isinstance(preamble, OfdmPreamble):
         body, prefix, start = preamble.fft_len, preamble.cp_len, preamble.cp_len
-        reach = max(min(prefix, delay_period(preamble) // 2 - 1), 0)
+        max_delay = max(min(prefix, delay_period(preamble) // 2 - 1), 0)
         margin = prefix + SPARE_CHIPS
     elif isinstance(preamble, TemplatePreamble):
-        body, prefix, start, reach = slot_len, 0, 0, preamble.guard
-        margin = 2 * reach + SPARE_CHIPS * math.ceil(resolution(preamble))
+        body, prefix, start, max_delay = slot_len, 0, 0, preamble.guard
+        margin = 2 * max_delay + SPARE_CHIPS * math.ceil(resolution(preamble))
     else:
         assert isinstance(preamble, ChipPreamble)
         step = preamble.samples_per_chip
-        body, prefix, reach = preamble.length * step, 0, preamble.guard * step
+        body, prefix, max_delay = preamble.length * step, 0, preamble.guard * step
         start = HALF_SPAN * step - step // 2 if step > 1 else 0
         # The first path can lie a guard before the strongest, and the taps start a guard earlier.
-        margin = 2 * reach + SPARE_CHIPS * step
+        margin = 2 * max_delay + SPARE_CHIPS * step
     window = (slots - 1) * slot_len + body
     return Layout(
-        slots, slot_len, body, prefix, len(preamble.samples), start, window, reach, margin
+        slots, slot_len, body, prefix, len(preamble.samples), start, window, max_delay, margin
     )
 
 
 def with_chips(preamble: ChipPreamble, rows: np.ndarray) -> TemplatePreamble:
     """The same slots, guard and pulse, with other sequences in them."""
-    wave = np.pad(preamble._shaped(rows), (lay_out(preamble).reach + SPARE_CHIPS, 0))
-    return TemplatePreamble(wave, min(lay_out(preamble).reach, len(wave) // 4))
+    wave = np.pad(preamble._shaped(rows), (lay_out(preamble).max_delay + SPARE_CHIPS, 0))
+    return TemplatePreamble(wave, min(lay_out(preamble).max_delay, len(wave) // 4))

@@ -17,6 +17,9 @@ def operations(a, b, plan):
     v.put(target[: len(a) // 3], b)
     v.add_times(target[1:], a, b)
     v.add_times_conjugate(target, a, b)
+    v.multiply(target[2:], b)
+    if len(a) >= 64 and not len(plan.chirp):
+        v.add_convolved(target, a[:-5], v.filter_spectrum(b[:9], plan), plan)
     if len(a) > 16:
         v.add_weighted(target[:-15], b, WEIGHTS, 1 + 2j)
     return (

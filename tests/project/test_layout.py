@@ -58,7 +58,9 @@ def test_a_folder_imports_only_from_those_above_it_and_through_their_doors(folde
     for path, module, name in imports(folder):
         if module.split(".")[0] in ("gnuradio", "pmt"):
             assert own.startswith("gr_compset.blocks"), path
-        is_inside = module == own or module.startswith(f"{own}._")
+        # A folder may use its own files, and those of the folder that it is a part of.
+        parent = own.rpartition(".")[0] if own.count(".") > 1 else own
+        is_inside = module == own or module.startswith((f"{own}._", f"{parent}._"))
         if not module.startswith("gr_compset") or is_inside or module == "gr_compset._checks":
             continue
         assert "._" not in module, f"{path} reaches past the door into {module}"

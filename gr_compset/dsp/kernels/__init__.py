@@ -4,7 +4,7 @@ from . import _groups, _levinson, _loops  # noqa: F401  (registers the compiled 
 from ._cache import cache_folder
 from ._compiler import machine_code
 from ._fft import forward, inverse_of_product
-from ._jit import fast
+from ._jit import fast, separate
 from ._overlap_save import add_powers, correlate_blocks
 from ._simd import LANES, ROW, Memory, Reals, Row, broadcast, instruction, repeat_sum, totals
 
@@ -24,5 +24,6 @@ __all__ = [
     "inverse_of_product",
     "machine_code",
     "repeat_sum",
+    "separate",
     "totals",
 ]

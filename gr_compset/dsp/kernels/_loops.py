@@ -9,8 +9,8 @@ from .. import SMALLEST_FFT, DftPlan
 from .. import vectors as reference
 from . import _elementwise as each
 from ._fft import forward, inverse_of_product, sort_square, split_parts
-from ._jit import fast, replaces
-from ._simd import LANES, ROW, parts_as, without_owner
+from ._jit import fast, replaces, separate
+from ._simd import LANES, ROW, Memory, instruction, parts_as, without_owner
 
 _STRETCH = 128  # values of which the largest is found at once
 _TURNS = 256  # a mixer works out so many, and uses them over and over
@@ -35,7 +35,7 @@ def zeros(count: int) -> np.ndarray:
     return result
 
 
-@fast
+@separate
 def _transformed(values: np.ndarray, plan: DftPlan) -> np.ndarray:
     rows = np.empty(len(plan.turns), np.float32)
     whole = 2 * len(values) // ROW * ROW
@@ -79,6 +79,26 @@ def inverse_dft(values: np.ndarray, plan: DftPlan) -> np.ndarray:
     result = reference.dft(values, plan)
     each.mirror(result, np.complex64(1 / plan.size), plan.size)
     return result
+
+
+@replaces(reference.filter_spectrum)
+def filter_spectrum(taps: np.ndarray, plan: DftPlan) -> np.ndarray:
+    return _transformed(reference.scaled(taps, 1 / plan.size + 0j), plan)
+
+
+@instruction()
+def _add_row(_: Any, samples: Memory, rows: Memory, at: Any) -> None:
+    (samples + at).store_interleaved((samples + at).interleaved_row() + (rows + at).row())
+
+
+@replaces(reference.add_convolved)
+def add_convolved(
+    target: np.ndarray, values: np.ndarray, spectrum: np.ndarray, plan: DftPlan
+) -> None:
+    rows = _transformed(values, plan)
+    inverse_of_product(rows, rows, spectrum, plan.turns)
+    for at in range(0, len(rows), ROW):
+        _add_row(target, rows, at)
 
 
 @replaces(reference.energy)
@@ -128,6 +148,11 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     result = reference.empty(len(left))
     each.multiply(result, left, right, len(left))
     return result
+
+
+@replaces(reference.multiply)
+def multiply(target: np.ndarray, values: np.ndarray) -> None:
+    each.multiply(target, target, values, len(target))
 
 
 @replaces(reference.times_conjugate)

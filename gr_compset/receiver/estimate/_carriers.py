@@ -1,9 +1,10 @@
 """The response of an OfdmPreamble's carriers, at a given timing, CFO and DC.
 
-Without the CFO and the DC, carrier k of symbol m is Y[m, k] = H[k]·X[m, k] + noise. Least squares
-gives H = Σ Y·conj(X) / Σ|X|² on each carrier alone. A short channel has far fewer unknowns, so the
-fewest taps that explain that estimate are fitted to it, and whatever they leave beyond noise is put
-back. The result is never worse than least squares.
+Without the CFO and the offsets, carrier k of symbol m is Y[m, k] = Σ H_t[k]·X_t[m, k] + noise, over
+the antennas t. Their symbols are orthogonal, so least squares gives H = Σ Y·conj(X) / Σ|X|² on each
+carrier alone. A short channel has far fewer unknowns, so the fewest taps that explain that estimate
+are fitted to it, and whatever they leave beyond noise is put back.
+The result is never worse than least squares.
 """
 
 import math
@@ -15,38 +16,36 @@ from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
 from ._fit import LEAST_NOISE
-from ._short_channel import (
-    EXACT,
-    Taps,
-    is_noise,
-    short_channel,
-)
-from ._tables import OfdmTables
+from ._short_channel import ShortChannels, is_noise, short_channels
+from ._synthesis import symbol_through
+from ._tables import FEWEST_DOF, OfdmTables
 
-_BY_CHANCE, _FEWEST_ON_CARRIERS = 3.5, 16  # deviations, passed once in 2000; and bins, for ±1 dB
+_BY_CHANCE = 3.5  # deviations, passed once in 2000
 
 
 class Symbols(NamedTuple):
     """From FFT windows that start `backoff` samples into the prefixes."""
 
     backoff: int
-    spectra: np.ndarray  # Y, one symbol after another
-    summed: np.ndarray  # Σ Y·conj(X)
-    explained: float  # Σ|H·X|² / N, for the least-squares H
-    residual_energy: float  # Σ|Y - H·X|² / N
+    spectra: np.ndarray  # Y, a row for each symbol
+    least_squares: np.ndarray  # H, a row for each antenna
+    lags: np.ndarray  # each antenna's correlation
+    explained: float  # Σ|H·X|² / N
+    left_over: float  # Σ|Y - H·X|² / N
 
 
 class _Noise(NamedTuple):
     power: float
-    dof: int  # of its measurement
+    dof: float  # of its measurement
     beside: float  # the energy on the unused bins, beyond what this power gives
 
 
 class Channel(NamedTuple):
+    backoff: int
     least_squares: np.ndarray
-    short: Taps
+    short: ShortChannels
     is_short: bool  # whether the taps leave only noise
-    response: np.ndarray  # the best estimate
+    responses: np.ndarray  # the best estimate
     noise: float
     beside: float  # as in `_Noise`; 0 if all bins agree
     signal: float  # the energy in the FFT windows
@@ -55,153 +54,143 @@ class Channel(NamedTuple):
 @shared
 def demodulate(samples: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables) -> Symbols:
     """`samples` start where the first window does."""
-    size = layout.body
-    spectra, summed = v.empty(layout.slots * size), v.zeros(size)
+    size, antennas = layout.body, len(tables.spectra)
+    spectra, total, explained = v.empty_rows(layout.slots, size), 0.0, 0.0
     for slot in range(layout.slots):
-        spectrum = spectra[slot * size :]
-        v.put_dft(spectrum, samples[slot * layout.slot_len :][:size], tables.plan)
-        v.add_times_conjugate(summed, spectrum, tables.spectra[slot])
-    explained = v.weighted_energy(summed, tables.inverse_power)
-    left = max(v.energy(spectra) - explained, 0.0)
-    return Symbols(backoff, spectra, summed, explained / size, left / size)
+        v.put_dft(spectra[slot], samples[slot * layout.slot_len :][:size], tables.plan)
+        total += v.energy(spectra[slot])
+    carriers, lags = v.zero_rows(antennas, size), v.empty_rows(antennas, size)
+    for antenna in range(antennas):
+        for slot in range(layout.slots):
+            v.add_times_conjugate(carriers[antenna], spectra[slot], tables.spectra[antenna, slot])
+        v.put(lags[antenna], v.inverse_dft(carriers[antenna], tables.plan))
+        explained += v.weighted_energy(carriers[antenna], tables.inverse_power)
+        v.multiply(carriers[antenna], tables.inverse_power)
+    left_over = max(total - explained, 0.0) / size
+    return Symbols(backoff, spectra, carriers, lags, explained / size, left_over)
 
 
 @shared
 def cleanest_windows(
-    symbols: Symbols, turned: np.ndarray, layout: Layout, tables: OfdmTables
+    symbols: Symbols, samples: np.ndarray, layout: Layout, tables: OfdmTables
 ) -> Symbols:
     """The backoff with the least interference between symbols, if it is 5% better."""
     prefix = layout.prefix
     for backoff in (prefix // 8, prefix // 2, 0, prefix // 4, 7 * prefix // 8):
         if backoff != symbols.backoff:
-            trial = demodulate(turned[prefix - backoff :], backoff, layout, tables)
-            if trial.residual_energy < 0.95 * symbols.residual_energy - 1e-6 * layout.length:
+            trial = demodulate(samples[prefix - backoff :], backoff, layout, tables)
+            if trial.left_over < 0.95 * symbols.left_over - 1e-6 * layout.length:
                 symbols = trial
     return symbols
 
 
 @shared
-def spare_dof_of(layout: Layout, tables: OfdmTables) -> int:
-    return layout.slots * layout.body - tables.band.carriers
+def _spare_dof(layout: Layout, tables: OfdmTables) -> tuple[int, int]:
+    """That least squares leaves, on the carriers and on the unused bins."""
+    carriers = tables.band.carriers
+    return (layout.slots - len(tables.spectra)) * carriers, layout.slots * (layout.body - carriers)
 
 
 @shared
-def far_lag_noise(lags: np.ndarray, tables: OfdmTables) -> float:
-    """For a preamble with nothing to spare, such as one symbol on every carrier."""
+def timing_noise(symbols: Symbols, layout: Layout, tables: OfdmTables) -> float:
+    """A rough power, from what least squares leaves, or else from delays far beyond the prefix."""
+    inside, outside = _spare_dof(layout, tables)
+    if inside + outside >= layout.body / 8:
+        return max(symbols.left_over / (inside + outside), LEAST_NOISE)
     count = max(tables.band.period // 4, 1)
-    far = v.energy(v.wrapped(lags, (tables.band.period - count) // 2, count))
-    return far / (count * tables.band.autocorrelation[0].real)
+    far = v.energy(v.wrapped(symbols.lags[0], (tables.band.period - count) // 2, count))
+    return max(far / (count * tables.band.autocorrelation[0].real), LEAST_NOISE)
 
 
 @shared
-def _residual_energy(
-    symbols: Symbols, response: np.ndarray, layout: Layout, tables: OfdmTables
-) -> float:
+def _left_without_drift(symbols: Symbols, layout: Layout, tables: OfdmTables) -> float:
     """Σ|Y - H·X|² / N, less the part that a clock's drift from slot to slot explains."""
     energy = along = drift = 0.0
     for slot in range(layout.slots):
-        expected = v.times(response, tables.spectra[slot])
-        residual = v.difference(symbols.spectra[slot * layout.body :][: layout.body], expected)
+        expected = symbol_through(symbols.least_squares, slot, tables)
+        residual = v.difference(symbols.spectra[slot], expected)
         energy += v.energy(residual)
         slope, lever = v.times(expected, tables.slope), slot - (layout.slots - 1) / 2
         along += lever * v.inner(slope, residual).real
-        drift += lever**2 * v.energy(slope)
-    return max(energy - along**2 / (drift + 1e-30), 0.01 * energy) / layout.body
+        drift += lever * lever * v.energy(slope)
+    return max(energy - along * along / (drift + 1e-30), 0.01 * energy) / layout.body
 
 
 @shared
-def _measure_noise(symbols: Symbols, left: float, layout: Layout, tables: OfdmTables) -> _Noise:
-    """From the energy `left` by least squares: on every bin, or on the carriers alone.
+def _pooled(in_band: float, dof: float, unused: float, unused_dof: int) -> _Noise:
+    """From the energy left on the carriers, and that on the unused bins if it agrees.
 
-    The unused bins count only if they agree with the carriers. A radio's filter lowers them, as the
-    canceller does, and a weak neighbour raises them.
+    A radio's filter lowers the unused bins, as the canceller does, and a weak neighbour raises them.
     """
-    inside, outside = (
-        (layout.slots - 1) * tables.band.carriers,
-        layout.slots * (layout.body - tables.band.carriers),
-    )
-    if inside >= _FEWEST_ON_CARRIERS and outside:
-        unused = 0.0
-        for slot in range(layout.slots):
-            spectrum = symbols.spectra[slot * layout.body :][: layout.body]
-            unused += v.weighted_energy(spectrum, tables.unused) / layout.body
-        on_carriers = max(left - unused, 0.01 * left) / inside
-        disagreement = math.log(on_carriers * outside / (unused + 1e-30) + 1e-30)
-        if abs(disagreement) > _BY_CHANCE * math.sqrt(1 / inside + 1 / outside):
-            return _Noise(max(on_carriers, LEAST_NOISE), inside, unused - outside * on_carriers)
-    return _Noise(max(left / (inside + outside), LEAST_NOISE), inside + outside, 0.0)
+    power = max(in_band / dof, LEAST_NOISE)
+    if unused_dof:
+        disagreement = math.log(power * unused_dof / (unused + 1e-30))
+        if abs(disagreement) > _BY_CHANCE * math.sqrt(1 / dof + 1 / unused_dof):
+            return _Noise(power, dof, unused - unused_dof * power)
+    return _Noise(max((in_band + unused) / (dof + unused_dof), LEAST_NOISE), dof + unused_dof, 0.0)
+
+
+@shared
+def _misfit(short: ShortChannels) -> tuple[float, float]:
+    energy = dof = 0.0
+    for antenna in range(len(short.misfits)):
+        energy, dof = energy + short.misfits[antenna, 0], dof + short.misfits[antenna, 1]
+    return energy, dof
+
+
+@shared
+def _put_back(
+    symbols: Symbols, short: ShortChannels, noise: float, tables: OfdmTables
+) -> np.ndarray:
+    """What the taps leave beyond noise, by James and Stein's shrinkage. No rows if that is none."""
+    responses, count = v.empty_rows(len(short.taps), tables.plan.size), 0
+    for antenna in range(len(responses)):
+        misfit, dof = short.misfits[antenna, 0], short.misfits[antenna, 1]
+        v.put(responses[antenna], short.responses[antenna])
+        if not is_noise(misfit, dof, noise, 4.0):
+            used = v.times(responses[antenna], tables.band.used)
+            rest, count = v.difference(symbols.least_squares[antenna], used), len(responses)
+            v.add_scaled(responses[antenna], rest, 1 - dof * noise / misfit + 0j)
+    return responses[:count]
 
 
 @shared
 def fit_channel(
-    symbols: Symbols, starts: int, latest: int, may_drift: bool, layout: Layout, tables: OfdmTables
+    symbols: Symbols, starts: int, latest: int, assumed: float, may_drift: bool, layout: Layout, tables: OfdmTables
 ) -> Channel:
-    plain = v.times(symbols.summed, tables.inverse_power)
-    lags, spare_dof = v.inverse_dft(symbols.summed, tables.plan), spare_dof_of(layout, tables)
-    if spare_dof >= layout.body / 8:
-        left = (
-            _residual_energy(symbols, plain, layout, tables)
-            if may_drift
-            else symbols.residual_energy
-        )
-        noise, dof, beside = _measure_noise(symbols, left, layout, tables)
-    else:
-        noise, dof, beside = max(far_lag_noise(lags, tables), LEAST_NOISE), spare_dof, 0.0
-    signal = max(symbols.explained - tables.band.carriers * noise, noise)
-    short = short_channel(
-        plain, lags, symbols.backoff, noise, signal, starts, latest, layout, tables.band
+    """With no symbol to spare, what the taps leave is the only measure of the noise in the band.
+
+    They are then fitted for the `assumed` noise power.
+    """
+    (inside, outside), unused = _spare_dof(layout, tables), 0.0
+    for slot in range(layout.slots if outside else 0):
+        unused += v.weighted_energy(symbols.spectra[slot], tables.unused) / layout.body
+    noise, is_by_taps = _Noise(assumed, 0.0, 0.0), tables.noise_by_taps
+    if inside >= FEWEST_DOF:
+        left = _left_without_drift(symbols, layout, tables) if may_drift else symbols.left_over
+        noise = _pooled(max(left - unused, 0.01 * left), float(inside), unused, outside)
+    elif not is_by_taps:
+        noise = _Noise(timing_noise(symbols, layout, tables), float(inside + outside), 0.0)
+    short = short_channels(
+        symbols.least_squares, symbols.lags, symbols.backoff, noise.power, starts, latest, layout, tables.band
     )
-    is_short, response = (
-        is_noise(short.misfit - EXACT * signal, short.dof, noise, 4.0),
-        short.response,
+    misfit, dof = _misfit(short)
+    if is_by_taps:
+        noise = _pooled(misfit, max(dof, 1.0), unused, outside)
+    responses, power = _put_back(symbols, short, noise.power, tables), noise.power
+    if not len(responses) and inside >= FEWEST_DOF:  # then the misfit is more noise to measure
+        power = max(min((power * noise.dof + misfit) / (noise.dof + dof), 2 * power), LEAST_NOISE)
+    signal = symbols.explained - len(short.taps) * tables.band.carriers * power
+    # That has no bias, but near the threshold it is noisy, and the taps then know better.
+    signal = max(signal, 0.7 * (short.energy - short.unknowns * power), 1e-3 * power)
+    best = responses if len(responses) else short.responses
+    return Channel(
+        symbols.backoff,
+        symbols.least_squares,
+        short,
+        not len(responses),
+        best,
+        power,
+        noise.beside,
+        signal,
     )
-    if is_short:  # then the misfit is more noise to measure
-        pooled = (noise * dof + short.misfit) / max(dof + short.dof, 1.0)
-        noise = max(min(pooled, 2 * noise), LEAST_NOISE)
-    else:  # James and Stein's shrinkage, towards the short channel
-        response, rest = (
-            v.copied(response),
-            v.difference(plain, v.times(response, tables.band.used)),
-        )
-        v.add_scaled(response, rest, 1 - short.dof * noise / short.misfit + 0j)
-    signal = max(symbols.explained - tables.band.carriers * noise, 1e-3 * noise)
-    return Channel(plain, short, is_short, response, noise, beside, signal)
-
-
-@shared
-def synthesise(
-    taps: Taps, response: np.ndarray, backoff: int, layout: Layout, tables: OfdmTables
-) -> np.ndarray:
-    """The preamble as received: by the response in the FFT windows, else by the taps."""
-    fitted = v.zeros(layout.length)
-    for slot in range(layout.slots + 1):
-        stop = layout.prefix - backoff + slot * layout.slot_len
-        start = max(stop - layout.prefix, 0)
-        sent = tables.sent[layout.body + start + taps.early - len(taps.values) + 1 :]
-        v.add_filtered(fitted[start:stop], sent, taps.values)
-        if slot < layout.slots:
-            v.add(
-                fitted[stop:], v.inverse_dft(v.times(response, tables.spectra[slot]), tables.plan)
-            )
-    return fitted
-
-
-@shared
-def downweight_prefixes(
-    fitted: np.ndarray,
-    residual: np.ndarray,
-    turn: np.ndarray,
-    backoff: int,
-    noise: float,
-    layout: Layout,
-) -> None:
-    """Weigh the samples between FFT windows by how well they fit, since traffic can reach them."""
-    for slot in range(layout.slots + 1):
-        stop = layout.prefix - backoff + slot * layout.slot_len
-        start = max(stop - layout.prefix, 0)
-        gap = residual[start:stop]
-        misfit = v.energy(gap)
-        if misfit > 2 * noise * len(gap):
-            cut = math.sqrt(noise * len(gap) / misfit) - 1 + 0j
-            for part in (gap, fitted[start:stop], turn[start:stop]):
-                v.add_scaled(part, part, cut)

@@ -1,13 +1,13 @@
-"""Timing, CFO, DC and taps from chips or a template: a joint least-squares fit.
+"""CFO, offsets and taps from chips or a template, on one receive channel: a least-squares fit.
 
 With s the preamble and w white noise of power σ², the model is
 
-    y[n] = exp(2πj·cfo·n) · Σ h[k]·s[n - k] + dc + w[n].
+    y[n] = exp(2πj·cfo·n) · (Σ h[k]·s[n - k] + leak) + dc + w[n].
 
-Given the CFO and the DC, the taps solve (R + ridge)·h = c, where R is the preamble's
+Given the CFO and the offsets, the taps solve (R + ridge)·h = c, where R is the preamble's
 autocorrelation and c its correlation with y. For unshaped chips R is the energy E at lag 0 and
-nothing else, so h = c / E. Given the taps, the CFO and the DC each take a Gauss-Newton step. The
-two alternate until a step explains no more than noise does.
+nothing else, so h = c / E. Given the taps, the CFO and the offsets take Gauss-Newton steps.
+The two alternate until a step explains no more than noise does.
 
 A template has no guard, so other traffic can reach its first and last samples. Those are left out,
 and R is then the exact matrix of the samples that remain.
@@ -22,30 +22,32 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import SPARE_CHIPS, Layout, Preamble, TemplatePreamble
-from ._chip_timing import ChipTiming, correlate, time_chips
+from ..model import LIKELY, OffsetStep, least_leak, offset_step
 from ._fit import (
+    KEEP_CFO,
     LEAST_NOISE,
     LEAST_RIDGE,
-    SETTLED,
-    CfoStep,
-    Estimate,
+    MOST_RIDGE,
+    REFINE_CFO,
+    CfoSlope,
+    ChannelFit,
+    Guess,
+    Timing,
+    cfo_slope,
     cfo_step,
-    pivoted,
-    projected_cfo_step,
+    leak_rotation,
+    projected_cfo_slope,
+    ridge_for,
+    rotation,
 )
-from ._residual import judge
 from ._tables import ChipTables, Modes
 
 _MOST_STEPS = 40  # without noise, enough for a spoilt head to converge to float32's precision
-_MOST_RETIMINGS = 3  # the timing of a channel with no clear first path may swing for ever
-_FIRST_RIDGE, _MOST_RIDGE = 1e-3, 0.1  # of E: where it starts, and where it biases taps by 10%
-# A sample is spoilt if its residual has 4 times the usual power (noise: 2%), and a head if its
-# samples' excess over that adds up to 10 times (noise: 1 in a million).
-_SPOILT, _CLEARLY_SPOILT = 4.0, 10.0
+_MOST_SWEEPS = 12  # each takes 8 dB or more off what one antenna's pulses put into another's taps
+_CLEARLY_SPOILT = 10.0  # what noise adds up beyond LIKELY, over any first samples, once in 1e6
 _NOISY_TAPS = 0.02  # of the fit's energy; less noise than this slows the CFO step by under 2%
-_SURE_TAP = 6.0  # times a tap's variance: noise passes 0.25% of the time
-_LEAST_CFO_SHARE = 1e-3  # of a CFO's effect; the taps' own misfit of a delay is about as large
-_LEAST_DC_SHARE = 0.02  # of a constant that the taps leave: it caps the DC step at 50 times
+_SURE_TAP = 1.5 * LIKELY  # times a tap's variance
+_LEAST_CFO_FRACTION = 1e-3  # of a CFO's effect; the taps' own misfit of a delay is about as large
 
 
 class _Fit(NamedTuple):
@@ -86,7 +88,7 @@ def _residual_dof(tables: ChipTables) -> float:
 
 
 @shared
-def solve_by_modes(modes: Modes, ridge: float, lags: np.ndarray) -> np.ndarray:
+def _solve_by_modes(modes: Modes, ridge: float, lags: np.ndarray) -> np.ndarray:
     """h = Σ u·⟨u, c⟩ / (λ + ridge), over R's eigenvectors u and eigenvalues λ."""
     taps = v.zeros(len(lags))
     for mode in range(len(lags)):
@@ -96,20 +98,20 @@ def solve_by_modes(modes: Modes, ridge: float, lags: np.ndarray) -> np.ndarray:
 
 
 @shared
-def _solve_taps(samples: np.ndarray, tables: ChipTables, ridge: float) -> np.ndarray:
-    """Each antenna's taps, the first of them `tables.pad` before `samples`."""
+def _add_taps(taps: np.ndarray, samples: np.ndarray, tables: ChipTables, ridge: float) -> None:
+    """Add to each antenna's taps, which leave `samples` and start `tables.pad` before them."""
     spectrum = v.dft(samples, tables.plan)
     count = len(tables.autocorrelation)
-    taps = v.zeros(len(tables.spectra) * count).reshape(-1, count)
     for antenna in range(len(taps)):
-        lags = v.wrapped(correlate(spectrum, tables, antenna), -tables.pad, count)
+        lags = v.inverse_dft(v.times_conjugate(spectrum, tables.spectra[antenna]), tables.plan)
+        lags = v.wrapped(lags, -tables.pad, count)
+        v.add_scaled(lags, taps[antenna], -ridge + 0j)  # so that further sweeps keep the ridge
         if len(tables.modes.powers):
-            v.add(taps[antenna], solve_by_modes(tables.modes, ridge, lags))
+            v.add(taps[antenna], _solve_by_modes(tables.modes, ridge, lags))
         elif tables.pad:
             v.add(taps[antenna], v.solve_nested(tables.autocorrelation, ridge, lags, 0.0))
         else:
-            v.add_scaled(taps[antenna], lags, 1 / tables.autocorrelation[0])
-    return taps
+            v.add_scaled(taps[antenna], lags, 1 / tables.autocorrelation[0].real + 0j)
 
 
 @shared
@@ -121,13 +123,32 @@ def _synthesise(taps: np.ndarray, tables: ChipTables, length: int) -> np.ndarray
 
 
 @shared
-def _spoilt_head(residual: np.ndarray, reach: int, power_before: float) -> int:
+def _least_squares(
+    samples: np.ndarray, tables: ChipTables, ridge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The taps, and the samples that they give. Shaped chips reach into other antennas' guards."""
+    taps, rest = v.zero_rows(len(tables.spectra), len(tables.autocorrelation)), samples
+    left = math.inf
+    for _ in range(_MOST_SWEEPS):
+        _add_taps(taps, rest, tables, ridge)
+        fitted = _synthesise(taps, tables, len(samples))
+        if len(taps) == 1 or not tables.pad:
+            break
+        rest, before = v.difference(samples, fitted), left
+        left = v.energy(rest)
+        if before - left < left / len(rest):
+            break
+    return taps, fitted
+
+
+@shared
+def _spoilt_head(residual: np.ndarray, max_delay: int, power_before: float) -> int:
     """How many of the first samples hold the echoes of earlier traffic."""
-    reach = min(reach, len(residual) // 4)
-    usual = max(v.energy(residual[reach:]) / (len(residual) - reach), LEAST_NOISE)
+    max_delay = min(max_delay, len(residual) // 4)
+    usual = max(v.energy(residual[max_delay:]) / (len(residual) - max_delay), LEAST_NOISE)
     count, excess, most = 0, 0.0, _CLEARLY_SPOILT
-    for i in range(reach if power_before > _SPOILT * usual else 0):
-        excess += v.power(residual[i]) / usual - _SPOILT
+    for i in range(max_delay if power_before > LIKELY * usual else 0):
+        excess += v.power(residual[i]) / usual - LIKELY
         if excess > most:
             count, most = i + 1, excess
     return count
@@ -145,10 +166,9 @@ def _fit_taps(
     """One least-squares fit, with `head` in place of the first samples."""
     mended = v.copied(samples)
     v.put(mended, head)
-    taps = _solve_taps(mended, tables, ridge)
-    fitted = _synthesise(taps, tables, layout.length)
+    taps, fitted = _least_squares(mended, tables, ridge)
     residual = v.difference(samples, fitted)
-    spoilt = 0 if tables.first_usable else _spoilt_head(residual, layout.reach, power_before)
+    spoilt = 0 if tables.first_usable else _spoilt_head(residual, layout.max_delay, power_before)
     v.subtract(residual, residual[:spoilt])
     v.subtract(mended[:spoilt], fitted)
     noise = max(v.energy(residual) / max(_residual_dof(tables) - spoilt, 1.0), LEAST_NOISE)
@@ -160,14 +180,7 @@ def _fit_taps(
 @shared
 def _unexplained(wave: np.ndarray, tables: ChipTables, ridge: float) -> np.ndarray:
     """What the taps leave of `wave`."""
-    return v.difference(wave, _synthesise(_solve_taps(wave, tables, ridge), tables, len(wave)))
-
-
-@shared
-def _dc_gain(constant: np.ndarray, tables: ChipTables, ridge: float) -> float:
-    """1 / ‖what the taps leave of a constant‖², since they soak up part of a DC error."""
-    left = v.inner(constant, _unexplained(constant, tables, ridge)).real
-    return 1 / max(left, _LEAST_DC_SHARE * _usable(tables))
+    return v.difference(wave, _least_squares(wave, tables, ridge)[1])
 
 
 def can_measure_cfo(preamble: Preamble, tables: ChipTables) -> bool:
@@ -177,7 +190,7 @@ def can_measure_cfo(preamble: Preamble, tables: ChipTables) -> bool:
     middle = np.roll(preamble.samples, preamble.guard // 2)  # a path in the middle of the taps
     slope = _masked(v.ramped(middle, len(middle) / 2), tables)
     left = _unexplained(slope, tables, LEAST_RIDGE * tables.autocorrelation[0].real)
-    if v.energy(left) > _LEAST_CFO_SHARE * v.energy(slope):
+    if v.energy(left) > _LEAST_CFO_FRACTION * v.energy(slope):
         return True
     warnings.warn(
         f"{preamble!r} cannot tell a CFO from a delay, as one sweep of a chirp cannot, so the CFO "
@@ -189,20 +202,40 @@ def can_measure_cfo(preamble: Preamble, tables: ChipTables) -> bool:
 
 
 @shared
-def _cfo_step(fit: _Fit, tables: ChipTables) -> CfoStep:
-    """From the sure taps alone, where taps of pure noise would hold the CFO back."""
+def _slope(fit: _Fit, ridge: float, tables: ChipTables) -> CfoSlope:
+    """Of plain chips, from the sure taps alone, where taps of pure noise would hold the CFO back."""
+    if tables.first_usable or len(fit.taps) > 2:
+        slope = _unexplained(v.ramped(fit.fitted, len(fit.fitted) / 2), tables, ridge)
+        return projected_cfo_slope(slope, fit.residual)
     if _unknowns(tables) * fit.noise <= _NOISY_TAPS * fit.signal:
-        return cfo_step(fit.fitted, fit.residual)
-    sure = v.copied(fit.taps.reshape(-1))
+        return cfo_slope(fit.fitted, fit.residual)
+    sure, strongest = v.zero_rows(len(fit.taps), fit.taps.shape[1]), 0.0
+    for antenna in range(len(sure)):
+        strongest = max(strongest, v.power(fit.taps[antenna, v.strongest(fit.taps[antenna])]))
     variance = fit.noise / (tables.autocorrelation[0].real * tables.paths.width)
-    least = min(_SURE_TAP * variance, 0.5 * v.power(sure[v.strongest(sure)]))
-    for i in range(len(sure)):
-        if v.power(sure[i]) < least:
-            sure[i] = 0
+    for antenna in range(len(sure)):
+        for tap in range(sure.shape[1]):
+            if v.power(fit.taps[antenna, tap]) >= min(_SURE_TAP * variance, strongest / 2):
+                sure[antenna, tap] = fit.taps[antenna, tap]
     received = v.copied(fit.residual)
     v.add(received, fit.fitted)
-    clean = _synthesise(sure.reshape(len(fit.taps), -1), tables, len(received))
-    return cfo_step(clean, received)
+    return cfo_slope(_synthesise(sure, tables, len(received)), received)
+
+
+@shared
+def _offset_step(
+    fit: _Fit, derotation: np.ndarray, leak: complex, ridge: float, tables: ChipTables
+) -> OffsetStep:
+    """The taps soak up part of an offset: little of it with chips, and most with some templates."""
+    least = least_leak(leak, fit.noise)
+    step = offset_step(derotation, tables.ones, fit.residual, least)
+    if step.explained < LIKELY * fit.noise or not tables.first_usable and len(fit.taps) <= 2:
+        return step
+    dc_slope, leak_slope = (
+        _unexplained(derotation, tables, ridge),
+        _unexplained(tables.ones, tables, ridge),
+    )
+    return offset_step(dc_slope, leak_slope, fit.residual, least)
 
 
 @shared
@@ -221,89 +254,72 @@ def _low_band_noise(residual: np.ndarray, noise: float, dof: float) -> float:
 
 @shared
 def _report(
-    fit: _Fit,
-    timing: ChipTiming,
-    cfo: float,
-    dc: complex,
-    gain: complex,
-    layout: Layout,
-    tables: ChipTables,
-) -> Estimate:
-    noise = fit.noise
+    fit: _Fit, timing: Timing, guess: Guess, slope: CfoSlope, gain: complex, tables: ChipTables
+) -> ChannelFit:
+    noise, plan = fit.noise, tables.response_plan
     if not tables.pad:
-        noise = _low_band_noise(fit.residual, noise, _residual_dof(tables))
-    taps, verdict = (
-        v.scaled(fit.taps[0], gain),
-        judge(fit.fitted, fit.residual, layout, tables.residual),
+        noise = max(_low_band_noise(fit.residual, noise, _residual_dof(tables)), LEAST_NOISE)
+    early = int(math.floor(timing.arrival + 0.5)) - timing.start + tables.pad
+    taps, response = (
+        v.zero_rows(len(fit.taps), fit.taps.shape[1]),
+        v.empty_rows(len(fit.taps), plan.size),
     )
-    early, plan = timing.lead + tables.pad, tables.response_plan
-    return Estimate(
-        offset=timing.offset,
-        fraction=timing.arrival - timing.offset,
-        cfo=cfo,
-        snr=fit.signal / (_usable(tables) * max(noise * verdict.in_band_noise, LEAST_NOISE)),
-        dc=dc,
-        taps_start=timing.offset - early,
+    for antenna in range(len(taps)):
+        v.add_scaled(taps[antenna], fit.taps[antenna], gain)
+        v.put(response[antenna], v.centred(v.dft(v.folded(taps[antenna], -early, plan.size), plan)))
+    return ChannelFit(
+        guess=guess,
+        slope=slope,
+        snr=fit.signal / (_usable(tables) * noise),
+        noise=fit.noise,
+        strength=fit.signal / fit.noise,
+        unknowns=_unknowns(tables),
+        is_noise_white=True,
+        is_short=True,
+        flags=0,
+        taps_start=timing.start - tables.pad,
         taps=taps,
-        mate_taps=v.scaled(fit.taps[1], gain) if len(fit.taps) > 1 else v.zeros(0),
-        response=v.centred(v.dft(v.folded(taps, -early, plan.size), plan)),
-        raw_response=v.zeros(0),
-        flags=verdict.flags,
-        share=verdict.share,
-        start=timing.offset - timing.lead,
-        earlier=verdict.earlier,
+        response=response,
+        raw_response=v.empty_rows(len(taps), 0),
+        fitted=fit.fitted,
+        residual=fit.residual,
     )
 
 
-def estimate_chips(
+def fit_chips(
     segment: np.ndarray,
+    timing: Timing,
+    guess: Guess,
+    cfo_mode: int,
+    level: float,
     layout: Layout,
     tables: ChipTables,
-    cfo: float,
-    dc: complex,
-    max_cfo: float,
-    level: float,
-    latest_start: int,
-) -> Estimate:
-    """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
-    timing, length = time_chips(segment, layout, tables, cfo, dc, latest_start), layout.length
-    guess, is_template = cfo, tables.first_usable > 0
-    energy, head, step = tables.autocorrelation[0].real, v.zeros(0), CfoStep(0.0, 0.0, 0.0)
-    ridge, dc_gain, explained, retimings = _FIRST_RIDGE * energy, 0.0, 0.0, _MOST_RETIMINGS
-    for attempt in range(_MOST_STEPS):
-        start = timing.offset - timing.lead
-        turn = _masked(v.phasor(length, -cfo, float(-timing.lead)), tables)
+) -> ChannelFit:
+    start, length, energy = timing.start, layout.length, tables.autocorrelation[0].real
+    cfo, dc, leak = guess.cfo, guess.dc, guess.leak * leak_rotation(guess.cfo, start, layout)
+    head, ridge = v.zeros(0), math.sqrt(LEAST_RIDGE * MOST_RIDGE) * energy
+    for _ in range(_MOST_STEPS):
+        derotation = _masked(v.phasor(length, -cfo, 0.0), tables)
         samples = v.affine(segment[start - SPARE_CHIPS : start + length], 1 + 0j, -dc)
         power_before = v.energy(samples[:SPARE_CHIPS]) / SPARE_CHIPS
-        turned = v.times(samples[SPARE_CHIPS:], turn)
-        fit = _fit_taps(turned, head, power_before, ridge, layout, tables)
-
-        # The ridge is noise over a tap's prior power, here a quarter of the channel's.
-        wanted = energy * min(max(4 * fit.noise / fit.signal, LEAST_RIDGE), _MOST_RIDGE)
-        settled = fit.head_settled and (not tables.pad or 0.5 < wanted / ridge < 2)
+        derotated = v.times(samples[SPARE_CHIPS:], derotation)
+        v.add_scaled(derotated, tables.ones, -leak)
+        fit = _fit_taps(derotated, head, power_before, ridge, layout, tables)
+        wanted = energy * ridge_for(fit.noise, fit.signal)
+        is_settled = fit.head_settled and (not tables.pad or 0.5 < wanted / ridge < 2)
         ridge, head = wanted, fit.head
-        dc_error = v.inner(turn, fit.residual)
-        if v.power(dc_error) / length > SETTLED * fit.noise:
-            dc_gain = dc_gain or _dc_gain(turn, tables, ridge)
-            dc += dc_error * dc_gain
-            explained, settled = explained + v.power(dc_error) / length, False
-        if max_cfo > 0:
-            if is_template:
-                slope = _unexplained(v.ramped(fit.fitted, length / 2), tables, ridge)
-                step = projected_cfo_step(slope, fit.residual, fit.noise, cfo - guess)
-            else:
-                step = _cfo_step(fit, tables)
-            cfo, explained = cfo + step.change, explained + step.explained
-            settled = settled and step.explained < fit.noise and not (is_template and step.change)
-
-        if attempt == _MOST_STEPS - 1:
+        slope, change, explained = CfoSlope(0.0, 0.0, 0.0, False), 0.0, 0.0
+        if cfo_mode != KEEP_CFO:
+            slope = _slope(fit, ridge, tables)
+        if cfo_mode == REFINE_CFO:
+            change, explained = cfo_step(slope, fit.noise, cfo - guess.cfo, length)
+        step = _offset_step(fit, derotation, leak, ridge, tables)
+        if step.explained > LIKELY * fit.noise:
+            dc, leak, is_settled = dc + step.dc, leak + step.leak, False
+        gain = rotation(-change, slope.pivot)
+        cfo, leak = cfo + change, leak * gain
+        if is_settled and explained < fit.noise and not (slope.is_projected and change):
             break
-        if settled and explained > SETTLED * fit.noise and retimings:
-            # What was wrong with the CFO or the DC may have hidden a weak early path.
-            previous, timing = timing, time_chips(segment, layout, tables, cfo, dc, latest_start)
-            settled = timing.offset == previous.offset and timing.lead == previous.lead
-            head, explained, retimings = head if settled else head[:0], 0.0, retimings - 1
-        if settled:
-            break
-    gain = level * pivoted(step.change, step.pivot - timing.lead)
-    return _report(fit, timing, cfo, dc, gain, layout, tables)
+    gain *= level * rotation(cfo, int(math.floor(timing.arrival + 0.5)) - start)
+    refined = Guess(cfo, dc, leak * leak_rotation(-cfo, start, layout), guess.noise)
+    return _report(fit, timing, refined, slope, gain, tables)

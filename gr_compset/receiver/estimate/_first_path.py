@@ -12,15 +12,18 @@ import numpy as np
 
 from ...dsp import DftPlan, dft_plan, fft_size, shared
 from ...dsp import vectors as v
+from ..model import LIKELY, SURE
 
 WEAKEST_FIRST_PATH = 10**-1.5  # beside the strongest: 5 dB of room for a first path 10 dB down
-ABOVE_NOISE = 14.0  # noise passes this at one lag in e^14, which is a million
-_WORTH_FITTING = 0.7 * ABOVE_NOISE  # a little lower, since refitting can raise a path
+_WORTH_FITTING = 0.7 * SURE  # a little lower, since refitting can raise a path
 _WEAKEST_FITTED = 10**-2.4  # too weak to lift a sidelobe by more than 3 dB at -15 dB
 _MOST_PATHS = 12  # as many as the longest of 3GPP's short profiles has
 _GRID_STEPS = 4  # points a sample; a parabola through three then finds a peak to 0.01 sample
 _PHASES = 16  # copies of R for each grid point, which leaves errors 35 dB down
 _MOST_SWEEPS, _STILL = 8, 0.02  # refitting ends when no path moves by this many grid points
+# A path 0.2 sample off the grid has the tail (0.2/1.2)² + (0.2/2.2)² = 0.036 in the two lags
+# before it. Less than half of that is no tail, and noise must be three times lower to show it.
+_ON_THE_GRID, _NO_TAIL = 0.2, 0.015
 
 # In widths, where a width is the delay that the band resolves. A sinc's sidelobes at n widths are
 # 1/(πn): 24 dB down at 5, 28 dB at 8, 38 dB at 24 and 46 dB at 64.
@@ -41,9 +44,9 @@ class _Path(NamedTuple):
     gain: complex
 
 
-def path_shape(autocorrelation: np.ndarray, reach: int, width: float) -> PathShape:
+def path_shape(autocorrelation: np.ndarray, max_delay: int, width: float) -> PathShape:
     """`autocorrelation` is periodic, with lag 0 first."""
-    size = fft_size(2 * reach + 2 * _LEAD_IN * int(np.ceil(width)))
+    size = fft_size(2 * max_delay + 2 * _LEAD_IN * int(np.ceil(width)))
     lags = np.fft.fftfreq(size, 1 / size).astype(int)
     spectrum = np.fft.fft(autocorrelation[lags % len(autocorrelation)] / autocorrelation[0])
     fine = np.zeros(_GRID_STEPS * size, np.complex128)
@@ -59,9 +62,9 @@ def path_shape(autocorrelation: np.ndarray, reach: int, width: float) -> PathSha
 
 
 @shared
-def lead_in(reach: int, shape: PathShape) -> int:
-    """How many of the lags given to `first_path` come before the candidate's."""
-    return reach + int(_LEAD_IN * shape.width)
+def lead_in(max_delay: int, shape: PathShape) -> int:
+    """How many of the lags given to `earliest_path` come before the candidate's."""
+    return max_delay + int(_LEAD_IN * shape.width)
 
 
 @shared
@@ -138,20 +141,20 @@ def _take_out_paths(
 
 
 @shared
-def first_path(lags: np.ndarray, reach: int, variance: float, shape: PathShape) -> float:
+def _first_path(lags: np.ndarray, max_delay: int, variance: float, shape: PathShape) -> float:
     """The first path's delay after the candidate's. `variance` is that of one lag's noise."""
-    centre, width = lead_in(reach, shape) * _GRID_STEPS, int(_GRID_STEPS * shape.width)
-    earliest = centre - reach * _GRID_STEPS - width
+    centre, width = lead_in(max_delay, shape) * _GRID_STEPS, int(_GRID_STEPS * shape.width)
+    earliest = centre - max_delay * _GRID_STEPS - width
     grid = _interpolated(lags, shape)
     # Far later paths hardly reach the first, but the edge must not lie on the flank of one.
-    latest = centre + min(reach * _GRID_STEPS, _LATEST_THAT_MATTERS * width) + 2 * width
+    latest = centre + min(max_delay * _GRID_STEPS, _LATEST_THAT_MATTERS * width) + 2 * width
     latest = min(latest, len(grid) - 1)
     while latest > centre + 2 * width and v.power(grid[latest]) > v.power(grid[latest - 1]):
         latest -= 1
     grid = grid[: latest + 1]
     places, gains, highest = _take_out_paths(grid, earliest, variance, shape)
 
-    enough = max(WEAKEST_FIRST_PATH * highest, ABOVE_NOISE * variance)
+    enough = max(WEAKEST_FIRST_PATH * highest, SURE * variance)
     first = places[v.strongest(gains)]
     for i in range(len(places)):
         if earliest <= places[i] < first and v.power(gains[i]) >= enough:
@@ -161,3 +164,50 @@ def first_path(lags: np.ndarray, reach: int, variance: float, shape: PathShape) 
             first = _peak_near(grid, at).place
             break
     return min(max(first, earliest), centre + width) / _GRID_STEPS - centre / _GRID_STEPS
+
+
+@shared
+def _sharp_edge(
+    lags: np.ndarray, centre: int, max_delay: int, variance: float, delay: float
+) -> float:
+    """Paths on neighbouring samples can pass for one between samples, but have no sinc tail."""
+    enough = max(WEAKEST_FIRST_PATH * v.power(lags[centre]), SURE * variance)
+    for at in range(centre - max_delay, centre + 1):
+        edge = v.power(lags[at])
+        if edge >= enough:
+            tail = v.energy(lags[at - 2 : at])
+            is_sharp = tail < max(_NO_TAIL * edge, 2 * LIKELY * variance)
+            disagrees = abs(delay - (at - centre)) > _ON_THE_GRID
+            if is_sharp and disagrees and edge > 3 / _NO_TAIL * variance:
+                return float(at - centre)
+            break
+    return delay
+
+
+@shared
+def earliest_path(
+    lags: np.ndarray, max_delay: int, variance: float, is_unshaped: bool, shape: PathShape
+) -> tuple[float, float]:
+    """The first path's delay from any antenna that is heard, and the strongest one's SNR.
+
+    `lags` has a row for each antenna.
+    """
+    centre, peaks, strongest = lead_in(max_delay, shape), np.empty(len(lags), np.float64), 0.0
+    for antenna in range(len(lags)):
+        within_reach = lags[antenna, centre - max_delay :][: 2 * max_delay + 1]
+        peaks[antenna] = v.power(within_reach[v.strongest(within_reach)])
+        strongest = max(strongest, peaks[antenna])
+    # So that a dead antenna's noise never sets the timing.
+    heard, delay = (
+        min(max(WEAKEST_FIRST_PATH * strongest, 2 * SURE * variance), strongest),
+        math.inf,
+    )
+    for antenna in range(len(lags)):
+        if peaks[antenna] >= heard:
+            # As if there were this much noise, its paths count by the strongest of all antennas.
+            floor = variance if peaks[antenna] == strongest else max(variance, heard / (2 * SURE))
+            found = _first_path(lags[antenna], max_delay, floor, shape)
+            if is_unshaped:
+                found = _sharp_edge(lags[antenna], centre, max_delay, floor, found)
+            delay = min(delay, found)
+    return delay if delay < math.inf else 0.0, strongest / variance

@@ -1,4 +1,4 @@
-"""What the two waveforms' estimators share: their result, and the step that refines the CFO."""
+"""What the two waveforms' estimators share: their records, and the step that refines the CFO."""
 
 import cmath
 import math
@@ -8,79 +8,128 @@ import numpy as np
 
 from ...dsp import shared
 from ...dsp import vectors as v
+from ...waveforms import Layout
 
 LEAST_NOISE = 1e-14  # of the signal's power: the square of float32's precision
-LEAST_RIDGE = 1e-5  # any less, and rounding error grows into the unused band
-# Fitting one more unknown to noise explains one sample's power on average, and more than four
-# samples' 2% of the time. So a step that explains less needs no new fit.
-SETTLED = 4.0
+# Of the preamble's energy. Any less, and rounding grows into the unused band; any more, and the
+# taps are biased by over 10%.
+LEAST_RIDGE, MOST_RIDGE = 1e-5, 0.1
 _HALF_A_DEVIATION = 0.125  # of the noise power: one real unknown's deviation explains half of it
 _GUESS_ERROR = 0.25  # cycles over the preamble: the search's CFO is seldom further off
 
+# What a fit does about the CFO. With several channels, it only gives its slope for a joint step.
+KEEP_CFO, REFINE_CFO, GIVE_SLOPE = range(3)
 
-class Estimate(NamedTuple):
-    """`Detection`'s fields. Positions count from the segment's start, and `dc` has its scale."""
 
-    offset: int
-    fraction: float
+class Guess(NamedTuple):
+    """Where a fit starts from. The offsets have the segment's scale."""
+
     cfo: float
-    snr: float
     dc: complex
+    leak: complex  # in the middle of the segment
+    # Where only the fit can measure the noise. A high guess keeps the first fits' taps few, so that
+    # they cannot take up a CFO's error.
+    noise: float = 0.1
+
+
+class Timing(NamedTuple):
+    """Positions count from the segment's start."""
+
+    arrival: float  # of the first path
+    start: int  # of the fit: the nearest sample, or before it for what is too weak to time by
+    peak_snr: float  # the strongest path's energy over the noise
+    left_over: float  # for OFDM, the energy that the timing's FFT windows left unexplained
+    # For OFDM in a steady lock, the known extent of the taps; else 0.
+    first_taps: int = 0
+    last_tap: int = 0
+
+
+class CfoSlope(NamedTuple):
+    """A small CFO error of ω radians a sample leaves the residual r = jω·g."""
+
+    match: float  # Im⟨g, r⟩
+    energy: float  # ‖g‖²
+    pivot: float  # the sample at which g is zero
+    is_projected: bool  # whether g is only the part that no taps could explain
+
+
+class ChannelFit(NamedTuple):
+    """One receive channel. `taps` and the responses have a row for each antenna."""
+
+    guess: Guess  # refined
+    slope: CfoSlope
+    snr: float
+    noise: float  # on the segment's scale
+    strength: float  # the taps' received energy over the noise, less what they would fit of noise
+    unknowns: float  # in the taps
+    is_noise_white: bool  # whether `snr` assumes so, or has the noise of the preamble's own band
+    is_short: bool  # whether few taps explain it
+    flags: int  # the doubts that the fit itself raises
     taps_start: int
     taps: np.ndarray
-    mate_taps: np.ndarray  # empty with one antenna
     response: np.ndarray
-    raw_response: np.ndarray  # empty where it is the response itself
-    flags: int  # the doubts that the residual raises
-    share: float  # of the energy, that a channel within reach explains
-    start: int  # of the fit: `offset`, or before it for what is too weak to set the timing
-    earlier: int  # as in `Verdict`
-
-
-class CfoStep(NamedTuple):
-    change: float  # cycles a sample
-    pivot: float  # the sample whose phase it leaves alone
-    explained: float  # the energy that it takes out of the residual
+    raw_response: np.ndarray  # without columns where it is the response itself
+    fitted: np.ndarray  # from the fit's start on, without the CFO
+    residual: np.ndarray
 
 
 @shared
-def cfo_step(fitted: np.ndarray, residual: np.ndarray) -> CfoStep:
-    """A Gauss-Newton step in CFO.
-
-    A small error of ω radians a sample leaves the residual r = jω·g, where g[n] = (n - pivot) ·
-    fitted[n] and the pivot is the centre of energy. So ω = Im⟨g, r⟩ / ‖g‖².
-    """
+def cfo_slope(fitted: np.ndarray, residual: np.ndarray) -> CfoSlope:
+    """With g[n] = (n - pivot) · fitted[n], where the pivot is the centre of energy."""
     ramped = v.ramped(fitted, len(fitted) / 2)
-    energy = v.energy(fitted) + 1e-30
-    pivot = v.inner(fitted, ramped).real / energy
+    pivot = v.inner(fitted, ramped).real / (v.energy(fitted) + 1e-30)
     v.add_scaled(ramped, fitted, -pivot + 0j)
-    spread = v.energy(ramped) + 1e-30
-    radians = v.inner(ramped, residual).imag / spread
-    return CfoStep(radians / (2 * math.pi), len(fitted) / 2 + pivot, radians**2 * spread)
+    return CfoSlope(
+        v.inner(ramped, residual).imag, v.energy(ramped), len(fitted) / 2 + pivot, False
+    )
 
 
 @shared
-def projected_cfo_step(
-    slope: np.ndarray, residual: np.ndarray, noise: float, moved: float
-) -> CfoStep:
-    """The step where the taps take up much of a CFO error, so that `cfo_step` would crawl.
+def projected_cfo_slope(unexplained: np.ndarray, residual: np.ndarray) -> CfoSlope:
+    """For where the taps take up much of a CFO error, so that a plain step would crawl.
 
-    That is so with one OFDM symbol, and with a chirp, which a CFO seems to delay. `slope` is the
-    part of g that no taps explain (variable projection). As little may be left, a Gaussian prior
-    holds the CFO near the first guess, from which it has `moved` by m radians a sample:
-    ω = (Im⟨slope, r⟩ - λ·m) / (‖slope‖² + λ), with λ = σ² / (2 · the prior's variance).
-
-    Such a step changes more than the taps' phase, so it needs a new fit. A small one is left out.
+    That is so with one OFDM symbol, with several antennas, and with a chirp, which a CFO seems to
+    delay. `unexplained` is the part of g that no taps explain (variable projection).
     """
-    prior = noise / (2 * (2 * math.pi * _GUESS_ERROR / len(slope)) ** 2)
-    spread = v.energy(slope) + prior
-    radians = (v.inner(slope, residual).imag - prior * 2 * math.pi * moved) / spread
-    if radians**2 * spread < _HALF_A_DEVIATION * noise:
-        return CfoStep(0.0, 0.0, 0.0)
-    return CfoStep(radians / (2 * math.pi), len(slope) / 2, radians**2 * spread)
+    match, energy = v.inner(unexplained, residual).imag, v.energy(unexplained)
+    return CfoSlope(match, energy, len(unexplained) / 2, True)
 
 
 @shared
-def pivoted(change: float, pivot: float) -> complex:
-    """What keeps the taps' phase at `pivot` samples after the offset when the CFO moves."""
-    return cmath.exp(-2j * math.pi * change * pivot)
+def cfo_step(slope: CfoSlope, noise: float, moved: float, length: int) -> tuple[float, float]:
+    """A Gauss-Newton step in cycles a sample, and the energy that it explains: ω = Im⟨g, r⟩ / ‖g‖².
+
+    Little may be left of a projected slope, so a Gaussian prior holds the CFO near the first guess,
+    from which it has `moved` by m: ω = (Im⟨g, r⟩ - λ·m) / (‖g‖² + λ), with λ = σ² / (2 · variance).
+    Such a step changes more than the taps' phase, and needs a new fit, so a small one is left out.
+    """
+    deviation = 2 * math.pi * _GUESS_ERROR / length
+    prior = noise / (2 * deviation * deviation) if slope.is_projected else 1e-30
+    radians = (slope.match - prior * 2 * math.pi * moved) / (slope.energy + prior)
+    explained = radians * radians * (slope.energy + prior)
+    if slope.is_projected and explained < _HALF_A_DEVIATION * noise:
+        return 0.0, 0.0
+    return radians / (2 * math.pi), explained
+
+
+@shared
+def rotation(cfo: float, samples: float) -> complex:
+    return cmath.exp(2j * math.pi * cfo * samples)
+
+
+@shared
+def leak_rotation(cfo: float, start: int, layout: Layout) -> complex:
+    """From the middle of the segment, where a guess has the leak's phase, to the sample `start`."""
+    return rotation(cfo, start - layout.margin - layout.length / 2)
+
+
+@shared
+def ridge_for(noise: float, signal: float) -> float:
+    """Noise over a tap's prior power, which is taken as a quarter of the channel's."""
+    return min(max(4 * noise / (signal + 1e-30), LEAST_RIDGE), MOST_RIDGE)
+
+
+@shared
+def is_same_noise(assumed: float, measured: float) -> bool:
+    """To 1.3 dB, by which the choice of taps hardly changes."""
+    return abs(math.log(measured / assumed)) < 0.3

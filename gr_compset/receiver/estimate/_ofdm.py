@@ -1,11 +1,10 @@
-"""Timing, CFO, DC and response from an OfdmPreamble.
+"""Timing, CFO, DC, carrier leak and response from an OfdmPreamble, on one receive channel.
 
-The first path sets the timing, and `_carriers.py` fits the response. The CFO and the DC then each
-take a Gauss-Newton step on what that fit leaves in time, and the fit and the steps repeat until a
-step explains no more than noise does.
+The first path sets the timing, and `_carriers.py` fits the response. The CFO and the two offsets
+then each take a Gauss-Newton step on what that fit leaves in time, and the fit and the steps repeat
+until a step explains no more than noise does.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -14,198 +13,249 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
-from ._carriers import (
-    Channel,
-    cleanest_windows,
-    demodulate,
-    downweight_prefixes,
-    far_lag_noise,
-    fit_channel,
-    spare_dof_of,
-    synthesise,
+from ..model import COLOURED, ECHOES, INTERFERENCE, LIKELY, OffsetStep, least_leak, offset_step
+from ._carriers import Channel, cleanest_windows, demodulate, fit_channel, timing_noise
+from ._first_path import earliest_path, lead_in
+from ._fit import (
+    GIVE_SLOPE,
+    KEEP_CFO,
+    REFINE_CFO,
+    CfoSlope,
+    ChannelFit,
+    Guess,
+    Timing,
+    cfo_slope,
+    cfo_step,
+    is_same_noise,
+    leak_rotation,
+    projected_cfo_slope,
+    rotation,
 )
-from ._first_path import first_path, lead_in
-from ._fit import SETTLED, CfoStep, Estimate, cfo_step, pivoted, projected_cfo_step
-from ._residual import COLOURED, ECHOES, INTERFERENCE, judge
 from ._short_channel import (
     CAUSAL_START,
     EARLY_START,
     USUAL_START,
     from_offset,
     reaches_past_prefix,
-    same_taps,
+    with_same_delays,
 )
+from ._synthesis import prefix_weights, synthesise, weigh_prefixes
 from ._tables import OfdmTables
 
-_MOST_STEPS = 12  # a step gains two digits, so only a fit that swings needs more than five
+_MOST_STEPS = 16  # a step gains about a digit, and float32 has seven
 _DC_GAIN = 1.15  # the taps soak up about an eighth of a DC error
-_MOSTLY_DC = 0.3  # of the misfit; a DC error explains all but what the taps soak up, at most half
 _ON_SAMPLE = 0.25  # a first path nearer than this to a sample may need no taps before it
-_BEYOND_REACH = 4.0  # samples by which the first path may lie outside the search's own guess
+BEYOND_REACH = 4  # samples by which the first path may lie outside the search's own guess
 
 
 class _Refined(NamedTuple):
-    """The last fit, and the CFO and DC after the step that followed it."""
+    """The last fit, and the guess after the step that followed it."""
 
     channel: Channel
-    backoff: int
-    cfo: float
-    dc: complex
+    guess: Guess
+    slope: CfoSlope
     gain: complex  # what that step does to the taps
     fitted: np.ndarray  # by the short channel
     residual: np.ndarray
 
 
+def time_ofdm(segment: np.ndarray, guess: Guess, layout: Layout, tables: OfdmTables) -> Timing:
+    backoff, max_delay = layout.prefix // 2, layout.max_delay
+    samples = segment[layout.margin + layout.prefix - backoff :][: layout.window]
+    derotated = v.mixed(samples, guess.dc, 1 + 0j, -guess.cfo, 0.0)
+    symbols = demodulate(derotated, backoff, layout, tables)
+    near = v.empty_rows(len(tables.spectra), tables.paths.plan.size)
+    for antenna in range(len(near)):
+        first = backoff - lead_in(max_delay, tables.paths)
+        v.put(near[antenna], v.wrapped(symbols.lags[antenna], first, near.shape[1]))
+    variance = timing_noise(symbols, layout, tables) * tables.band.autocorrelation[0].real
+    delay, peak_snr = earliest_path(near, max_delay, variance, False, tables.paths)
+    arrival = layout.margin + min(max(delay, -max_delay - BEYOND_REACH), BEYOND_REACH)
+    return Timing(arrival, int(math.floor(arrival + 0.5)), peak_snr, symbols.left_over, 0, 0)
+
+
+class _Explained(NamedTuple):
+    """The samples by a fit and what it leaves, each with `weights` on its prefixes."""
+
+    fitted: np.ndarray
+    residual: np.ndarray
+    weights: np.ndarray
+
+
 @shared
-def _projected_step(
-    turned: np.ndarray,
+def _explain(
+    samples: np.ndarray, channel: Channel, responses: np.ndarray, layout: Layout, tables: OfdmTables
+) -> _Explained:
+    fitted = synthesise(channel.short, responses, channel.backoff, layout, tables)
+    residual = v.difference(samples, fitted)
+    weights = prefix_weights(residual, channel.backoff, channel.noise, layout)
+    weigh_prefixes(fitted, weights, channel.backoff, layout)
+    weigh_prefixes(residual, weights, channel.backoff, layout)
+    return _Explained(fitted, residual, weights)
+
+
+@shared
+def _slope(
+    samples: np.ndarray, by_taps: _Explained, channel: Channel, layout: Layout, tables: OfdmTables
+) -> CfoSlope:
+    if not tables.hides_cfo:
+        best = (
+            by_taps
+            if channel.is_short
+            else _explain(samples, channel, channel.responses, layout, tables)
+        )
+        return cfo_slope(best.fitted, best.residual)
+    # Against the taps alone, since what is put back would hold the CFO's error.
+    slope, backoff = v.ramped(by_taps.fitted, layout.length / 2), channel.backoff
+    lags = demodulate(slope[layout.prefix - backoff :], backoff, layout, tables).lags
+    short = with_same_delays(channel.short, lags, backoff, tables.band)
+    taken_up = synthesise(short, short.responses, backoff, layout, tables)
+    weigh_prefixes(taken_up, by_taps.weights, backoff, layout)
+    return projected_cfo_slope(v.difference(slope, taken_up), by_taps.residual)
+
+
+@shared
+def _offset_step(
+    by_taps: _Explained,
     channel: Channel,
-    backoff: int,
-    moved: float,
+    cfo: float,
+    leak: complex,
     layout: Layout,
     tables: OfdmTables,
-) -> CfoStep:
-    """Against the short channel alone, since what is put back would hold the CFO's error."""
-    fitted = synthesise(channel.short, channel.short.response, backoff, layout, tables)
-    residual, slope = v.difference(turned, fitted), v.ramped(fitted, layout.length / 2)
-    summed = demodulate(slope[layout.prefix - backoff :], backoff, layout, tables).summed
-    taken_up = same_taps(channel.short, v.inverse_dft(summed, tables.plan), backoff, tables.band)
-    v.subtract(slope, synthesise(taken_up, taken_up.response, backoff, layout, tables))
-    downweight_prefixes(slope, residual, v.zeros(layout.length), backoff, channel.noise, layout)
-    return projected_cfo_step(slope, residual, channel.noise, moved)
+) -> OffsetStep:
+    dc_slope, leak_slope = v.phasor(layout.length, -cfo, 0.0), v.copied(tables.ones)
+    weigh_prefixes(dc_slope, by_taps.weights, channel.backoff, layout)
+    weigh_prefixes(leak_slope, by_taps.weights, channel.backoff, layout)
+    return offset_step(dc_slope, leak_slope, by_taps.residual, least_leak(leak, channel.noise))
 
 
 @shared
-def _hidden_dc_error(residual: np.ndarray, turn: np.ndarray, channel: Channel) -> complex:
-    """⟨turn, r⟩ for the short channel's residual, if a DC error is why it does not fit; else 0.
-
-    A DC error can pass for the gain of the carrier that it falls on, and is then put back.
-    """
-    error = v.inner(turn, residual)
-    excess = channel.short.misfit - channel.short.dof * channel.noise
-    return error if v.power(error) > _MOSTLY_DC * excess * v.energy(turn) else 0j
-
-
-@shared
-def _time(
-    segment: np.ndarray, layout: Layout, tables: OfdmTables, cfo: float, dc: complex
-) -> tuple[float, float]:
-    """The first path's place in the segment, and the residual energy of the windows used."""
-    backoff = layout.prefix // 2
-    samples = segment[layout.margin + layout.prefix - backoff :][: layout.window]
-    turned = v.mixed(samples, dc, 1 + 0j, -cfo, 0.0)
-    symbols, dof = demodulate(turned, backoff, layout, tables), spare_dof_of(layout, tables)
-    lags = v.inverse_dft(symbols.summed, tables.plan)
-    noise = symbols.residual_energy / dof if dof >= layout.body / 8 else far_lag_noise(lags, tables)
-    near = v.wrapped(lags, backoff - lead_in(layout.reach, tables.paths), tables.paths.plan.size)
-    delay = first_path(
-        near, layout.reach, noise * tables.band.autocorrelation[0].real, tables.paths
-    )
-    delay = min(max(delay, -layout.reach - _BEYOND_REACH), _BEYOND_REACH)
-    return layout.margin + delay, symbols.residual_energy
+def _leak_in_windows(derotated: np.ndarray, backoff: int, layout: Layout) -> complex:
+    """The FFT windows' mean, which is the leak alone if the DC carrier is empty."""
+    total = 0j
+    for slot in range(layout.slots):
+        total += v.total(
+            derotated[layout.prefix - backoff + slot * layout.slot_len :][: layout.body]
+        )
+    return total * (1 / (layout.slots * layout.body))
 
 
 @shared
 def _refine(
-    samples: np.ndarray,
-    cfo: float,
-    dc: complex,
-    starts: int,
-    known_energy: float,
-    has_cfo: bool,
+    segment: np.ndarray,
+    timing: Timing,
+    guess: Guess,
+    cfo_mode: int,
     layout: Layout,
     tables: OfdmTables,
 ) -> _Refined:
-    """`samples` start at the first path. `known_energy` is what the timing's windows left."""
-    guess, backoff = cfo, layout.prefix // 4
-    enough = max(SETTLED, 0.01 * tables.band.carriers)  # or 1% of the noise in least squares
+    samples, backoff = segment[timing.start :][: layout.length], layout.prefix // 4
+    cfo, dc, leak = guess.cfo, guess.dc, guess.leak * leak_rotation(guess.cfo, timing.start, layout)
+    is_known, first_taps, last_tap = timing.first_taps > 0, timing.first_taps, timing.last_tap
+    if not is_known:
+        is_on_sample = abs(timing.arrival - timing.start) < _ON_SAMPLE
+        first_taps, last_tap = (
+            USUAL_START | EARLY_START | CAUSAL_START * is_on_sample,
+            layout.prefix,
+        )
+    # The timing's windows vouch for these only if they lay near them.
+    left_over = timing.left_over if layout.margin - timing.start <= layout.prefix // 2 else math.inf
+    enough = max(LIKELY, 0.01 * tables.band.carriers)  # or 1% of the noise in least squares
+    assumed = guess.noise
     for attempt in range(_MOST_STEPS):
-        turn = v.phasor(layout.length, -cfo, 0.0)
-        turned = v.mixed(samples, dc, 1 + 0j, -cfo, 0.0)
-        symbols = demodulate(turned[layout.prefix - backoff :], backoff, layout, tables)
+        derotated = v.mixed(samples, dc, 1 + 0j, -cfo, 0.0)
+        if leak:
+            if not attempt and not tables.band.used[0]:
+                leak = _leak_in_windows(derotated, backoff, layout)
+            v.add_scaled(derotated, tables.ones, -leak)
+        symbols = demodulate(derotated[layout.prefix - backoff :], backoff, layout, tables)
         # Two sets of windows that leave the same energy are both free of interference.
-        if abs(symbols.residual_energy - known_energy) > 0.1 * symbols.residual_energy:
-            symbols = cleanest_windows(symbols, turned, layout, tables)
-            backoff, known_energy = symbols.backoff, symbols.residual_energy
-        channel = fit_channel(symbols, starts, layout.prefix, True, layout, tables)
-        fitted = synthesise(channel.short, channel.response, backoff, layout, tables)
-        residual = v.difference(turned, fitted)
-        downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
-
-        step = CfoStep(0.0, 0.0, 0.0)
-        if has_cfo and tables.hides_cfo:
-            step = _projected_step(turned, channel, backoff, cfo - guess, layout, tables)
-        elif has_cfo:
-            step = cfo_step(fitted, residual)
-        dc_error, weight = v.inner(turn, residual), v.energy(turn)
-        if not channel.is_short:  # what was put back is part of what the model lacks
-            fitted = synthesise(channel.short, channel.short.response, backoff, layout, tables)
-            residual = v.difference(turned, fitted)
-            downweight_prefixes(fitted, residual, turn, backoff, channel.noise, layout)
-            dc_error = _hidden_dc_error(residual, turn, channel) or dc_error
-        cfo, dc = cfo + step.change, dc + _DC_GAIN * dc_error / weight
-        is_settled = step.explained + v.power(dc_error) / weight < enough * channel.noise
-        if is_settled and not (tables.hides_cfo and step.change) or attempt == _MOST_STEPS - 1:
+        if not is_known and abs(symbols.left_over - left_over) > 0.1 * symbols.left_over:
+            symbols = cleanest_windows(symbols, derotated, layout, tables)
+            backoff, left_over = symbols.backoff, symbols.left_over
+        channel = fit_channel(symbols, first_taps, last_tap, assumed, not is_known, layout, tables)
+        by_taps, noise = (
+            _explain(derotated, channel, channel.short.responses, layout, tables),
+            channel.noise,
+        )
+        slope, change, explained = CfoSlope(0.0, 0.0, 0.0, False), 0.0, 0.0
+        if cfo_mode != KEEP_CFO:
+            slope = _slope(derotated, by_taps, channel, layout, tables)
+        if cfo_mode == REFINE_CFO:
+            change, explained = cfo_step(slope, noise, cfo - guess.cfo, layout.length)
+        step = _offset_step(by_taps, channel, cfo, leak, layout, tables)
+        gain, left_over = rotation(-change, slope.pivot), left_over - step.explained
+        cfo, dc, leak = cfo + change, dc + _DC_GAIN * step.dc, (leak + step.leak) * gain
+        is_settled = explained + step.explained < enough * noise and not (slope.is_projected and change)
+        has_noise, assumed = not tables.noise_by_taps or is_same_noise(assumed, noise), noise
+        if is_settled and (has_noise or cfo_mode == GIVE_SLOPE):
             break
-    gain = pivoted(step.change, step.pivot)
-    return _Refined(channel, backoff, cfo, dc, gain, fitted, residual)
+    leak *= leak_rotation(-cfo, timing.start, layout)
+    return _Refined(channel, Guess(cfo, dc, leak, assumed if tables.noise_by_taps else guess.noise), slope, gain, by_taps.fitted, by_taps.residual)
 
 
 @shared
-def _has_neighbour(channel: Channel, layout: Layout, tables: OfdmTables) -> bool:
-    """One too close for the residual's bands to show still leaks into the outer carriers."""
+def _flags(channel: Channel, backoff: int, layout: Layout, tables: OfdmTables) -> int:
+    """What the residual cannot show: a path in the last taps, and a very close neighbour."""
+    short, flags, snr = channel.short, 0, channel.signal / channel.noise
+    for antenna in range(len(short.taps)):
+        last, response = short.spans[antenna, 1] - short.zero, short.responses[antenna]
+        own = v.weighted_energy(response, tables.band.power) / (layout.body * channel.noise)
+        flags |= ECHOES * reaches_past_prefix(
+            response, last, backoff, min(own, snr), layout, tables.band
+        )
     unused_noise = layout.slots * (layout.body - tables.band.carriers) * channel.noise
     # Sinc tails of a path between samples cross the windows too, with less than a sample's energy.
     own_tails = channel.signal / layout.body
-    return channel.beside > max((COLOURED - 1) * unused_noise, own_tails)
+    return flags | INTERFERENCE * (channel.beside > max((COLOURED - 1) * unused_noise, own_tails))
 
 
-def estimate_ofdm(
+@shared
+def _taps(
+    channel: Channel, gain: complex, backoff: int, tables: OfdmTables
+) -> tuple[np.ndarray, int]:
+    """As few as all antennas need, and how many of them precede the fit's start."""
+    short, size = channel.short, tables.plan.size
+    first, stop = (short.zero, short.zero) if channel.is_short else (0, size)
+    for antenna in range(len(short.taps) if channel.is_short else 0):
+        first, stop = min(first, short.spans[antenna, 0]), max(stop, short.spans[antenna, 1])
+    taps = v.zero_rows(len(short.taps), stop - first)
+    for antenna in range(len(taps)):
+        row = short.taps[antenna, first:]
+        if not channel.is_short:
+            lags = v.inverse_dft(channel.responses[antenna], tables.plan)
+            row = v.wrapped(lags, backoff - short.zero, size)
+        v.add_scaled(taps[antenna], row, gain)
+    return taps, short.zero - first
+
+
+def fit_ofdm(
     segment: np.ndarray,
+    timing: Timing,
+    guess: Guess,
+    cfo_mode: int,
+    level: float,
     layout: Layout,
     tables: OfdmTables,
-    cfo: float,
-    dc: complex,
-    max_cfo: float,
-    level: float,
-    latest_start: int,
-) -> Estimate:
-    """Refine the first guesses `cfo` and `dc`. The taps are scaled by `level`."""
-    arrival, known_energy = _time(segment, layout, tables, cfo, dc)
-    offset, size = int(math.floor(arrival + 0.5)), layout.body
-    start = min(offset, latest_start)
-    if layout.margin - start > layout.prefix // 2:
-        known_energy = math.inf  # those windows lay too far from these to vouch for them
-    starts = USUAL_START | EARLY_START | CAUSAL_START * (abs(arrival - start) < _ON_SAMPLE)
-    samples = segment[start:][: layout.length]
-    fit = _refine(samples, cfo, dc, starts, known_energy, max_cfo > 0, layout, tables)
-
-    channel, backoff, lead = fit.channel, fit.backoff, offset - start
-    gain = level * fit.gain * cmath.exp(2j * math.pi * fit.cfo * lead)
-    taps, early = channel.short.values, channel.short.early
-    if not channel.is_short:
-        early = size // 4
-        taps = v.wrapped(v.inverse_dft(channel.response, tables.plan), backoff - early, size)
-    verdict = judge(fit.fitted, fit.residual, layout, tables.residual)
-    last, snr = len(channel.short.values) - channel.short.early, channel.signal / channel.noise
-    is_late = reaches_past_prefix(channel.short.response, last, backoff, snr, layout, tables.band)
-    is_pooled = channel.is_short and not channel.beside
-    in_band_noise = channel.noise * (verdict.in_band_noise if is_pooled else 1.0)
-    return Estimate(
-        offset=offset,
-        fraction=arrival - offset,
-        cfo=fit.cfo,
-        snr=channel.signal / (layout.slots * size * in_band_noise),
-        dc=fit.dc,
-        taps_start=start - early,
-        taps=v.scaled(taps, gain),
-        mate_taps=v.zeros(0),
-        response=from_offset(channel.response, gain, backoff + lead),
-        raw_response=from_offset(channel.least_squares, gain, backoff + lead),
-        flags=verdict.flags
-        | ECHOES * is_late
-        | INTERFERENCE * _has_neighbour(channel, layout, tables),
-        share=verdict.share,
-        start=start,
-        earlier=verdict.earlier,
+) -> ChannelFit:
+    fit = _refine(segment, timing, guess, cfo_mode, layout, tables)
+    channel, lead = fit.channel, int(math.floor(timing.arrival + 0.5)) - timing.start
+    gain = level * fit.gain * rotation(fit.guess.cfo, lead)
+    taps, early = _taps(channel, gain, channel.backoff, tables)
+    return ChannelFit(
+        guess=fit.guess,
+        slope=fit.slope,
+        snr=channel.signal / (layout.slots * layout.body * channel.noise),
+        noise=channel.noise,
+        strength=channel.short.energy / channel.noise - channel.short.unknowns,
+        unknowns=channel.short.unknowns,
+        is_noise_white=channel.is_short and not channel.beside,
+        is_short=channel.is_short,
+        flags=_flags(channel, channel.backoff, layout, tables),
+        taps_start=timing.start - early,
+        taps=taps,
+        response=from_offset(channel.responses, gain, channel.backoff + lead),
+        raw_response=from_offset(channel.least_squares, gain, channel.backoff + lead),
+        fitted=fit.fitted,
+        residual=fit.residual,
     )

@@ -8,23 +8,35 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
-from ._fit import LEAST_RIDGE
+from ..model import SURE
+from ._fit import LEAST_RIDGE, MOST_RIDGE, ridge_for
 from ._tables import SIDELOBE_WIDTHS, Band
 
 USUAL_START, EARLY_START, CAUSAL_START = 1, 2, 4  # bits: where the taps may start
-ANY_START = USUAL_START | EARLY_START | CAUSAL_START
 _CAUSAL_BONUS = 3  # taps; those from the first path on also hold outside the band
 EXACT = 1e-9  # a misfit this far below the signal is float32's rounding
 _SIDELOBES_ADD = 4.0  # in power, where those of four equal paths meet in phase
-_CLEAR = 700.0  # times the noise: a path 17 dB down then stands 14 times above it
+_CLEAR = 50 * SURE  # times the noise: a path 17 dB down is then sure
 
 
-class Taps(NamedTuple):
+class _Taps(NamedTuple):
     values: np.ndarray
     early: int  # how many precede the first path
     response: np.ndarray
     misfit: float  # the energy of least squares that they leave
     dof: float  # of that misfit
+
+
+class ShortChannels(NamedTuple):
+    """The arrays have a row for each antenna, and the numbers are their totals."""
+
+    taps: np.ndarray
+    zero: int  # the column of delay zero
+    spans: np.ndarray  # where each row's taps start and stop
+    responses: np.ndarray
+    misfits: np.ndarray  # the energy of least squares that each row leaves, and its dof
+    energy: float  # as received
+    unknowns: float
 
 
 @shared
@@ -44,7 +56,7 @@ def _last_loud(lags: np.ndarray, variance: float) -> int:
 
 
 @shared
-def short_channel(
+def _short_channel(
     response: np.ndarray,
     lags: np.ndarray,
     backoff: int,
@@ -54,27 +66,27 @@ def short_channel(
     latest: int,
     layout: Layout,
     band: Band,
-) -> Taps:
+) -> _Taps:
     """The taps with the lowest Mallows' Cp: misfit + 2·σ² for each independent unknown.
 
     Cp chooses the last tap, and among the first taps in `starts`: the usual one, a far earlier one
     for a path too weak to time by, and the first path itself.
     """
     density, energy = band.carriers / band.period, band.autocorrelation[0].real
-    snr = signal / noise
-    ridge, price = energy * max(4 / snr, LEAST_RIDGE), 2 * density * max(noise, EXACT * signal)
+    snr = max(signal / noise, 4 / MOST_RIDGE)
+    ridge, price = energy * ridge_for(noise, signal), 2 * density * max(noise, EXACT * signal)
     # A path between samples needs taps on both sides: more at high SNR and in a full band.
     spare = int(math.log(1 + snr) / (2 * math.pi * max(band.free_band, 0.1))) + 1
     usual = min(spare + int(band.width / 2), band.period // 8)
     last = _last_loud(v.wrapped(lags, backoff, latest + 1), noise * energy)
     last += max(usual, 2 * spare)
-    best, lowest = Taps(lags, 0, lags, 0.0, 0.0), math.inf
+    best, lowest = _Taps(lags, 0, lags, 0.0, 0.0), math.inf
     for start in (USUAL_START, EARLY_START, CAUSAL_START):
         early, penalty = usual, price
         if not starts & start:
             continue
         if start == EARLY_START:
-            early = min(usual + layout.reach, band.period // 4)
+            early = min(usual + layout.max_delay, band.period // 4)
             if early <= usual or is_noise(best.misfit, best.dof, noise, 1.5):
                 continue
             last = layout.prefix + max(usual, 2 * spare)
@@ -89,18 +101,61 @@ def short_channel(
         cost = misfit + price * (len(taps) - (0 if early else _CAUSAL_BONUS))
         if cost < lowest:
             dof = max(band.carriers - density * len(taps), 0.0)
-            best, lowest = Taps(taps, early, smooth, misfit, dof), cost
+            best, lowest = _Taps(taps, early, smooth, misfit, dof), cost
     return best
 
 
 @shared
-def same_taps(taps: Taps, lags: np.ndarray, backoff: int, band: Band) -> Taps:
-    """Least squares for other `lags`, with the delays that `taps` have."""
-    first, ridge = backoff - taps.early, LEAST_RIDGE * band.autocorrelation[0].real
-    target = v.wrapped(lags, first, len(taps.values))
-    values = v.solve_nested(band.autocorrelation, ridge, target, 0.0)
-    response = v.dft(v.folded(values, first, band.plan.size), band.plan)
-    return Taps(values, taps.early, response, 0.0, 0.0)
+def short_channels(
+    carriers: np.ndarray,
+    lags: np.ndarray,
+    backoff: int,
+    noise: float,
+    starts: int,
+    latest: int,
+    layout: Layout,
+    band: Band,
+) -> ShortChannels:
+    """From each antenna's least squares, and its correlation."""
+    count, zero = len(carriers), layout.body // 4
+    taps, responses = v.zero_rows(count, zero + layout.body), v.empty_rows(count, layout.body)
+    spans, misfits = np.empty((count, 2), np.int64), np.empty((count, 2), np.float64)
+    energy = unknowns = 0.0
+    for antenna in range(count):
+        explained = v.weighted_energy(carriers[antenna], band.power) / layout.body
+        signal = max(explained - band.carriers * noise, noise)
+        best = _short_channel(
+            carriers[antenna], lags[antenna], backoff, noise, signal, starts, latest, layout, band
+        )
+        v.put(taps[antenna, zero - best.early :], best.values)
+        v.put(responses[antenna], best.response)
+        spans[antenna, 0], spans[antenna, 1] = (
+            zero - best.early,
+            zero - best.early + len(best.values),
+        )
+        misfits[antenna, 0], misfits[antenna, 1] = max(best.misfit - EXACT * signal, 0.0), best.dof
+        energy, unknowns = energy + explained - best.misfit, unknowns + band.carriers - best.dof
+    return ShortChannels(taps, zero, spans, responses, misfits, energy, unknowns)
+
+
+@shared
+def with_same_delays(
+    short: ShortChannels, lags: np.ndarray, backoff: int, band: Band
+) -> ShortChannels:
+    """Least squares for other `lags`."""
+    taps, responses = (
+        v.zero_rows(len(lags), short.taps.shape[1]),
+        v.empty_rows(len(lags), band.plan.size),
+    )
+    for antenna in range(len(lags)):
+        first, stop = short.spans[antenna, 0], short.spans[antenna, 1]
+        delay, ridge = backoff + first - short.zero, LEAST_RIDGE * band.autocorrelation[0].real
+        values = v.solve_nested(
+            band.autocorrelation, ridge, v.wrapped(lags[antenna], delay, stop - first), 0.0
+        )
+        v.put(taps[antenna, first:], values)
+        v.put(responses[antenna], v.dft(v.folded(values, delay, band.plan.size), band.plan))
+    return ShortChannels(taps, short.zero, short.spans, responses, short.misfits, 0.0, 0.0)
 
 
 @shared
@@ -111,7 +166,7 @@ def reaches_past_prefix(
 
     The taps end before the delay `last`, and `snr` is their received energy over σ².
     """
-    if snr <= _CLEAR or last <= layout.prefix + 2 or layout.reach < layout.prefix:
+    if snr <= _CLEAR or last <= layout.prefix + 2 or layout.max_delay < layout.prefix:
         return False
     lags, near = (
         v.inverse_dft(v.times(response, band.used), band.plan),
@@ -126,7 +181,13 @@ def reaches_past_prefix(
 
 
 @shared
-def from_offset(response: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
-    """With DC in the middle, and delay zero at the first path instead of the FFT window."""
-    size = len(response)
-    return v.mixed(v.centred(response), 0j, gain, backoff / size, float(-(size // 2)))
+def from_offset(responses: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
+    """Each row with DC in the middle, and delay zero at the first path instead of the FFT window."""
+    count, size = responses.shape
+    moved = v.empty_rows(count, size)
+    for row in range(count):
+        v.put(
+            moved[row],
+            v.mixed(v.centred(responses[row]), 0j, gain, backoff / size, float(-(size // 2))),
+        )
+    return moved

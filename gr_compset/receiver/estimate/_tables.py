@@ -14,12 +14,13 @@ from ...waveforms import (
     delay_period,
     lay_out,
     resolution,
+    searched_samples,
 )
 from ._first_path import PathShape, path_shape
-from ._residual import ResidualTables, residual_tables
 
 # A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
 _SHAPED_PAD_CHIPS = 3
+FEWEST_DOF = 16  # which measure a noise power to ±1 dB
 SIDELOBE_WIDTHS = 4  # of the delay that the band resolves; beyond it a sinc is 23 dB down
 
 
@@ -36,7 +37,10 @@ NO_MODES = Modes(np.zeros(0), np.zeros((0, 0), np.complex64))
 class ChipTables(NamedTuple):
     spectra: np.ndarray  # of each antenna's whole preamble
     autocorrelation: np.ndarray  # one lag for each tap
+    timing_spectra: np.ndarray  # of the samples that the search uses
+    timing_energy: float
     peak_power: float
+    ones: np.ndarray  # on each usable sample
     pad: int  # taps on either side of the guard; unshaped chips need none
     first_usable: int
     last_usable: int  # exclusive
@@ -44,7 +48,6 @@ class ChipTables(NamedTuple):
     plan: DftPlan
     response_plan: DftPlan
     paths: PathShape
-    residual: ResidualTables
 
 
 class Band(NamedTuple):
@@ -62,16 +65,17 @@ class Band(NamedTuple):
 
 
 class OfdmTables(NamedTuple):
-    spectra: np.ndarray  # of each symbol
+    spectra: np.ndarray  # (antennas, symbols, bins)
     band: Band
     unused: np.ndarray  # 1 on every other bin
     inverse_power: np.ndarray  # zero on unused carriers
     slope: np.ndarray  # j times each carrier's frequency
+    noise_by_taps: bool  # whether only what the taps leave shows the noise on the carriers
     hides_cfo: bool  # whether the carriers' own estimates take up most of a CFO error
     plan: DftPlan
-    sent: np.ndarray  # the samples, with `fft_len` zeros on either side
+    sent: np.ndarray  # each antenna's samples, with `fft_len` zeros on either side
+    ones: np.ndarray
     paths: PathShape
-    residual: ResidualTables
 
 
 def tap_pad(preamble: Preamble) -> int:
@@ -88,7 +92,7 @@ def _usable(preamble: Preamble, layout: Layout) -> tuple[int, int]:
     """The samples that depend on the preamble alone. A template has no zeros around it."""
     if isinstance(preamble, ChipPreamble):
         return 0, layout.length
-    return layout.reach + tap_pad(preamble), layout.length - tap_pad(preamble)
+    return layout.max_delay + tap_pad(preamble), layout.length - tap_pad(preamble)
 
 
 def _modes(preamble: Preamble, layout: Layout) -> Modes:
@@ -96,7 +100,10 @@ def _modes(preamble: Preamble, layout: Layout) -> Modes:
         return NO_MODES
     from scipy.signal import correlate
 
-    samples, taps = preamble.samples.astype(np.complex128), layout.reach + 1 + 2 * tap_pad(preamble)
+    samples, taps = (
+        preamble.samples.astype(np.complex128),
+        layout.max_delay + 1 + 2 * tap_pad(preamble),
+    )
     # Row k is what tap k meets over the usable samples, correlated with each delayed template.
     rows = [
         correlate(samples, samples[taps - 1 - k : len(samples) - k], "valid") for k in range(taps)
@@ -109,7 +116,7 @@ def response_len(preamble: Preamble) -> int:
     """Points in a detection's response: the FFT's, or enough for twice the taps."""
     if isinstance(preamble, OfdmPreamble):
         return preamble.fft_len
-    return fft_size(2 * (lay_out(preamble).reach + 1 + 2 * tap_pad(preamble)))
+    return fft_size(2 * (lay_out(preamble).max_delay + 1 + 2 * tap_pad(preamble)))
 
 
 def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
@@ -118,15 +125,21 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
     spectra = np.array([np.fft.fft(each.samples.astype(np.complex128), size) for each in sent])
     autocorrelation = np.fft.ifft(np.abs(spectra[0]) ** 2)
     # Matches between slots, which lie beyond the guard, are not part of a path's shape.
-    lone_path = autocorrelation.copy()
-    extent = max(layout.reach, 2 * pad)
+    timing_spectra = np.fft.fft([searched_samples(each).astype(complex) for each in sent], size)
+    lone_path = np.fft.ifft(spectra[0] * timing_spectra[0].conj())
+    extent = max(layout.max_delay, 2 * pad)
     if isinstance(first, ChipPreamble):
         lone_path[extent + 1 : size - extent] = 0
     lone_path = np.fft.ifftshift(np.pad(np.fft.fftshift(lone_path), size))
     first_usable, last_usable = _usable(first, layout)
     return ChipTables(
         spectra=spectra.astype(np.complex64),
-        autocorrelation=autocorrelation[: layout.reach + 1 + 2 * pad].copy(),
+        autocorrelation=autocorrelation[: layout.max_delay + 1 + 2 * pad].copy(),
+        timing_spectra=np.ascontiguousarray(timing_spectra, np.complex64),
+        timing_energy=float(lone_path[0].real),
+        ones=np.pad(
+            np.ones(last_usable - first_usable, "c8"), (first_usable, layout.length - last_usable)
+        ),
         peak_power=first.peak**2,
         pad=pad,
         first_usable=first_usable,
@@ -134,8 +147,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         modes=_modes(first, layout),
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
-        paths=path_shape(lone_path, layout.reach, resolution(first)),
-        residual=residual_tables(sent, layout),
+        paths=path_shape(lone_path, layout.max_delay, resolution(first)),
     )
 
 
@@ -152,17 +164,22 @@ def ofdm_tables(sent: list[Preamble], layout: Layout) -> OfdmTables:
     preamble = sent[0]
     assert isinstance(preamble, OfdmPreamble)
     size = preamble.fft_len
-    samples = preamble.samples.astype(np.complex128)
+    samples = np.array([each.samples for each in sent])
     used = np.zeros(size, bool)
     used[np.array(preamble.carriers)] = True
-    spectra = np.fft.fft(samples.reshape(layout.slots, -1)[:, layout.prefix :]) * used
-    power = np.sum(np.abs(spectra) ** 2, axis=0)
+    spectra = (
+        np.fft.fft(
+            samples.astype(complex).reshape(len(sent), layout.slots, -1)[..., layout.prefix :]
+        )
+        * used
+    )
+    power = np.sum(np.abs(spectra[0]) ** 2, axis=0)
     inverse_power = np.divide(1, power, np.zeros(size), where=power > 1e-9 * power.max())
     autocorrelation = np.fft.ifft(power)
     span = (preamble.carriers[-1] - preamble.carriers[0] + 1) / size
     far = np.abs(autocorrelation[math.ceil(SIDELOBE_WIDTHS / span) : delay_period(preamble) // 2])
     return OfdmTables(
-        spectra=spectra.astype(np.complex64),
+        spectra=np.ascontiguousarray(spectra, np.complex64),
         band=Band(
             power=power.astype(np.complex64),
             used=used.astype(np.complex64),
@@ -177,9 +194,10 @@ def ofdm_tables(sent: list[Preamble], layout: Layout) -> OfdmTables:
         unused=(~used).astype(np.complex64),
         inverse_power=inverse_power.astype(np.complex64),
         slope=(1j * np.fft.fftfreq(size, 1)).astype(np.complex64),
-        hides_cfo=_hides_cfo(spectra, inverse_power, layout),
+        noise_by_taps=layout.slots == len(sent) and len(preamble.carriers) >= FEWEST_DOF,
+        hides_cfo=len(sent) > 1 or _hides_cfo(spectra[0], inverse_power, layout),
         plan=dft_plan(size),
-        sent=np.pad(preamble.samples, size),
-        paths=path_shape(autocorrelation, layout.reach, 1 / span),
-        residual=residual_tables(sent, layout),
+        sent=np.pad(samples, ((0, 0), (size, size))),
+        ones=np.ones(layout.length, np.complex64),
+        paths=path_shape(autocorrelation, layout.max_delay, 1 / span),
     )

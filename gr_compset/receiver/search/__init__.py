@@ -1,8 +1,10 @@
 """Is there a preamble, and about where? A cheap scan offers candidates, and a test judges each."""
 
+from ._bank import cfo_grid
+from ._finder import CLEAR_SCORE, Finder
 from ._scan import Hit
 from ._screen import Screened
-from ._searcher import Searcher
-from ._wide import best_explanation
+from ._search import Search
+from ._whiten import whiten
 
-__all__ = ["Hit", "Screened", "Searcher", "best_explanation"]
+__all__ = ["CLEAR_SCORE", "Finder", "Hit", "Screened", "Search", "cfo_grid", "whiten"]

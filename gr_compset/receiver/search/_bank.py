@@ -30,16 +30,16 @@ _NEGLIGIBLE = 1e-6  # an eigenvalue this small is a direction that the preamble 
 
 
 class Bank(NamedTuple):
-    """A hypothesis is an antenna and a range of CFO."""
+    """It has filters for each range of CFO."""
 
-    filters: np.ndarray  # (hypotheses, rank, row floats): orthonormal, in the compiled FFT's order
-    band: np.ndarray  # each one's power spectrum, mean 1, at the first bins: an even comb
-    steering: np.ndarray  # (hypotheses, CFOs, rank) complex64, each row of unit length
+    filters: np.ndarray  # (ranges, antennas · rank, row floats), in the compiled FFT's order
+    band: np.ndarray  # each range's power spectrum, mean 1, at the first bins: an even comb
+    steering: np.ndarray  # (ranges, CFOs, antennas, rank) complex64, each row of unit length
     turns: np.ndarray  # the FFT's twiddle factors
     block: int  # samples in one FFT
     hop: int  # windows that start in one block
     window: int
-    reach: int
+    max_delay: int
     in_band: np.ndarray  # 1 for each of SUB_BANDS that the preamble fills
     burst_groups: int  # the groups in a burst, or 0 if the preamble itself would pass for one
     runs: np.ndarray  # a short and a long run of groups, in which weak paths may add up; or none
@@ -53,12 +53,29 @@ class Ranges(NamedTuple):
     apart: float
     width: float  # less than `apart` where the slots' spacing makes the rest look the same
 
-    def centre(self, index: int) -> float:
+    def centre(self, index: float) -> float:
         return (index + (1 - self.number) / 2) * self.apart
 
 
-def cfo_ranges(layout: Layout, max_cfo: float) -> Ranges:
-    """Short bursts far apart repeat in CFO, so one set of filters serves half a cycle a burst."""
+def cfo_grid(windows: np.ndarray, max_cfo: float) -> Ranges:
+    """Single CFOs, so close that the antennas' unit-energy `windows` at one hold any in between."""
+    time, step = np.arange(windows.shape[1]), 0.1 / windows.shape[1]
+    while step < 2 * max_cfo:
+        shifted = windows * np.exp(1.1j * np.pi * step * time)
+        if np.sum(np.abs(shifted @ windows.conj().T) ** 2) < _LEAST_KEPT * len(windows):
+            break
+        step *= 1.1
+    count = max(math.ceil(2 * max_cfo / step), 1)
+    return Ranges(count, 2 * max_cfo / count, 0.0)
+
+
+def cfo_ranges(layout: Layout, pattern: Pattern, max_cfo: float) -> Ranges:
+    """Short bursts far apart repeat in CFO, so one set of filters serves half a cycle a burst.
+
+    Several antennas' preambles already span much of each other's at another CFO.
+    """
+    if len(pattern.windows) > 1:
+        return cfo_grid(pattern.windows, max_cfo)
     if layout.slot_len > 2 * layout.body and layout.slots <= _MOST_CYCLES:
         count = max(math.ceil(4 * max_cfo * layout.body - 1e-9), 1)
         return Ranges(count, 2 * max_cfo / count, min(2 * max_cfo / count, 1 / layout.slot_len))
@@ -74,12 +91,13 @@ def _block_size(layout: Layout) -> int:
     return block if block <= 2**20 else fft_size(1.5 * layout.window)
 
 
-def check_memory(layout: Layout, antennas: int, max_cfo: float) -> None:
-    block, ranges = _block_size(layout), cfo_ranges(layout, max_cfo)
+def check_memory(layout: Layout, ranges: Ranges, antennas: int, channels: int) -> None:
+    block, max_cfo = _block_size(layout), ranges.number * ranges.apart / 2
     rank = math.ceil(ranges.width * layout.window) + 1
     # Bytes: complex64 filters for each range, and once the work arrays, in complex128 at set-up.
     each = antennas * block * (8 * rank + 4)
-    fixed = block * (24 * rank + 120) + 100 * (layout.length + 2 * layout.margin)
+    fixed = block * (rank * (16 + 8 * antennas * channels) + 120)
+    fixed += 100 * (layout.length + 2 * layout.margin)
     if fixed + ranges.number * each > MEMORY_LIMIT:
         most = (MEMORY_LIMIT - fixed) // each
         advice = (
@@ -96,7 +114,7 @@ def check_memory(layout: Layout, antennas: int, max_cfo: float) -> None:
 
 def _gram(pattern: Pattern, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Inner products of the preamble at two lists of CFOs, from a thinned copy of its energy."""
-    power = np.abs(pattern.window.astype(np.complex128)) ** 2
+    power = np.abs(pattern.windows[0].astype(np.complex128)) ** 2
     starts = np.arange(0, len(power), -(-len(power) // 512))
     at_left, at_right = (np.exp(2j * np.pi * np.outer(cfos, starts)) for cfos in (left, right))
     return (at_left.conj() * np.add.reduceat(power, starts)) @ at_right.T
@@ -134,15 +152,17 @@ def _steering(basis: np.ndarray, wave: np.ndarray, steps: np.ndarray) -> np.ndar
 
 
 def _in_band(pattern: Pattern) -> np.ndarray:
-    power = np.abs(np.fft.fft(pattern.window, max(fft_size(len(pattern.window)), 4096))) ** 2
+    power = (
+        np.abs(np.fft.fft(pattern.windows[0], max(fft_size(len(pattern.windows[0])), 4096))) ** 2
+    )
     power = power.reshape(SUB_BANDS, -1).mean(axis=1)
     return (power > 0.25 * np.sum(power**2) / np.sum(power)).astype(np.float32)
 
 
 def _burst_groups(pattern: Pattern) -> int:
-    groups = max(len(pattern.window) // (2 * BURST_SPAN * GROUP), 2)
+    groups = max(len(pattern.windows[0]) // (2 * BURST_SPAN * GROUP), 2)
     energy = np.cumsum(
-        np.append(0, np.abs(np.pad(pattern.window, BURST_SPAN * GROUP * groups)) ** 2)
+        np.append(0, np.abs(np.pad(pattern.windows[0], BURST_SPAN * GROUP * groups)) ** 2)
     )
     short, wide = GROUP * groups, BURST_SPAN * GROUP * groups
     around = energy[wide:] - energy[:-wide]
@@ -150,41 +170,40 @@ def _burst_groups(pattern: Pattern) -> int:
     return groups if np.all(middle <= 0.6 * around + 1e-3) else 0
 
 
-def _runs(layout: Layout, pattern: Pattern, rank: int) -> tuple[np.ndarray, np.ndarray]:
+def _runs(layout: Layout, pattern: Pattern, filters: int) -> tuple[np.ndarray, np.ndarray]:
     """On noise a run's power is Gamma-distributed, and passes these limits about once in 1e5."""
-    longest = layout.reach // GROUP + 1
+    longest = layout.max_delay // GROUP + 1
     if layout.window < _SHORTEST_FOR_RUNS or longest < 2:
         return np.zeros(0, np.int64), np.zeros(0)
     runs = np.array([max(round(math.sqrt(longest)), 1), longest])
-    outputs = GROUP * rank * runs
+    outputs = GROUP * filters * runs
     shape = outputs * pattern.band_dof / pattern.lags
     return runs, outputs * (1 + 4.3 / np.sqrt(shape) + 6 / shape) / layout.window
 
 
-def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
-    block, ranges = _block_size(layout), cfo_ranges(layout, max_cfo)
+def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -> Bank:
+    block, antennas = _block_size(layout), len(pattern.windows)
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
     steps = (np.arange(count) + (1 - count) / 2) * ranges.width / count
-    nodes, mixtures = _design(patterns[0], ranges.width, steps)
+    nodes, mixtures = _design(pattern, ranges.width, steps)
     time, order, rank = np.arange(layout.window), bin_order(block), mixtures.shape[1]
     envelopes = np.zeros((rank, layout.window), np.complex128)
     for node, mixture in zip(nodes, mixtures, strict=True):
         envelopes += np.outer(mixture, np.exp(2j * np.pi * node * time))
 
-    filters = aligned_zeros(len(patterns) * ranges.number, rank, 2 * block)
-    band = aligned_zeros(len(filters), _BAND_BINS)
-    steering = np.zeros((len(filters), count, rank), np.complex64)
-    for hypothesis in range(len(filters)):
-        antenna, which = divmod(hypothesis, ranges.number)
-        wave = patterns[antenna].window * np.exp(2j * np.pi * ranges.centre(which) * time)
+    filters = aligned_zeros(ranges.number, antennas * rank, 2 * block)
+    band = aligned_zeros(ranges.number, _BAND_BINS)
+    steering = np.zeros((ranges.number, count, antennas, rank), np.complex64)
+    for index, antenna in np.ndindex(ranges.number, antennas):
+        wave = pattern.windows[antenna] * np.exp(2j * np.pi * ranges.centre(index) * time)
         basis = envelopes * wave
         basis = _orthonormal(basis - basis.mean(axis=1, keepdims=True))  # blind to DC
-        steering[hypothesis] = _steering(basis, wave, steps)
-        for row, each in enumerate(basis):
+        steering[index, :, antenna] = _steering(basis, wave, steps)
+        for row, each in enumerate(basis, antenna * rank):
             spectrum = np.fft.fft(each, block)[order]
-            filters[hypothesis, row] = as_rows(spectrum.conj() / block)
-            band[hypothesis] += np.abs(spectrum[:_BAND_BINS]) ** 2 / rank
-    runs, run_limits = _runs(layout, patterns[0], rank)
+            filters[index, row] = as_rows(spectrum.conj() / block)
+            band[index] += np.abs(spectrum[:_BAND_BINS]) ** 2 / (antennas * rank)
+    runs, run_limits = _runs(layout, pattern, channels * antennas * rank)
     return Bank(
         filters=filters,
         band=band,
@@ -193,9 +212,9 @@ def make_bank(layout: Layout, patterns: list[Pattern], max_cfo: float) -> Bank:
         block=block,
         hop=(block - layout.window + 1) // GROUP * GROUP,
         window=layout.window,
-        reach=max(layout.reach, 2),
-        in_band=_in_band(patterns[0]),
-        burst_groups=_burst_groups(patterns[0]),
+        max_delay=max(layout.max_delay, 2),
+        in_band=_in_band(pattern),
+        burst_groups=_burst_groups(pattern),
         runs=runs,
         run_limits=run_limits,
     )

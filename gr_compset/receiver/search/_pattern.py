@@ -1,11 +1,11 @@
-"""What tells one antenna's preamble from noise, worked out before the stream starts."""
+"""What tells the antennas' preambles from noise, worked out before the stream starts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...dsp import DftPlan, dft_plan, fft_size
-from ...waveforms import Layout, OfdmPreamble, Preamble
+from ...waveforms import Layout, OfdmPreamble, Preamble, searched_samples
 
 # A CFO is refined from one sum a piece. Half a cycle over a slot, the most that is left after the
 # scan, then costs 1 - sinc²(1/16), or 0.06 dB.
@@ -13,41 +13,40 @@ _PIECES_PER_SLOT = 8
 
 
 class Pattern(NamedTuple):
-    window: np.ndarray  # the samples searched for, with unit energy
+    windows: np.ndarray  # the samples searched for, with unit energy, from each antenna
     edges: np.ndarray  # of pieces with equal energy
     centres: np.ndarray  # each piece's centre of energy
-    spectra: np.ndarray  # of each slot
-    band: np.ndarray  # the root of the slots' summed power spectrum
+    spectra: np.ndarray  # (antennas, slots, bins), over `band`
+    band: np.ndarray  # the root of the slots' summed power spectrum, which the antennas share
     plan: DftPlan
     time_dof: float  # how many samples the energy is spread over: 1 / Σ|window|⁴
     band_dof: float  # likewise, how many frequency bins
     lags: int  # over which noise spreads
 
 
-def make_pattern(preamble: Preamble, layout: Layout) -> Pattern:
-    window = preamble.samples[layout.window_start :][: layout.window].astype(np.complex128)
-    window /= np.linalg.norm(window)
-    power = np.abs(window) ** 2
+def make_pattern(sent: list[Preamble], layout: Layout) -> Pattern:
+    windows = np.array([searched_samples(each)[layout.window_start :] for each in sent], complex)
+    windows = windows[:, : layout.window]
+    windows /= np.linalg.norm(windows, axis=1, keepdims=True)
+    window, power = windows[0], np.mean(np.abs(windows) ** 2, axis=0)
     edges, centres = _equal_pieces(power, _PIECES_PER_SLOT * layout.slots)
 
-    cyclic = isinstance(preamble, OfdmPreamble)
-    size = layout.body if cyclic else fft_size(layout.slot_len + layout.reach)
-    starts = np.arange(layout.slots) * layout.slot_len
-    spectra = np.array(
-        [np.fft.fft(window[at:][: min(size, layout.slot_len)], size) for at in starts]
-    )
-    band = np.sqrt(np.sum(np.abs(spectra) ** 2, axis=0))
+    cyclic = isinstance(sent[0], OfdmPreamble)
+    size = layout.body if cyclic else fft_size(layout.slot_len + layout.max_delay)
+    starts, length = np.arange(layout.slots) * layout.slot_len, min(size, layout.slot_len)
+    spectra = np.stack([np.fft.fft(windows[:, at : at + length], size) for at in starts], axis=1)
+    band = np.sqrt(np.sum(np.abs(spectra) ** 2, axis=1).mean(axis=0)) + 1e-9
     in_band = 0.0
-    for at, spectrum in zip(starts, spectra, strict=True):
+    for at, spectrum in zip(starts, spectra[0], strict=True):
         prefix = window[max(at - layout.prefix, 0) : at]
         received = spectrum + np.fft.fft(np.pad(prefix, (size - len(prefix), 0)))
         in_band += float(np.sum(np.abs(received * band) ** 2))
     lags = layout.slots * size if cyclic else layout.window
     return Pattern(
-        window=window.astype(np.complex64),
+        windows=np.ascontiguousarray(windows, np.complex64),
         edges=edges,
         centres=centres,
-        spectra=spectra.astype(np.complex64),
+        spectra=np.ascontiguousarray(spectra / band, np.complex64),
         band=band.astype(np.complex64),
         plan=dft_plan(size),
         time_dof=float(1 / np.sum(power**2)),

@@ -3,11 +3,12 @@
 With y the window of samples that starts at n, less its mean, and s_f the preamble at CFO f with
 unit energy,
 
-    score(n) = max over f of |⟨s_f, y⟩|² / ‖y‖²
+    score(n) = max over f of Σ |⟨s_f, y⟩|² / ‖y‖²
 
-is the share of the window's energy that one path explains. Many weak paths show instead as
-power in a run of neighbouring windows. The correlations are by overlap-save.
-Blocks lie on a fixed grid, so the result does not depend on how the stream was cut. `scan` here
+is the fraction of the window's energy that one path explains. The sum is over the antennas and the
+channels, which are whitened first. Many weak paths show instead as power in a run of neighbouring
+windows. The correlations are by overlap-save.
+Blocks lie on a fixed grid, so the result does not depend on how the stream was cut. The scan here
 is the NumPy reference of _scan_kernel.py.
 """
 
@@ -19,7 +20,7 @@ import numpy as np
 from ...dsp import GROUP, bin_order, from_rows, shared
 from ...dsp import vectors as v
 from ._bank import BURST_SPAN, SUB_BANDS, Bank
-from ._verify import threshold
+from ._whiten import whiten
 
 # Below these, a window's energy is float32's rounding error: of its own mean (6e-8 for each of a
 # group's 16 terms), of its block's FFT (the square of 3e-7), and of the smallest signal, 1e-11.
@@ -39,40 +40,76 @@ _HIGHEST_SHARE = 0.72  # of the final threshold: below the 0.76 that the filters
 class Hit(NamedTuple):
     start: int  # of the window
     score: float
-    hypothesis: int  # which antenna and CFO range
-    disturbed: bool  # whether it took a filter against other signals to find it
+    cfo: float  # the middle of the range that matched best
+    is_disturbed: bool  # whether it took a filter against other signals to find it
 
 
-def scan_threshold(window: int, log_odds: float) -> float:
+class Scanned(NamedTuple):
+    hits: int
+    length: int  # of the windows that were scanned
+    is_coloured: bool  # whether other signals dominate the last block
+
+
+def scan_threshold(window: int, entries: int, log_odds: float) -> float:
     """The score that makes a window a candidate.
 
     It lies below the final test by more than the CFO grid can lose. Long preambles cost more to
     verify and need less room, since every path of theirs stands clear of the others.
     """
+    from scipy.special import gammainccinv
+
     affordable = math.log(_CANDIDATE_EVERY * window) / log_odds
-    share = min(max(affordable, _LOWEST_SHARE), _HIGHEST_SHARE)
-    return share * threshold(window - 1.0, log_odds) / (window - 1)
+    lowered = min(max(affordable, _LOWEST_SHARE), _HIGHEST_SHARE)
+    total = gammainccinv(entries, math.exp(-log_odds)) if entries > 1 else log_odds
+    final = 1 - math.exp(-total / max(window - 1 - entries, 0.5))
+    return lowered * final + (1 - lowered) * min((entries - 1) / window, final)
 
 
 @shared
-def add_to_clusters(best: list[Hit], hit: Hit, reach: int) -> None:
-    """`best` holds each cluster's best hit so far; hits come in order of their start."""
-    if len(best) == 0 or hit.start - best[-1].start > reach:
-        best.append(hit)
-    elif hit.score > best[-1].score:
-        best[-1] = hit
+def add_hits(
+    hits: np.ndarray, count: int, scores: np.ndarray, winners: np.ndarray, origin: int, bank: Bank
+) -> int:
+    """After `count` rows of `hits`, add the best of each cluster of `scores`, and clear those."""
+    first = count
+    for at in range(len(scores)):
+        if scores[at] > 0:
+            is_new = count == first or origin + at - hits[count - 1, 0] > bank.max_delay
+            count += is_new
+            if is_new or scores[at] > hits[count - 1, 1]:
+                hits[count - 1, 0], hits[count - 1, 1] = origin + at, scores[at]
+                hits[count - 1, 2] = winners[at]
+            scores[at] = 0
+    # A match too good to be a partial one leaves nothing to ask about what it overlaps.
+    # With several antennas, a part of the preamble can match as well as the whole.
+    for best in range(first, count if bank.steering.shape[2] == 1 else first):
+        for other in range(first, count if hits[best, 1] > _MORE_THAN_HALF else first):
+            overlaps = abs(hits[other, 0] - hits[best, 0]) < _SURE_OVERLAP * bank.window
+            if overlaps and hits[best, 1] > 2 * hits[other, 1]:
+                hits[other, 2] = -1
+    kept = first
+    for row in range(first, count):
+        for column in range(3):
+            hits[kept, column] = hits[row, column]
+        kept += hits[row, 2] >= 0
+    return kept
 
 
 @shared
-def keep_all_but_sidelobes(found: list[Hit], hits: list[Hit], window: int) -> None:
-    """A match too good to be a partial one leaves nothing to ask about what it overlaps."""
-    for hit in hits:
-        for other in hits:
-            overlaps = abs(other.start - hit.start) < _SURE_OVERLAP * window
-            if overlaps and other.score > max(_MORE_THAN_HALF, 2 * hit.score):
-                break
-        else:
-            found.append(hit)
+def is_full(hits: np.ndarray, count: int, bank: Bank) -> bool:
+    """Whether the next block's hits could overflow."""
+    return count + bank.hop // bank.max_delay >= len(hits)
+
+
+@shared
+def whiten_block(rows: np.ndarray, samples: np.ndarray, origin: int) -> int:
+    """Fill `rows` from `origin` on, without what is missing. Gives the independent channels."""
+    for channel in range(len(rows)):
+        row = rows[channel]
+        v.put(row, samples[channel, origin:])
+        v.blank_above(row, v.LARGEST_POWER)
+        if len(rows) > 1:
+            v.put(row, v.affine(row, 1 + 0j, v.total(row) * (-1 / len(row))))
+    return whiten(rows, rows.shape[1])
 
 
 def _moving_sum(values: np.ndarray, window: int, count: int) -> np.ndarray:
@@ -113,53 +150,60 @@ def has_burst(running: np.ndarray, groups: int) -> bool:
     return count > 0
 
 
-def _in_hot_run(outputs: np.ndarray, energy: np.ndarray, bank: Bank) -> np.ndarray:
+def _in_hot_run(powers: np.ndarray, bank: Bank) -> np.ndarray:
     """True in the loudest group of each run whose filter outputs hold more than noise's do."""
-    groups = np.sum(np.abs(outputs) ** 2, axis=0).reshape(-1, GROUP).sum(axis=1)
+    groups = powers.reshape(-1, GROUP).sum(axis=1)
     is_hot = np.zeros(len(groups), bool)
     for run, limit in zip(bank.runs, bank.run_limits, strict=True):
-        ends_here = np.convolve(groups, np.ones(run))[: len(groups)] > limit * energy[::GROUP]
-        for last in np.flatnonzero(ends_here):
+        for last in np.flatnonzero(np.convolve(groups, np.ones(run))[: len(groups)] > limit):
             first = max(last - run + 1, 0)
             is_hot[first + np.argmax(groups[first : last + 1])] = True
     return np.repeat(is_hot, GROUP)
 
 
-def _scores(block: np.ndarray, bank: Bank, share: float) -> tuple[np.ndarray, bool]:
-    """(hypotheses, windows), zero below the threshold; and whether the block is coloured."""
-    order, energy = bin_order(bank.block), _window_energies(block, bank)
-    filters = from_rows(bank.filters)[..., np.argsort(order)]
-    spectrum = np.fft.fft(block)
-    spectrum[0] = 0
-    density = np.abs(spectrum[order[: bank.band.shape[1]]]) ** 2
-    scores, level = np.zeros((len(filters), bank.hop)), float(np.mean(np.abs(spectrum) ** 2))
-    for hypothesis, (matched, band) in enumerate(zip(filters, bank.band, strict=True)):
+class ReferenceScan:
+    def __init__(self, bank: Bank) -> None:
+        self._bank = bank
+
+    def __call__(self, samples: np.ndarray, threshold: float, hits: np.ndarray) -> Scanned:
+        bank, count, origin, needs_filter = self._bank, 0, 0, False
+        while origin + bank.block <= samples.shape[1] and not needs_filter:
+            if is_full(hits, count, bank):
+                break
+            rows = v.zero_rows(len(samples), bank.block)
+            if channels := whiten_block(rows, samples, origin):
+                scores, needs_filter = self._scores(rows[:channels].astype(complex), threshold)
+                count = add_hits(hits, count, scores.max(0), scores.argmax(0), origin, bank)
+            origin += bank.hop
+        return Scanned(count, origin, needs_filter)
+
+    def _scores(self, rows: np.ndarray, threshold: float) -> tuple[np.ndarray, bool]:
+        """(ranges, windows), zero below the threshold; and whether the block needs a filter."""
+        bank, order = self._bank, bin_order(self._bank.block)
+        filters = from_rows(bank.filters)[..., np.argsort(order)]
+        spectra = np.fft.fft(rows) * (np.arange(bank.block) > 0)
+        roots = np.sqrt([_window_energies(row, bank) for row in rows])
+        density = np.abs(spectra[:, order[: bank.band.shape[1]]]) ** 2
         # Noise that sits in the preamble's own band correlates more than white noise does.
-        colour = max(np.sum(density * band) / (density.sum() + 1e-30), 1.0)
-        level = max(level, colour * density.mean())
-        outputs = np.fft.ifft(spectrum * matched)[:, : bank.hop] * bank.block
-        sums = np.einsum("fs,sn->fn", bank.steering[hypothesis], outputs)
-        score = np.max(np.abs(sums) ** 2, axis=0) / energy
-        needed = min(share * colour, max(share, HIGHEST_THRESHOLD))
-        needed *= np.where(_in_hot_run(outputs, colour * energy, bank), IN_A_RUN, 1)
-        scores[hypothesis] = score * (score > needed)
-    return scores, is_coloured(density.reshape(-1, SUB_BANDS).mean(axis=0), level, bank.in_band)
-
-
-def scan(samples: np.ndarray, bank: Bank, share: float) -> tuple[list[Hit], list[int]]:
-    """The best window of each cluster above `share`, and the start of each block to be cleaned."""
-    found: list[Hit] = []
-    coloured: list[int] = []
-    for origin in range(0, len(samples) - bank.block + 1, bank.hop):
-        block = samples[origin : origin + bank.block].astype(np.complex128)
-        block[~(np.abs(block) ** 2 <= v.LARGEST_POWER)] = 0
-        scores, needs_filter = _scores(block, bank, share)
-        running = np.append(0, np.cumsum(np.abs(block) ** 2)[GROUP - 1 :: GROUP])
-        coloured += [origin] if needs_filter or has_burst(running, bank.burst_groups) else []
-        best = scores.max(axis=0)
-        cluster: list[Hit] = []
-        for at in np.flatnonzero(best).tolist():
-            hit = Hit(origin + at, float(best[at]), int(np.argmax(scores[:, at])), False)
-            add_to_clusters(cluster, hit, bank.reach)
-        keep_all_but_sidelobes(found, cluster, bank.window)
-    return found, coloured
+        colours = np.maximum(bank.band @ density.T / (density.sum(axis=1) + 1e-30), 1)
+        scores = np.zeros((len(filters), bank.hop))
+        for index, (matched, steering) in enumerate(zip(filters, bank.steering, strict=True)):
+            outputs = np.fft.ifft(spectra[:, None] * matched)[..., : bank.hop] * bank.block
+            outputs = (outputs / roots[:, None]).reshape(len(rows), *steering.shape[1:], -1)
+            sums = np.einsum("far,carn->fcan", steering, outputs)
+            score, colour = (
+                np.sum(np.abs(sums) ** 2, axis=(1, 2)).max(axis=0),
+                colours[index].mean(),
+            )
+            is_hot = _in_hot_run(np.sum(np.abs(outputs) ** 2, axis=(0, 1, 2)) / colour, bank)
+            needed = min(threshold * colour, max(threshold, HIGHEST_THRESHOLD))
+            scores[index] = score * (score > needed * np.where(is_hot, IN_A_RUN, 1))
+        levels = np.maximum(np.mean(np.abs(spectra) ** 2, 1), colours.max(0) * density.mean(1))
+        running = np.cumsum(np.abs(np.pad(rows, ((0, 0), (GROUP, 0)))) ** 2, 1)[
+            :, GROUP - 1 :: GROUP
+        ]
+        return scores, any(
+            is_coloured(bins.reshape(-1, SUB_BANDS).mean(axis=0), level, bank.in_band)
+            or has_burst(sums, bank.burst_groups)
+            for bins, level, sums in zip(density, levels, running, strict=True)
+        )

@@ -1,0 +1,47 @@
+"""All that the samples hold besides the preamble: the radios' flaws, other signals and ghosts."""
+
+from ._bands import BandFilter, Filter, zero_missing
+from ._budget import Budget
+from ._canceller import Canceller, Separation
+from ._chance import (
+    DOMINANT,
+    LIKELY,
+    NEGLIGIBLE,
+    SURE,
+    log_odds_of_sum,
+    mean_limit,
+    sum_limit,
+)
+from ._doubts import CFO_ROOM, ECHOES, INTERFERENCE, doubts_of
+from ._ghosts import GhostCheck
+from ._offsets import OffsetStep, least_leak, offset_step
+from ._residual import COLOURED, ResidualTest, Verdict
+from ._rivals import best_explanation
+
+__all__ = [
+    "CFO_ROOM",
+    "COLOURED",
+    "DOMINANT",
+    "ECHOES",
+    "INTERFERENCE",
+    "LIKELY",
+    "NEGLIGIBLE",
+    "SURE",
+    "BandFilter",
+    "Budget",
+    "Canceller",
+    "Filter",
+    "GhostCheck",
+    "OffsetStep",
+    "ResidualTest",
+    "Separation",
+    "Verdict",
+    "best_explanation",
+    "doubts_of",
+    "least_leak",
+    "log_odds_of_sum",
+    "mean_limit",
+    "offset_step",
+    "sum_limit",
+    "zero_missing",
+]

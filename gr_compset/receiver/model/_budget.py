@@ -1,0 +1,44 @@
+"""A bound on the slow work for each sample, so that no input makes the receiver crawl.
+
+Work is counted, not timed, so the results do not depend on the host. Its unit is the work of a
+microsecond on the core of docs/figures.md.
+"""
+
+_A_SAMPLE = 0.15  # for each of the two accounts of a scan and of an examiner, which keeps 1 MS/s
+_SAVED_IF_FRUITFUL, _SAVED_IF_FRUITLESS = 4e6, 0.3e6
+
+
+class Budget:
+    """Two accounts, which fill as the stream runs on. Slow work needs credit in both.
+
+    Work that leads to a detection draws on the deeper one, so a recording of some hundred disturbed
+    preambles is cleaned in full.
+    """
+
+    def __init__(self) -> None:
+        self._fruitful = _SAVED_IF_FRUITFUL
+        self._fruitless = _SAVED_IF_FRUITLESS
+        self._position = 0
+        self.refused_at: int | None = None  # the stream index at which work was last left undone
+
+    def advance(self, position: int) -> None:
+        if position > self._position:
+            earned, self._position = _A_SAMPLE * (position - self._position), position
+            self._fruitful = min(self._fruitful + earned, _SAVED_IF_FRUITFUL)
+            self._fruitless = min(self._fruitless + earned, _SAVED_IF_FRUITLESS)
+
+    def allows(self) -> bool:
+        if min(self._fruitful, self._fruitless) > 0:
+            return True
+        self.refused_at = self._position
+        return False
+
+    def allows_fruitless(self) -> bool:
+        """For cheap work, which only its own failures may stop."""
+        return self._fruitless > 0 or self.allows()
+
+    def spend(self, work: float, was_fruitful: bool) -> None:
+        if was_fruitful:
+            self._fruitful -= work
+        else:
+            self._fruitless -= work

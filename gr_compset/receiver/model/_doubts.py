@@ -1,0 +1,22 @@
+"""The doubts, as the kernels' bits and as the words of docs/model.md."""
+
+import math
+
+from ...waveforms import Layout
+from ._chance import SURE
+
+_WORDS = "echoes", "interference", "clipping", "gain_step", "phase_noise", "iq_image"
+ECHOES, INTERFERENCE, CLIPPING, GAIN_STEP, PHASE_NOISE, IQ_IMAGE = (
+    1 << bit for bit in range(len(_WORDS))
+)
+CFO_ROOM = 1.05  # multipath can move a CFO's estimate by this factor
+
+
+def doubts_of(
+    flags: int, cfo: float, snr: float, max_cfo: float, layout: Layout
+) -> tuple[str, ...]:
+    doubts = tuple(word for bit, word in enumerate(_WORDS) if flags >> bit & 1) if flags else ()
+    if abs(cfo) > max_cfo:
+        deviation = math.sqrt(1.5 / (snr * layout.window**3)) / math.pi  # Cramér and Rao's
+        doubts += ("cfo_range",) * (abs(cfo) > CFO_ROOM * max_cfo + math.sqrt(2 * SURE) * deviation)
+    return doubts

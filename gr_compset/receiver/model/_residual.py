@@ -1,0 +1,219 @@
+"""Whether what a fit leaves is the steady white noise that the model assumes.
+
+Each test compares the residual r with one thing that the model lacks. It fires only if that
+thing is both beyond chance and large enough to matter. docs/model.md lists them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import dsp
+from ...dsp import DftPlan, dft_plan, fft_size, shared
+from ...dsp import vectors as v
+from ...waveforms import FULL_BAND, ChipPreamble, Layout, Preamble, resolution
+from ._chance import HARMFUL, NEGLIGIBLE, SURE, mean_limit
+from ._doubts import CLIPPING, ECHOES, INTERFERENCE
+from ._flaws import judge_gain, remove_image, remove_phase_noise, sits_on_a_rail
+
+_MOST_BANDS, _FEWEST_BINS = 32, 8
+COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
+_SINC_TAILS = 1 / (2 * math.pi * 5) ** 2  # of the signal, over cos²(πf), if cut after five taps
+_UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
+_MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
+_LEAKED = 0.01  # of that, into the next band, since the residual has no taper
+_SIDELOBE = 2 / (1.5 * math.pi) ** 2  # of a path's peak: twice a sinc's first sidelobe
+_WEAKEST_BURST = 0.04  # of the signal's power; a clean fit leaves less at its worst samples
+_MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
+
+
+class ResidualTables(NamedTuple):
+    echo_filters: np.ndarray  # each antenna's spectrum, with unit energy in time
+    edges: np.ndarray  # of the bands, in bins
+    in_band: np.ndarray  # True for each band that the preamble fills
+    misfit: np.ndarray  # in each band, over the signal's mean density
+    width: float  # the delay that the band resolves
+    plan: DftPlan
+
+
+class Verdict(NamedTuple):
+    flags: int
+    in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
+    energy_fraction: float  # that the fit explains
+    earlier: int  # samples by which a path that was left out precedes the fit; 0 if none does
+
+
+def _tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
+    preamble = sent[0]  # the antennas share one band
+    size = fft_size(layout.length / _MOST_FOLDED)
+    bands = int(np.clip(min(layout.length, size) // _FEWEST_BINS, 1, _MOST_BANDS))
+    edges = np.arange(bands + 1) * size // bands
+    spectra = np.fft.fft([v.folded(each.samples, 0, size) for each in sent]).astype(np.complex128)
+    # The slots' spectra add up to a smooth one, whereas the whole preamble's has deep dips.
+    slots = np.array_split(preamble.samples, layout.slots)
+    smooth = np.abs(np.fft.fft([v.folded(slot, 0, size) for slot in slots])) ** 2
+    power = np.add.reduceat(smooth.sum(axis=0), edges[:-1]) / np.diff(edges)
+    misfit = np.full(bands, NEGLIGIBLE)
+    if resolution(preamble) < FULL_BAND:  # a full band gives a path between samples sinc tails
+        nearest_edge = np.maximum(
+            np.abs((edges[:-1] + edges[1:]) / (2 * size) - 0.5) - 0.5 / bands, 0
+        )
+        misfit += _SINC_TAILS / np.maximum(np.sin(np.pi * nearest_edge) ** 2, _SINC_TAILS / 4)
+        spectra *= np.cos(np.pi * np.arange(size) / size) ** 2  # which stops those tails
+    in_band = power > 0.5 * np.sum(power**2) / np.sum(power)
+    misfit += ~in_band * np.minimum(_UNFITTED * power / power.mean(), _MOST_UNFITTED)
+    misfit += (
+        _LEAKED
+        * np.maximum(np.roll(misfit, 1), np.roll(misfit, -1))
+        * (resolution(preamble) >= FULL_BAND)
+    )
+    if isinstance(preamble, ChipPreamble) and preamble.samples_per_chip == 1:
+        in_band[:] = True
+    spectra /= np.sqrt(np.mean(np.abs(spectra) ** 2, axis=1, keepdims=True))
+    return ResidualTables(
+        np.ascontiguousarray(spectra, np.complex64),
+        edges,
+        in_band,
+        misfit,
+        resolution(preamble),
+        dft_plan(size),
+    )
+
+
+@shared
+def _median_in_band(densities: np.ndarray, in_band: np.ndarray) -> float:
+    ordered, count = np.empty(len(densities), np.float64), 0
+    for band in range(len(densities)):
+        if in_band[band]:  # an insertion sort, since numba's own takes seconds to compile
+            at, count = count, count + 1
+            while at and ordered[at - 1] > densities[band]:
+                ordered[at], at = ordered[at - 1], at - 1
+            ordered[at] = densities[band]
+    return ordered[(count - 1) // 2]
+
+
+@shared
+def _judge_spectrum(
+    spectrum: np.ndarray, signal: float, length: int, tables: ResidualTables
+) -> tuple[int, float]:
+    """A band or a single bin that stands out is another signal. Also gives `in_band_noise`."""
+    count = len(tables.in_band)
+    densities = np.empty(count, np.float64)
+    in_band = everywhere = filled = 0.0
+    for band in range(count):
+        bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
+        densities[band] = v.energy(bins) / len(bins)
+        in_band += densities[band] * tables.in_band[band]
+        everywhere += densities[band]
+        filled += tables.in_band[band]
+    usual, flags = _median_in_band(densities, tables.in_band), 0
+    for_a_band = max(mean_limit(length / count, SURE), COLOURED)
+    for_a_tone = (SURE + math.log(length)) * mean_limit(length / 2.0, SURE)
+    may_have_tone = v.power(spectrum[v.strongest(spectrum)]) > for_a_tone * usual
+    for band in range(count):
+        expected = usual + signal * tables.misfit[band]
+        if densities[band] > for_a_band * expected:
+            flags = INTERFERENCE
+        elif may_have_tone:
+            bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
+            flags |= INTERFERENCE * (v.power(bins[v.strongest(bins)]) > for_a_tone * expected)
+    ratio = in_band * count / (filled * (everywhere + 1e-30))
+    bins_in_band = length * filled / count
+    return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
+
+
+@shared
+def _earlier_path(lags: np.ndarray, variance: float, signal: float, max_delay: int) -> int:
+    """One too weak to set the timing may still be within reach, and belong in the taps."""
+    if not 0 < max_delay < len(lags) // 2:
+        return 0
+    before = lags[len(lags) - max_delay :]
+    peak = v.power(before[v.strongest(before)])
+    least = max((SURE + math.log(max_delay)) * variance, NEGLIGIBLE * signal, _SIDELOBE * peak)
+    for at in range(max_delay if peak > least else 0):
+        if v.power(before[at]) > least:
+            return max_delay - at
+    return 0
+
+
+@shared
+def _has_echoes(
+    lags: np.ndarray, variance: float, signal: float, layout: Layout, tables: ResidualTables
+) -> bool:
+    """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
+    least = HARMFUL / 2 * signal  # it would add 0.2% of its delay squared to a spread
+    peak = v.power(lags[v.strongest(lags)])
+    beyond = v.energy(lags[layout.max_delay + 1 :][: layout.max_delay + 1])
+    resolved = max((layout.max_delay + 1) / (2 * tables.width), 1.0)
+    is_peak = peak > max((SURE + math.log(layout.length)) * variance, least)
+    return is_peak or beyond > max(
+        mean_limit(resolved, SURE) * (layout.max_delay + 1) * variance, least * tables.width
+    )
+
+
+@shared
+def _has_burst(
+    residual: np.ndarray, noise: float, signal_power: float, layout: Layout, width: float
+) -> bool:
+    """Whether a few samples stand out from the rest of r. The fit's own peaks are weak ones."""
+    limit = 4 * max(mean_limit(4, SURE) * 1.5 * noise, _WEAKEST_BURST * signal_power)
+    own = residual[layout.window_start :]  # what came before still echoes in the first prefix
+    loudest = v.loudest_four(own)
+    if not limit < loudest < 2 * signal_power * width:
+        return loudest > limit
+    if width < FULL_BAND:
+        # Sinc tails peak too, but only at the edges of the band, which [1, 2, 1] / 3 stops.
+        smooth = v.scaled(own[2:], 1 / 3 + 0j)
+        v.add_scaled(smooth, own[1:], 2 / 3 + 0j)
+        v.add_scaled(smooth, own, 1 / 3 + 0j)
+        loudest = v.loudest_four(smooth)
+    elif layout.prefix:
+        # The step from one symbol to the next lies outside the band, where the taps are unknown.
+        loudest, count = 0.0, max(layout.body - int(2 * width), 4)
+        for slot in range(layout.slots):
+            loudest = max(loudest, v.loudest_four(own[slot * layout.slot_len :][:count]))
+    return loudest > limit
+
+
+def _judge(
+    fitted: np.ndarray,
+    residual: np.ndarray,
+    received: np.ndarray,
+    cfo: float,
+    layout: Layout,
+    tables: ResidualTables,
+) -> Verdict:
+    signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
+    if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
+        return Verdict(0, 1.0, 1.0, 0)
+    flags = CLIPPING * sits_on_a_rail(received) | judge_gain(fitted, residual, noise, signal)
+    flags |= remove_image(fitted, residual, cfo, noise, signal)
+    flags |= remove_phase_noise(fitted, residual, noise, signal)
+    power = signal / layout.length
+    flags |= INTERFERENCE * _has_burst(residual, noise, power, layout, tables.width)
+    spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
+    bins, earlier = min(layout.length, len(spectrum)), 0
+    in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, bins, tables)
+    for antenna in range(len(tables.echo_filters)):
+        lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filters[antenna]), tables.plan)
+        variance = v.energy(lags) / bins
+        flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)
+        earlier = max(earlier, _earlier_path(lags, variance, signal, layout.max_delay))
+    return Verdict(flags | in_spectrum, in_band_noise, power / (power + noise), earlier)
+
+
+class ResidualTest:
+    def __init__(self, sent: list[Preamble], layout: Layout, compiled: bool) -> None:
+        self._tables, self._judge, none = (layout, _tables(sent, layout)), _judge, v.zeros(0)
+        if compiled:
+            self._judge = dsp.compiled(_judge, none, none, none, 0.0, *self._tables)
+
+    def judge(
+        self, fitted: np.ndarray, residual: np.ndarray, received: np.ndarray, cfo: float
+    ) -> Verdict:
+        """The first two have the CFO removed, and the radios' flaws are taken out of `residual`.
+
+        `received` is one preamble's window as the converter gave it.
+        """
+        return self._judge(fitted, residual, received, cfo, *self._tables)

@@ -1,0 +1,80 @@
+"""Binds a preamble to the scan and the test, compiled or as their NumPy reference."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ... import dsp
+from ...dsp import vectors as v
+from ...waveforms import Layout, Preamble
+from ._bank import cfo_ranges, check_memory, make_bank
+from ._pattern import make_pattern
+from ._scan import Hit, ReferenceScan, Scanned, scan_threshold
+from ._screen import Screened, screen
+
+_FEWEST_DOF = 4  # the mean, the gain and the CFO would fit any fewer exactly
+
+
+class Scan(Protocol):
+    def __call__(self, samples: np.ndarray, threshold: float, hits: np.ndarray) -> Scanned:
+        """Scan whole blocks, and put a row into `hits` for each: start, score and CFO range.
+
+        It stops after a block that other signals dominate, or where `hits` could overflow.
+        """
+
+
+class Search:
+    """Looks in all channels for what all antennas send. Call `set_false_alarm` before use."""
+
+    def __init__(
+        self, sent: list[Preamble], layout: Layout, max_cfo: float, channels: int, compiled: bool
+    ) -> None:
+        self._layout, self._max_cfo = layout, max_cfo
+        self._entries = channels * len(sent)
+        self._pattern = pattern = make_pattern(sent, layout)
+        if pattern.band_dof < _FEWEST_DOF:
+            raise ValueError(
+                f"{sent[0]!r} is too short to tell from noise: it needs at least {_FEWEST_DOF} "
+                "chips or carriers in all"
+            )
+        self._ranges = cfo_ranges(layout, pattern, max_cfo)
+        check_memory(layout, self._ranges, len(sent), channels)
+        self.bank = make_bank(layout, pattern, self._ranges, channels)
+        self._hits = np.zeros((2 * self.bank.hop // self.bank.max_delay + 1024, 3))
+        self._scan: Scan = ReferenceScan(self.bank)
+        self._screen = screen
+        if compiled:
+            from ._scan_kernel import CompiledScan
+
+            self._scan = CompiledScan(self.bank, channels)
+            self._screen = dsp.compiled(screen, v.zero_rows(1, 1), 0.0, 0.0, 0.0, layout, pattern)
+
+    def set_false_alarm(self, rate: float) -> None:
+        """Each test gets the odds exp(-log_odds), so that all of a sample's together give `rate`.
+
+        By Rice's formula, noise crosses a threshold t at c·√(πt/3) more places in a range of CFO
+        that turns the preamble by c cycles.
+        """
+        log_odds, layout = -math.log(rate), self._layout
+        cycles = 2 * self._max_cfo * layout.slots * layout.slot_len
+        crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
+        self._log_odds = log_odds + math.log1p(crossings)
+        self._least_score = scan_threshold(layout.window, self._entries, self._log_odds)
+
+    def scan(self, samples: np.ndarray) -> tuple[list[Hit], Scanned]:
+        """From (channels, n), as far as one `Scan` goes."""
+        scanned = self._scan(np.ascontiguousarray(samples), self._least_score, self._hits)
+        rows, ranges = self._hits[: scanned.hits].tolist(), self._ranges
+        hits = [Hit(int(at), score, ranges.centre(index), False) for at, score, index in rows]
+        return hits, scanned
+
+    @property
+    def cfo_span(self) -> float:
+        """Around a hit's CFO."""
+        return self._ranges.apart
+
+    def screen(self, segment: np.ndarray, cfo: float, cfo_span: float, test: bool) -> Screened:
+        """Scale a candidate's segment, and `test` whether it holds a preamble."""
+        odds, segment = self._log_odds * test, np.ascontiguousarray(segment)
+        return self._screen(segment, cfo, cfo_span, odds, self._layout, self._pattern)

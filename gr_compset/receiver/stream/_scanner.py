@@ -1,0 +1,156 @@
+"""Searches every sample, and picks one detection from each cluster of candidates."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._detection import Detection
+from .._examine import Candidate, Examiner
+from .._measurement import Window
+from .._toolkit import Toolkit
+from ..estimate import BEYOND_REACH
+from ..search import CLEAR_SCORE, Finder, Hit
+from ._history import MISSING, Tracker
+
+_MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
+_ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
+
+
+@dataclass(slots=True)
+class _Pending:
+    start: int  # of the preamble, by its strongest path
+    hit: Hit
+    rank: float = 0.0
+    is_examined: bool = False
+    result: Detection | None = None
+
+
+class Scanner(Tracker):
+    """Positions are stream indices. What lies before `origin` or after the end is missing."""
+
+    def __init__(self, finder: Finder, examiner: Examiner, origin: int) -> None:
+        toolkit = examiner.toolkit
+        super().__init__(toolkit.channels, origin)
+        self.finder, self.examiner = finder, examiner
+        layout, bank = toolkit.layout, toolkit.search.bank
+        self._is_one_entry = toolkit.channels * len(toolkit.sent) == 1
+        # Two preambles sent back to back come no closer than this, whatever their paths.
+        self._apart = layout.slots * layout.slot_len - layout.max_delay
+        # A candidate waits for every rival that overlaps it, and for that rival's samples.
+        self._wait_for_scan = self._apart + layout.window_start
+        self._wait_for_samples = self._apart + layout.length + toolkit.side
+        self._block = bank.block + finder.context  # what a scan needs beyond its start
+        wait = max(self._wait_for_scan + self._block - bank.hop, self._wait_for_samples)
+        self.latency = bank.hop + layout.max_delay + BEYOND_REACH + wait
+        self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
+        self._due = self._scanned + self._block
+        self._pending: list[_Pending] = []
+        self._free_from = self._scanned - layout.window_start
+
+    def preview(self) -> list[Detection]:
+        ending = copy.copy(self)
+        ending.history, ending._pending = self.history.copied(), list(map(copy.copy, self._pending))
+        ending.finder, ending.examiner = self.finder.copied(), self.examiner.copied()
+        return ending.finish()
+
+    def finish(self) -> list[Detection]:
+        """As `preview`, but the scanner is then used up."""
+        channels = self.examiner.toolkit.channels
+        return self.push(np.full((channels, self.latency), MISSING, np.complex64))
+
+    def retune(self, toolkit: Toolkit) -> None:
+        """Carry on with another CFO range. Pending candidates are looked for again."""
+        if self._pending:
+            self._scanned = self._pending[0].hit.start
+        self.finder, self.examiner = Finder(toolkit.search, toolkit.canceller), Examiner(toolkit)
+        self._pending, self._due = [], self._scanned + self._block
+
+    def _needs(self) -> tuple[int, int]:
+        toolkit = self.examiner.toolkit
+        start = self._pending[0].hit.start if self._pending else self._scanned
+        return start - toolkit.layout.window_start - toolkit.side, self._due
+
+    def _step(self, found: list[Detection]) -> None:
+        hop, position = self.finder.search.bank.hop, self.history.position
+        blocks = (position - self._scanned - self._block) // hop + 1
+        if blocks > 0:
+            if self._scanned - self.finder.context < self.history.first:
+                blocks = 1  # so that only this one is copied, to be padded
+            stop = self._scanned + (blocks - 1) * hop + self._block
+            samples = self.history.take(self._scanned - self.finder.context, stop)
+            lead = self.examiner.toolkit.layout.window_start
+            hits = self.finder.scan(samples, blocks, self._scanned)
+            self._pending += [_Pending(hit.start - lead, hit) for hit in hits]
+            self._scanned += blocks * hop
+        self._due = self._scanned + self._block
+        self._decide(found)
+
+    def _decide(self, found: list[Detection]) -> None:
+        """Settle, in order, each candidate whose rivals and samples have all arrived."""
+        pending, index = self._pending, 0
+        while index < len(pending):
+            candidate = pending[index]
+            if candidate.start >= self._free_from:
+                if candidate.start + self._wait_for_scan > self._scanned:
+                    break
+                if candidate.start + self._wait_for_samples > self.history.position:
+                    self._due = min(self._due, candidate.start + self._wait_for_samples)
+                    break
+                if not self._is_outdone(index) and (result := self._examine(candidate)):
+                    found.append(result)
+                    self._free_from = candidate.start + self._apart
+            index += 1
+        del pending[:index]
+
+    def _is_outdone(self, index: int) -> bool:
+        """Whether a later candidate that overlaps this one is a preamble, and a better one.
+
+        With one entry, the scores tell. With more they tell only roughly: whitening raises a weak
+        echo from another direction, and antennas can cancel in some slots, so that a part of the
+        preamble passes for the whole through another matrix. The estimates' SNRs then decide.
+        """
+        pending, own = self._pending, self._pending[index]
+        rivals, limit = [], own.start + self._apart
+        for later in range(index + 1, len(pending)):
+            if pending[later].start >= limit:
+                break
+            rivals.append(pending[later])
+        if not rivals:
+            return False
+        least, doubt = self._rank(own), 1 if self._is_one_entry else _ROUGHLY
+        better = [rival for rival in rivals if self._rank(rival) > least * doubt]
+        if any(rival.result for rival in better):
+            return True
+        if any(map(self._examine, sorted(better, key=self._rank, reverse=True))):
+            return True
+        alike = [rival for rival in rivals if least / doubt < self._rank(rival) <= least * doubt]
+        found = self._examine(own) if alike else None
+        return any(found and other and other.snr_db > found.snr_db for other in map(self._examine, alike))
+
+    def _rank(self, pending: _Pending) -> float:
+        """Its score; or with several entries, roughly the energy that this stands for."""
+        if not pending.rank:
+            pending.rank, hit = pending.hit.score, pending.hit
+            if not self._is_one_entry:
+                window = self.history.take(hit.start, hit.start + self.examiner.toolkit.layout.window)
+                pending.rank *= float(np.var(np.nan_to_num(window), axis=1).sum())
+        return pending.rank
+
+    def _examine(self, pending: _Pending) -> Detection | None:
+        if not pending.is_examined:
+            pending.is_examined, hit, examiner = True, pending.hit, self.examiner
+            examiner.budget.advance(pending.start)
+            if hit.score > CLEAR_SCORE or examiner.budget.allows_fruitless():
+                layout, side = examiner.toolkit.layout, examiner.toolkit.side
+                samples = self.history.take(
+                    pending.start - side, pending.start + layout.length + side
+                )
+                first = side + layout.window_start
+                window = Window(
+                    samples, side, pending.start - side, samples[:, first : first + layout.window]
+                )
+                candidate = Candidate(hit.cfo, examiner.toolkit.search.cfo_span, hit.is_disturbed)
+                examined = examiner.examine(window, candidate)
+                pending.result = examined[0] if examined else None
+        return pending.result
