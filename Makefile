@@ -19,11 +19,11 @@ lint: $(READY)
 	$(BIN)/mypy
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.radio
 
 figures: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint .venv/constraints.txt pyfftw
-	for name in sets detection estimation spectrum lock matrix pilots amplifier link sounding start scaling fft; do \
+	for name in speed sets detection estimation spectrum lock matrix pilots amplifier link sounding start scaling fft; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 setup: $(READY)

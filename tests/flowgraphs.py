@@ -11,7 +11,7 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from gr_compset import blocks
-from gr_compset.blocks import _feed
+from gr_compset.blocks.runtime import _feed
 
 
 def graph_of(*chain):

@@ -16,12 +16,12 @@ from ._error_meter import error_meter
 from ._fading_channel import fading_channel
 from ._ofdm_receiver import ofdm_receiver
 from ._ofdm_transmitter import ofdm_transmitter
-from ._pdu import from_pdu
 from ._pilot_blocks import pilot_estimator, pilot_inserter
 from ._pilot_source import pilot_source
 from ._preamble_inserter import preamble_inserter
 from ._preamble_source import preamble_source
 from ._synchronizer import synchronizer
+from .messages import from_pdu
 
 __all__ = [
     "channel_sounder",

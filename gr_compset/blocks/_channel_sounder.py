@@ -15,10 +15,8 @@ from ..files import load_detections
 from ..receiver import Detection
 from ..sounding import ChannelStatistics, Scattering, Sounder
 from ..waveforms import Preamble, require_preamble
-from ._pdu import doubts_to_pmt, from_pdu
-from ._runtime import guarded, log
-from ._subscriber import Subscriber, subscribers_of
-from ._wire import key
+from ._guards import guarded, log
+from .messages import Subscriber, doubts_to_pmt, from_pdu, key, subscribers_of
 
 _REPORT_SHARE = 0.2  # of the time; a report holds Python's lock, which the sink needs too
 _FREE_SECONDS = 0.4  # of reports in a burst, before that share applies
@@ -114,7 +112,7 @@ class channel_sounder(Subscriber):
 
     @guarded
     def handle_detection(self, message: Any) -> None:
-        if self._must_drop():
+        if self.must_drop():
             return
         with self._lock:
             try:

@@ -5,7 +5,7 @@ import numpy as np
 from ..dsp import Correlator
 from ..receiver import correlation_templates
 from ..waveforms import Preamble
-from ._streaming import StreamingBlock
+from .runtime import StreamingBlock
 
 
 class correlator(StreamingBlock):

@@ -3,7 +3,7 @@
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
 from ..waveforms import Preamble
 from ._publisher import PORTS, Publisher
-from ._receiving import ReceivingBlock
+from .runtime import ReceivingBlock
 
 
 class correlator_sink(ReceivingBlock):

@@ -11,9 +11,8 @@ import pmt
 from gnuradio import gr
 
 from .._checks import positive, real, whole
-from ._pdu import number_in
-from ._runtime import KeptAlive, guarded, log, tag_key
-from ._wire import key
+from ._guards import KeptAlive, guarded, log, tag_key
+from .messages import key, number_in
 
 _POLL_SECONDS = 0.01  # messages are handled only between calls to work
 _FLOOR_DB = -200.0

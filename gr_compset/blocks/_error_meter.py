@@ -11,10 +11,8 @@ from .._checks import positive, whole
 from ..channels import FadingChannel, require_channel
 from ..simulation import Comparison, arrival, compare_detection, compare_frame, sent_length
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble, require_grid, require_preamble
-from ._pdu import from_pdu, matrix_fields, number_in
-from ._runtime import guarded, log
-from ._subscriber import Subscriber
-from ._wire import key, pdu_of
+from ._guards import guarded, log
+from .messages import Subscriber, from_pdu, key, matrix_fields, number_in, pdu_of
 
 _KEPT = 10_000
 
@@ -73,7 +71,7 @@ class error_meter(Subscriber):
 
     @guarded
     def handle_estimate(self, message: Any) -> None:
-        if self._must_drop():
+        if self.must_drop():
             return
         try:
             comparison, timing, cfo = self._compare(message, self._channel)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..channels import FadingChannel, compile_kernels, require_channel, successor, varied
-from ._streaming import StreamingBlock
+from .runtime import StreamingBlock
 
 
 class _Switchable:

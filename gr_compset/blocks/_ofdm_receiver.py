@@ -15,13 +15,10 @@ from ..link import (
     carrier_plan,
 )
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
-from ._feed import Consumer
+from ._guards import log, tag_key
 from ._link import packet_format
-from ._outlets import Outlet, Tag
-from ._pdu import measurement_tags
-from ._receiving import ReceivingBlock
-from ._runtime import log, tag_key
-from ._wire import key, whole_to_pmt
+from .messages import key, measurement_tags, whole_to_pmt
+from .runtime import Consumer, Outlet, ReceivingBlock, Tag
 
 
 class _Deliverer(Consumer):
@@ -36,7 +33,7 @@ class _Deliverer(Consumer):
     def room(self) -> int:
         return self.outlet.room()
 
-    def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
+    def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         self.demodulator.store(samples)
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:

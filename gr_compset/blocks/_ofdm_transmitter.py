@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, Modulator, carrier_plan
-from ._bursts import BurstTags
+from ._guards import log, tag_key
 from ._link import packet_format
-from ._packets import PacketBlock
-from ._runtime import log, tag_key
+from .runtime import BurstTags, PacketBlock
 
 
 class ofdm_transmitter(PacketBlock):

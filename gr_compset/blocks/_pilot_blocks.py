@@ -8,9 +8,8 @@ from gnuradio import gr
 
 from ..pilots import PilotEstimator, estimate_quietly
 from ..waveforms import PilotGrid, require_grid
-from ._runtime import KeptAlive, guarded, log, tag_key
-from ._subscriber import subscribers_keep_up, subscribers_of
-from ._wire import complex_vector, key
+from ._guards import KeptAlive, guarded, log, tag_key
+from .messages import complex_vector, key, subscribers_keep_up, subscribers_of
 
 _FROM_THE_SYNCHRONIZER = ("offset", "time_est", "cfo")
 

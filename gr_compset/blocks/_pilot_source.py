@@ -5,7 +5,7 @@ from gnuradio import blocks, gr
 
 from .._checks import whole
 from ..waveforms import OfdmPreamble
-from ._runtime import KeptAlive, tag_key
+from ._guards import KeptAlive, tag_key
 
 
 def check_pilots(preamble: object) -> None:

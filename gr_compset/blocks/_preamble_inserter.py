@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..waveforms import Preamble, require_preamble
-from ._bursts import BurstTags
-from ._packets import PacketBlock
-from ._runtime import tag_key
+from ._guards import tag_key
+from .runtime import BurstTags, PacketBlock
 
 
 class preamble_inserter(PacketBlock):

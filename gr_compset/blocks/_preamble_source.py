@@ -13,10 +13,9 @@ from gnuradio import gr
 from .._checks import positive, real, whole
 from ..receiver import Time
 from ..waveforms import Preamble, require_preamble
-from ._bursts import BurstTags
-from ._pdu import time_from_pmt, time_to_pmt
-from ._runtime import BATCH, DONE, KeptAlive, LargeBuffers, guarded, log
-from ._wire import key
+from ._guards import DONE, KeptAlive, guarded, log
+from .messages import key, time_from_pmt, time_to_pmt
+from .runtime import BATCH, BurstTags, Paced
 
 _MOST_REQUESTS = 2**16
 _POLL_SECONDS = 0.001  # messages are handled only between calls to work
@@ -47,7 +46,7 @@ def _schedule(start_time: Any, period: Any) -> _Schedule | None:
     return _Schedule(start, Fraction(0 if period is None else positive("period", period)))
 
 
-class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
+class preamble_source(KeptAlive, Paced, gr.sync_block):
     """Sends the preamble and then `gap` zeros, `count` times; None repeats for ever.
 
     For a radio, each repeat can be a burst, with `padding` more zeros on either side:
@@ -129,8 +128,6 @@ class preamble_source(KeptAlive, LargeBuffers, gr.sync_block):
     @guarded
     def work(self, _: Any, output_items: list[np.ndarray]) -> int:
         out, done = output_items[0], 0
-        if not self._triggered:
-            self.pace(len(out))
         if not (self._bursts.enabled and self._at < self._length):  # a burst leaves whole
             out = out[: self.backlog.room_for_source(self, len(out))]
         while done < len(out):

@@ -8,12 +8,9 @@ import numpy as np
 from ..receiver import Detection, LiveReceiver, correlations
 from ..sounding import impulse_response
 from ..waveforms import lay_out
-from ._feed import Consumer
-from ._outlets import Relay
-from ._pdu import Axis, change_to_pmt, to_pdu
-from ._runtime import log
-from ._subscriber import subscribers_keep_up
-from ._wire import key
+from ._guards import log
+from .messages import Axis, Relay, change_to_pmt, subscribers_keep_up, to_pdu
+from .runtime import Consumer, Tag
 
 PORTS = ("detections", "response", "mate", "impulse", "correlation", "lock")
 _KEPT = 10_000
@@ -34,7 +31,7 @@ class Publisher(Consumer):
     def room(self) -> int:
         return super().room() if subscribers_keep_up(self.relay.subscribers) else 0
 
-    def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
+    def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         if "correlation" in self.relay.wanted:
             position = self.receiver.position
             oldest = position - 2 * self.receiver.latency
@@ -47,14 +44,12 @@ class Publisher(Consumer):
         for each in found if self._logs else ():
             log(self.relay, "info", str(each))
         for change in self.receiver.take_changes():
-            self.relay.gateway.message_port_pub(key("lock"), change_to_pmt(*change))
+            self.relay.publish("lock", [change_to_pmt(*change)])
             if self._logs:
                 log(self.relay, "info", f"{change.state} from sample {change.offset}")
         for port in self.relay.wanted - {"lock"} if found else ():
-            # Built first and sent together, they wake the subscriber once.
-            for message in [self._message(port, each) for each in found]:
-                if message is not None:
-                    self.relay.gateway.message_port_pub(key(port), message)
+            messages = (self._message(port, each) for each in found)
+            self.relay.publish(port, [each for each in messages if each is not None])
 
     def close(self) -> None:
         self.relay.close()

@@ -9,13 +9,18 @@ import pmt
 from gnuradio import gr
 
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
+from ..sounding import impulse_response
 from ..waveforms import OfdmPreamble, Preamble
-from ._feed import Consumer
-from ._outlets import Outlet, Tag
-from ._pdu import change_to_pmt, matrix_tags, measurement_tags
-from ._receiving import ReceivingBlock
-from ._runtime import log
-from ._wire import complex_vector, key, whole_to_pmt
+from ._guards import log
+from .messages import (
+    change_to_pmt,
+    complex_vector,
+    key,
+    matrix_tags,
+    measurement_tags,
+    whole_to_pmt,
+)
+from .runtime import Consumer, Outlet, ReceivingBlock, Tag
 
 _BEYOND_CHANCE = 14.0  # noise passes it once in a million
 _RUN = 256  # about the root of a batch, which makes both phasors short
@@ -66,10 +71,9 @@ class _Tagger(Consumer):
     def room(self) -> int:
         return self.outlet.room()
 
-    def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
-        shift = self.receiver.position - origin
+    def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         self._held.append(np.array(samples, ndmin=2))
-        self._tags += [Tag(tag.offset + shift, tag.key, tag.value, tag.srcid) for tag in tags]
+        self._tags += [tag._replace(at=self.receiver.position + tag.at) for tag in tags]
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         for detection in found:
@@ -129,7 +133,8 @@ class _Tagger(Consumer):
 
     def _describe(self, found: Detection) -> list[tuple[str, Any]]:
         preamble = self.receiver.preamble
-        gain = complex(found.taps[np.argmax(np.abs(found.taps))])
+        paths = impulse_response(preamble, found)[1]  # a path between samples fills no one tap
+        gain = complex(paths[np.argmax(np.abs(paths))])
         energy = float(np.vdot(preamble.samples, preamble.samples).real)
         numbers = {
             "corr_start": abs(gain * energy) ** 2,

@@ -184,7 +184,7 @@ def run(options: argparse.Namespace) -> None:
         "--channels", len(paths) if options.channels is None else options.channels, 1, 8
     )
     recording, step = source.recording, source.step
-    preamble = _preamble(options, recording)
+    preamble = source.as_received(_preamble(options, recording))
     source.check_holds(preamble)
     inputs = recording.paths + _preamble_options.input_files(options)
     inputs += cable.recording.paths if cable else [options.calibration] * bool(options.calibration)

@@ -13,7 +13,8 @@ import numpy as np
 from .._checks import optional_rate, positive, real, whole
 from ..files import ENDLESS, Resampler, open_recording, together
 from ..receiver import Detection, Receiver, Time
-from ..waveforms import Preamble, occupied_band
+from ..waveforms import Preamble, TemplatePreamble, occupied_band
+from ._passband import read_passband
 from ._units import hertz
 
 _SILENT, _SLIPS = 0.05, 2  # of a channel's highest power; fades seldom swap channels twice
@@ -57,13 +58,18 @@ class Input:
         self.file_rate = optional_rate(self.recording.sample_rate if given is None else given)
         self.rate, self.step, self.count = self.file_rate, Fraction(1), 0
         self._shift = self._shift_hz()
-        if options.preamble_rate is not None or self._shift:
+        wanted, self._passband = options.preamble_rate, None
+        if self.recording.sample_type.real and options.template and self.file_rate:
+            self._passband = read_passband(options.template, self.file_rate, wanted)
+        if self._passband:
+            centre, rate = self._passband.centre_and_rate()
+            self._shift, wanted = self._shift or centre, rate if wanted is None else wanted
+        if wanted is not None or self._shift:
             if not self.file_rate:
                 raise ValueError(
                     f"{path} does not tell its rate, which resampling needs; give --sample-rate"
                 )
-            wanted = self.file_rate if options.preamble_rate is None else options.preamble_rate
-            self.rate = positive("--preamble-rate", wanted)
+            self.rate = positive("--preamble-rate", self.file_rate if wanted is None else wanted)
             self.step = self._resampler().step
         if self.recording.sample_type.real and not (self._shift and self.step > 1):
             raise ValueError(
@@ -85,6 +91,13 @@ class Input:
             2 if self.recording.sample_type.real else 1
         )  # half of it lies at negative frequencies
         return Resampler(self.file_rate / self.rate, self._shift / self.file_rate, gain)
+
+    def as_received(self, preamble: Preamble) -> Preamble:
+        """A template that was played as sound takes the same way to baseband as the recording."""
+        if not self._passband or not self.rate:
+            return preamble
+        samples = self._passband.at_baseband(self._shift, self.rate)
+        return TemplatePreamble(samples, self._options.guard, peak=preamble.peak)
 
     def check_holds(self, preamble: Preamble) -> None:
         if self.file_rate and self.rate and (self._shift or self.step != 1):
@@ -170,7 +183,7 @@ class Input:
         for is_gap, time, samples in self._at_the_preambles_rate(first, channels):
             found = receiver.mark_gap() if is_gap else []
             found += receiver.mark_time(*time) if time else []
-            found += receiver.push(samples if channels > 1 else samples[0])
+            found += receiver.push(samples)
             if found and sys.stdout.isatty():
                 self._bar.clear()
             yield from found

@@ -1,7 +1,7 @@
 """Recordings, sequence files and saved measurements."""
 
 from ._annotations import annotated_metadata, write_annotations
-from ._known import read_symbols, read_template
+from ._known import read_symbols, read_template, template_rate
 from ._layouts import LAYOUTS
 from ._measurement import Spool, load_detections, save_detections
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
@@ -42,6 +42,7 @@ __all__ = [
     "read_symbols",
     "read_template",
     "save_detections",
+    "template_rate",
     "together",
     "write_annotations",
     "write_csv",

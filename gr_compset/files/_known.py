@@ -23,10 +23,19 @@ def read_symbols(name: str | Path) -> np.ndarray:
         raise ValueError(f"{path}: {error}") from None
 
 
+def _is_recording(path: Path) -> bool:
+    return path.suffix.lower() not in (".npy", *_TEXT)
+
+
+def template_rate(path: Path) -> float | None:
+    """If its file states one."""
+    return open_recording(path).sample_rate if _is_recording(path) else None
+
+
 def read_template(name: str | Path) -> np.ndarray:
     """One row or column of a .npy or text file, or all of a recording."""
     path = Path(name)
-    if path.suffix.lower() not in (".npy", *_TEXT):
+    if _is_recording(path):
         recording = open_recording(path)
         if not 0 < recording.count <= MAX_SAMPLES:
             raise ValueError(

@@ -4,6 +4,7 @@ Every way of receiving comes through here, for any number of channels, antennas 
 """
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._detection import Detection
 from ._measurement import Measurement, Window, describe
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import Budget, Filter, Separation, Verdict
+from .model import GAIN_STEP, PHASE_NOISE, Budget, Filter, Separation, Verdict
 from .search import Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
@@ -52,7 +53,9 @@ class Examiner:
         self, window: Window, candidate: Candidate, steady: Steady | None = None
     ) -> tuple[Detection, Measurement] | None:
         """With what is `steady` in a lock, it is quick, and gives up where a slow step is needed."""
-        measured = self._beside_neighbours(window, candidate, steady) if self._neighbours else None
+        measured: Measurement | Screened | None = None
+        if self._neighbours:
+            measured = self._beside_neighbours(window, candidate, steady)
         if not measured and not (steady and self._neighbours):
             self._neighbours = None
             measured = self._measure(window, window.samples, candidate, steady)
@@ -64,7 +67,9 @@ class Examiner:
         found = describe(measured, window, toolkit.max_cfo, toolkit.layout)
         if self._ghosts.is_trusted(found, measured.energy_fraction, is_hurried=False):
             return found, measured
-        return (found, measured) if not steady and self._is_no_ghost(found, measured, window) else None
+        return (
+            (found, measured) if not steady and self._is_no_ghost(found, measured, window) else None
+        )
 
     def _measure(
         self,
@@ -136,7 +141,7 @@ class Examiner:
         near = window.samples[
             :, first : window.start + layout.length + layout.margin + bands.context
         ]
-        known = self._neighbours or [None] * len(near)
+        known: Sequence[Filter | None] = self._neighbours or [None for _ in near]
         rows, filters = zip(*map(bands.clean, near, known), strict=True)
         if not all(each.spares_preamble for each in filters) or all(
             each.spectrum is None for each in filters
@@ -144,7 +149,11 @@ class Examiner:
             return None
         inner = window._replace(start=window.start - first)
         measured = self._measure(inner, np.array(rows), candidate, steady)
-        if not isinstance(measured, Measurement) or measured.is_disturbed or measured.screened.has_burst:
+        if (
+            not isinstance(measured, Measurement)
+            or measured.is_disturbed
+            or measured.screened.has_burst
+        ):
             return None
         span = slice(inner.start, inner.start + layout.length)
         if not any(
@@ -187,6 +196,8 @@ class Examiner:
             measured = again
             if all(each.is_settled for each in heard):
                 break
+        if plain:  # what a flaw leaves in one slot would else be cancelled as a burst
+            measured.flags |= plain.flags & (GAIN_STEP | PHASE_NOISE)
         powers = [each.interference * each.found_any for each in parts]
         return measured.with_interference(found_any, powers), rounds + 1
 

@@ -13,6 +13,8 @@ _FADE = 0.98  # a kept stretch's claim to be the loudest, so that a newer one ta
 _BEYOND_CHANCE = SURE + 16  # log odds: the widest search has about e^16 independent chances
 _GOOD_MATCH = 0.1  # of the energy; related preambles seldom reach it at a wrong CFO
 _STANDS_OUT = 4  # times the best match of a waveform that is not there
+# The median of 128 powers of noise has a deviation of 13%, so two that are alike never differ so.
+_FEWEST_IN_A_RUN, _REVERBERATES = 128, 1.8
 _SPECTRUM_POINTS = 64
 
 
@@ -76,6 +78,25 @@ def _holds_signal(samples: np.ndarray, piece: int) -> bool:
     return bool(is_bursty or is_not_gaussian or is_coloured)
 
 
+def _reverberates(samples: np.ndarray, window: np.ndarray) -> bool:
+    """Whether many paths in a row, each too weak to show, match better than it does backwards."""
+    from scipy import signal
+
+    run, highest = max(len(window) // 8, _FEWEST_IN_A_RUN), []
+    for wave in (window[::-1].conj(), window):
+        power = np.abs(signal.fftconvolve((samples - samples.mean()).astype(complex), wave)) ** 2
+        runs = np.pad(power, (0, -len(power) % run)).reshape(-1, run)
+        highest.append(np.median(runs, axis=1).max())
+    return bool(highest[0] > _REVERBERATES * highest[1])
+
+
+def _hidden_advice(energy_fraction: float) -> str:
+    return (
+        f"the preamble is there, but its strongest path holds only {energy_fraction:.1%} of what "
+        "arrives: echoes far longer than its guard or prefix, or other signals, hide it"
+    )
+
+
 def _frequency(cycles: float, rate: float | None) -> str:
     return f"{cycles * rate:.0f} Hz" if rate else f"{cycles:.3g} cycles a sample"
 
@@ -89,10 +110,7 @@ def cfo_advice(cfo: float, max_cfo: float, rate: float | None) -> str:
     )
 
 
-def period_advice(strays: tuple[float, ...], period: float) -> str:
-    """From the last two preambles whose next repeats were not where they were due."""
-    spacing = strays[1] - strays[0]
-    spacing /= max(round(spacing / period), 1)
+def period_advice(spacing: float, period: float) -> str:
     return (
         f"the preamble is there, but it slips from the period of {period:g} samples: it seems to "
         f"come every {spacing:.1f}. Check the period, and the rate that each radio really runs at"
@@ -138,14 +156,9 @@ def explain(
             return cfo_advice(best.cfo, max_cfo, rate)
         if stretch is stretches[-1] and is_pending:
             return None  # its detection is on its way
-        return (
-            (
-                f"the preamble is there, but its strongest path holds only {best.energy_fraction:.1%} "
-                "of what arrives: echoes far longer than its guard or prefix, or other signals, hide it"
-            )
-            if best.energy_fraction < 0.5
-            else None
-        )
+        return _hidden_advice(best.energy_fraction) if best.energy_fraction < 0.5 else None
+    if any(_reverberates(each, window) for each in stretches):
+        return _hidden_advice(best.energy_fraction)
     if any(_holds_signal(each, max(layout.window // 2, 32)) for each in stretches):
         return (
             f"there is a signal, but it does not match {preamble!r} at any CFO: check that both "

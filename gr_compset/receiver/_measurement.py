@@ -74,6 +74,11 @@ class Measurement:
     def total_fraction(self) -> float:
         return sum(verdict.energy_fraction for verdict in self.verdicts)
 
+    def explained_energy(self) -> float:
+        """On all channels, as received."""
+        levels, fits = self.screened.levels[self.estimate.channels], self.estimate.fits
+        return float(levels**2 @ [np.vdot(fit.fitted, fit.fitted).real for fit in fits])
+
     def with_interference(
         self, found_any: bool = True, powers: list[float] | None = None
     ) -> "Measurement":

@@ -234,8 +234,8 @@ class Receiver:
 
     def _tracker_advice(self) -> str | None:
         tracker = self._tracker
-        if isinstance(tracker, LockTracker) and len(tracker.strays) > 1 and self._setup.period:
-            return period_advice(tracker.strays, self._setup.period)
+        if isinstance(tracker, LockTracker) and tracker.slipping_period and self._setup.period:
+            return period_advice(tracker.slipping_period, self._setup.period)
         budgets = tracker.finder.budget, tracker.examiner.budget
         refused_at = max(each.refused_at or -math.inf for each in budgets)
         return BUSY_ADVICE if refused_at > self.position - self.latency - PATIENCE else None

@@ -17,7 +17,7 @@ class Toolkit:
         self.max_cfo = real("max_cfo (cycles a sample)", asked, 0, 0.5)
         self.search = Search(sent, layout, self.max_cfo, self.channels, compiled)
         estimator = make_estimator(sent, layout, self.max_cfo > 0, compiled)
-        self.estimator = JointEstimator(estimator, layout, self.max_cfo)
+        self.estimator = JointEstimator(estimator, sent[0], layout, self.max_cfo)
         self.residual = ResidualTest(sent, layout, compiled)
         self.canceller = Canceller(sent, layout, self.max_cfo, compiled)
         self.ghosts = GhostCheck(sent, layout)

@@ -249,3 +249,19 @@ def test_sounder_block_reports_the_channel():
     assert sounder.statistics().path_gain_db == pytest.approx(-3, abs=0.2)
     sounder.reset()
     assert sounder.statistics() is None
+
+
+def test_a_range_in_hertz_follows_the_radios_own_rate():
+    sink = blocks.correlator_sink(CHIPS, sample_rate=4e6, max_cfo_hz=10e3)
+    stream = fg.source(sim.through(CHIPS, cfo=8e-3), [fg.tag(0, "rx_rate", 1e6)])
+    fg.run(fg.graph_of(stream, sink))
+    (found,) = sink.detections()
+    assert (found.cfo_hz, found.doubts) == (pytest.approx(8e3, abs=1), ())
+
+
+@both
+@pytest.mark.parametrize("delay", [0, 0.3, 0.5])
+def test_the_amplitude_tag_holds_between_samples(p, delay):
+    out = fg.collect(fg.source(sim.through(p, [delay], [0.5])), blocks.synchronizer(p))
+    ((_, amplitude),) = fg.tags(out, "amp_est")
+    assert amplitude * 0.5 * p.peak == pytest.approx(1, abs=0.05)

@@ -68,3 +68,14 @@ def test_the_sounder_publishes_delay_against_doppler():
     fg.run(graph)
     about, levels = pmt.to_python(debug.get_message(0))
     assert about["path_delays"] == pytest.approx([0, 10], abs=0.05) and len(levels) == 64 * 64
+
+
+def test_each_inputs_tags_leave_by_its_own_output():
+    graph, block = gr.top_block(), blocks.synchronizer(LTE, channels=2)
+    outs, marks = [stock.vector_sink_c() for _ in range(2)], [[5], [0, 1500]]
+    for port, out in enumerate(outs):
+        source = fg.source(np.pad(LTE.samples, 300), [fg.tag(at, "mark", at) for at in marks[port]])
+        graph.connect(source, (block, port))
+        graph.connect((block, port), out)
+    fg.run(graph)
+    assert [[at for at, _ in fg.tags(out, "mark")] for out in outs] == marks

@@ -10,8 +10,7 @@ from gnuradio import gr
 
 import gr_compset as cs
 from gr_compset import blocks
-from gr_compset.blocks import _wire
-from gr_compset.blocks._pdu import to_pdu
+from gr_compset.blocks.messages import _wire, to_pdu
 from tests import flowgraphs as fg
 from tests import simulate as sim
 

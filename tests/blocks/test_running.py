@@ -13,7 +13,8 @@ from gnuradio import gr
 
 import gr_compset as cs
 from gr_compset import blocks
-from gr_compset.blocks import _backlog, _channel_sounder
+from gr_compset.blocks import _channel_sounder
+from gr_compset.blocks.runtime import _pace
 from tests import flowgraphs as fg
 
 CHIPS = cs.ChipPreamble(64, guard=16)
@@ -25,8 +26,7 @@ def test_a_slow_stream_is_not_buffered_far_ahead(monkeypatch, through):
     between = [getattr(blocks, through)(CHIPS)] if through else []
     # The blocks' clock is that of the reader's samples, so a busy host slows both alike.
     clock = SimpleNamespace(monotonic=lambda: len(sink.data()) / 32e3, sleep=time.sleep)
-    clock.process_time = lambda: 0.0
-    monkeypatch.setattr(_backlog, "time", clock)
+    monkeypatch.setattr(_pace, "time", clock)
     with fg.running(fg.graph_of(source, *between, stock.throttle(8, 32e3), sink)):
         fg.wait_until(lambda: sink.nitems_read(0) > 16_000)
         ahead, clock.monotonic = source.nitems_written(0) - sink.nitems_read(0), time.monotonic
@@ -114,3 +114,37 @@ def test_a_pause_within_a_preamble_does_not_move_its_tags():
     source, sink = pausing(), stock.vector_sink_c()
     fg.run(fg.graph_of(source, blocks.synchronizer(CHIPS), sink), may_pause=True)
     assert [at for at, _ in fg.tags(sink, "offset")] == [300]
+
+
+def test_a_foreign_senders_queue_is_bounded_beside_our_own_sink():
+    sink, debug = blocks.correlator_sink(CHIPS), stock.message_debug()
+    sounder = blocks.channel_sounder(CHIPS)
+    graph = fg.graph_of(source := blocks.preamble_source(CHIPS, triggered=True), sink)
+    graph.msg_connect(sink, "detections", sounder, "detections")
+    graph.msg_connect(sink, "detections", debug, "store")
+    with fg.running(graph):
+        source.trigger()
+        fg.wait_until(lambda: debug.num_messages() and sounder.statistics())
+        with sounder._lock:  # so that the flood is all there before any of it is handled
+            for _ in range(3000):
+                sounder.to_basic_block()._post(pmt.intern("detections"), debug.get_message(0))
+        fg.wait_until(lambda: not sounder.nmsgs(pmt.intern("detections")))
+    assert 2000 < sounder.statistics().count < 2100
+
+
+def test_the_stream_runs_on_while_a_setter_prepares(monkeypatch):
+    sink = blocks.correlator_sink(CHIPS)
+    prepare = sink._receiver.prepare
+
+    def slowly(*settings):
+        position = sink._receiver.position
+        fg.wait_until(lambda: sink._receiver.position > position)
+        return prepare(*settings)
+
+    monkeypatch.setattr(sink._receiver, "prepare", slowly)
+    with fg.running(
+        fg.graph_of(blocks.preamble_source(CHIPS, 10_000), stock.throttle(8, 1e6), sink)
+    ):
+        sink.set_max_cfo(0.01)
+        sink.set_preamble(cs.ChipPreamble(32, 8))
+    assert (sink._receiver.max_cfo, sink._receiver.preamble.length) == (0.01, 32)

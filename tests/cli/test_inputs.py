@@ -206,3 +206,19 @@ def test_a_hang_up_leaves_no_partial_file(cli):
         child.send_signal(signal.SIGHUP)
         assert child.wait(100) == 129 and b"Traceback" not in child.stderr.read()
     assert not os.listdir()
+
+
+@pytest.mark.parametrize("flags", ["", "--shift-hz 6k --preamble-rate 8k"])
+@pytest.mark.parametrize("carrier_hz, chip_samples", [(6e3, 24), (6.3e3, 96)])
+def test_a_mono_template_shows_its_own_band(cli, flags, carrier_hz, chip_samples):
+    from scipy.io import wavfile
+
+    rng = np.random.default_rng(0)
+    played = np.repeat(rng.choice([-0.4, 0.4], 127), chip_samples)
+    played *= np.cos(2 * np.pi * carrier_hz / 48e3 * np.arange(len(played)))
+    heard = np.pad(np.convolve(played, np.r_[0.5, np.zeros(120), 0.2]), 20_000)
+    for name, sound in [("played", played), ("heard", heard + rng.normal(0, 0.02, len(heard)))]:
+        wavfile.write(f"{name}.wav", 48_000, (sound * 2**15).astype("<i2"))
+    status, out, _ = cli(f"analyze heard.wav --template played.wav --json {flags}")
+    (found,) = map(json.loads, out.splitlines())
+    assert status == 0 and found["offset"] == pytest.approx(20_000, abs=chip_samples / 8)

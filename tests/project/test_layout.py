@@ -3,6 +3,7 @@
 import ast
 import importlib
 import importlib.util
+import re
 
 import pytest
 
@@ -77,6 +78,9 @@ def test_no_private_member_of_another_folder_is_used(folder):
     used = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"}
     own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     own |= {getattr(node, "name", None) or getattr(node, "id", None) for node in nodes}
+    for path in folder.glob("*/*.py"):  # what a class inherits from a base class in a subfolder
+        inherited = set(re.findall(r"self\.(_\w+)", path.read_text()))
+        own |= inherited - {n.attr for n in attributes if ast.unparse(n.value) != "self"}
     of_libraries = {
         "_codegen",
         "_data_layout",
@@ -85,7 +89,6 @@ def test_no_private_member_of_another_folder_is_used(folder):
         "_module_pass_manager",
         "_rebuild",
         "_reduce",
-        "_getframe",
         "_getvalue",
         "_metadata",
         "_post",

@@ -156,7 +156,13 @@ def _put_back(
 
 @shared
 def fit_channel(
-    symbols: Symbols, starts: int, latest: int, assumed: float, may_drift: bool, layout: Layout, tables: OfdmTables
+    symbols: Symbols,
+    starts: int,
+    latest: int,
+    assumed: float,
+    may_drift: bool,
+    layout: Layout,
+    tables: OfdmTables,
 ) -> Channel:
     """With no symbol to spare, what the taps leave is the only measure of the noise in the band.
 
@@ -172,7 +178,14 @@ def fit_channel(
     elif not is_by_taps:
         noise = _Noise(timing_noise(symbols, layout, tables), float(inside + outside), 0.0)
     short = short_channels(
-        symbols.least_squares, symbols.lags, symbols.backoff, noise.power, starts, latest, layout, tables.band
+        symbols.least_squares,
+        symbols.lags,
+        symbols.backoff,
+        noise.power,
+        starts,
+        latest,
+        layout,
+        tables.band,
     )
     misfit, dof = _misfit(short)
     if is_by_taps:

@@ -8,12 +8,22 @@ A channel counts in the CFO with 1 / σ_c². The timing is the earliest path of 
 import math
 from typing import NamedTuple
 
-from ...waveforms import SPARE_CHIPS, Layout
+from ...waveforms import SPARE_CHIPS, Layout, Preamble
 from ..model import CFO_ROOM, LIKELY, SURE
 from ..search import Screened
 from ._estimator import Estimator
 from ._first_path import WEAKEST_FIRST_PATH
-from ._fit import GIVE_SLOPE, KEEP_CFO, REFINE_CFO, CfoSlope, ChannelFit, Guess, Timing, cfo_step, is_same_noise
+from ._fit import (
+    GIVE_SLOPE,
+    KEEP_CFO,
+    REFINE_CFO,
+    CfoSlope,
+    ChannelFit,
+    Guess,
+    Timing,
+    cfo_step,
+    is_same_noise,
+)
 from ._short_channel import CAUSAL_START, USUAL_START
 
 _MOST_STEPS = 16  # of the joint CFO
@@ -46,18 +56,22 @@ class Steady(NamedTuple):
 
 
 class JointEstimator:
-    def __init__(self, estimator: Estimator, layout: Layout, max_cfo: float) -> None:
+    def __init__(
+        self, estimator: Estimator, preamble: Preamble, layout: Layout, max_cfo: float
+    ) -> None:
         self._estimator, self._layout, self._max_cfo = estimator, layout, max_cfo
+        # The most |mean|² / variance that a window has without DC. One bin of a preamble's spectrum
+        # holds at most its size times the mean bin, or twice that through paths, and noise adds a
+        # few. A template that is keyed on and off has far more.
+        own = abs(preamble.samples.mean()) ** 2 / (preamble.samples.var() + 1e-30)
+        self._largest_mean = max((2 * layout.slots + LIKELY) / layout.window, 2 * float(own))
 
     def estimate(self, screened: Screened, cfo: float) -> Estimate:
         """From a first guess of the CFO."""
         layout, means, levels = self._layout, screened.means.tolist(), screened.levels.tolist()
         channels = [channel for channel, level in enumerate(levels) if level]
-        # With no DC, |mean|²·window is the power of one bin of the spectrum over the mean bin's.
-        # A preamble's own is at most its size, or twice that through paths; noise adds a few.
-        most = (2 * layout.slots + LIKELY) / layout.window
         own = [-means[channel] / levels[channel] for channel in channels]
-        dcs = [dc if abs(dc) ** 2 <= most else 0j for dc in own]
+        dcs = [dc if abs(dc) ** 2 <= self._largest_mean else 0j for dc in own]
         best = self._timed_fit(screened, channels, [Guess(cfo, dc, 0j) for dc in dcs])
         if layout.slot_len > 2 * layout.body and self._estimator.measures_cfo:
             # Between short bursts a whole extra cycle hardly shows, except in the full fit.
@@ -168,7 +182,9 @@ class JointEstimator:
             energy = sum(each.slope.energy / each.noise for each in fits)
             cfo, joint = guesses[0].cfo, CfoSlope(match, energy, 0.0, True)
             step, _ = cfo_step(joint, 1.0, cfo - first_cfo, self._layout.length)
-            if not step and all(is_same_noise(a.noise, b.guess.noise) for a, b in zip(guesses, fits, strict=True)):
+            if not step and all(
+                is_same_noise(a.noise, b.guess.noise) for a, b in zip(guesses, fits, strict=True)
+            ):
                 break
             guesses = [each.guess._replace(cfo=cfo + step) for each in fits]
         return Estimate(channels, timings, fits)

@@ -153,7 +153,8 @@ def _refine(
     cfo, dc, leak = guess.cfo, guess.dc, guess.leak * leak_rotation(guess.cfo, timing.start, layout)
     is_known, first_taps, last_tap = timing.first_taps > 0, timing.first_taps, timing.last_tap
     if not is_known:
-        is_on_sample = abs(timing.arrival - timing.start) < _ON_SAMPLE
+        # Of several antennas, the others' first paths lie anywhere after the earliest one's.
+        is_on_sample = abs(timing.arrival - timing.start) < _ON_SAMPLE or len(tables.spectra) > 1
         first_taps, last_tap = (
             USUAL_START | EARLY_START | CAUSAL_START * is_on_sample,
             layout.prefix,
@@ -186,12 +187,21 @@ def _refine(
         step = _offset_step(by_taps, channel, cfo, leak, layout, tables)
         gain, left_over = rotation(-change, slope.pivot), left_over - step.explained
         cfo, dc, leak = cfo + change, dc + _DC_GAIN * step.dc, (leak + step.leak) * gain
-        is_settled = explained + step.explained < enough * noise and not (slope.is_projected and change)
+        is_settled = explained + step.explained < enough * noise and not (
+            slope.is_projected and change
+        )
         has_noise, assumed = not tables.noise_by_taps or is_same_noise(assumed, noise), noise
         if is_settled and (has_noise or cfo_mode == GIVE_SLOPE):
             break
     leak *= leak_rotation(-cfo, timing.start, layout)
-    return _Refined(channel, Guess(cfo, dc, leak, assumed if tables.noise_by_taps else guess.noise), slope, gain, by_taps.fitted, by_taps.residual)
+    return _Refined(
+        channel,
+        Guess(cfo, dc, leak, assumed if tables.noise_by_taps else guess.noise),
+        slope,
+        gain,
+        by_taps.fitted,
+        by_taps.residual,
+    )
 
 
 @shared

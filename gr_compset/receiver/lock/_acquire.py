@@ -35,6 +35,7 @@ class Acquirer:
 
     def __init__(self, tools: LockTools, finder: Finder, examiner: Examiner, side: int) -> None:
         self._tools, self._finder, self._examiner, self._side = tools, finder, examiner, side
+        self.seen: float | None = None  # where a preamble was found alone, without an average
 
     def acquire(self, samples: np.ndarray, first: int, count: int) -> Track | None:
         """The track of a preamble that starts among `count` samples from `first`."""
@@ -49,11 +50,11 @@ class Acquirer:
                 return None
         found, clock = self._first_in(samples, first, count)
         energy = 10 ** (found.snr_db / 10) * tools.toolkit.layout.window if found else 0.0
-        if not found or tools.accumulator and energy < _STRONG:
+        self.seen = (found.offset + found.fraction) * (1 + clock) if found else None
+        if self.seen is None or not found or tools.accumulator and energy < _STRONG:
             return weak
         deviation = min(tools.clock_step, MOST_CLOCK_OFFSET / 2) * tools.period
-        arrival = (found.offset + found.fraction) * (1 + clock)
-        return Track(arrival, tools.period * (1 + clock), deviation, found.cfo, is_weak=False)
+        return Track(self.seen, tools.period * (1 + clock), deviation, found.cfo, is_weak=False)
 
     def _first_in(
         self, samples: np.ndarray, first: int, count: int

@@ -124,12 +124,13 @@ class Lock:
             scout.clock.schedule = self.clock.schedule.advanced(ahead)
             scout._begin()
             if scout.needs()[1] <= history.position:
-                outcomes.append(scout._measure_one(history) is not None)
+                jumps = scout.clock.jumps
+                outcomes.append(bool(scout._measure_one(history)) and scout.clock.jumps == jumps)
                 if outcomes[-1]:
                     self.clock.schedule, self.cfo = scout.clock.schedule.advanced(-ahead), scout.cfo
             ahead = max(min(2 * ahead, repeats - 1), ahead + 1)
         self._begin()
-        return float(np.mean(outcomes[1:] or [1]))
+        return float(np.mean(outcomes[1:] or [True]))
 
     def _conclude(self, found: Detection | None) -> Detection | None:
         if found:
@@ -246,8 +247,17 @@ class Lock:
         # Half of the lags must hold no path, for the noise is measured on them.
         empty = max(toolkit.layout.max_delay // 2, math.ceil(8 * width))
         before = min(self.slack + empty, self._side - toolkit.layout.max_delay)
-        lags = np.array([self._lags(part, self._side, before) for part in self._sum.parts])
-        powers = np.mean(np.abs(self._sum.parts[0][:, ::3]) ** 2, axis=1, dtype=float)
+        # A tone would turn from part to part as the preamble does, but by its own frequency.
+        bands = toolkit.canceller.bands
+        filters = [bands.clean(row)[1] for row in self._sum.parts[0]]
+        parts = self._sum.parts
+        if any(each.spectrum is not None for each in filters):
+            parts = [
+                np.array([bands.clean(*pair)[0] for pair in zip(part, filters, strict=True)])
+                for part in parts
+            ]
+        lags = np.array([self._lags(part, self._side, before) for part in parts])
+        powers = np.mean(np.abs(parts[0][:, ::3]) ** 2, axis=1, dtype=float)
         levels = np.repeat(np.sqrt(powers), len(toolkit.sent))
         levels = np.where(levels > 0, levels, max(levels.max(), 1e-9))
         lags *= (1 / np.outer(sizes, levels)).astype(np.float32)[..., None]

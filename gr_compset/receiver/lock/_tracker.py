@@ -49,7 +49,7 @@ class LockTracker(Tracker):
         self.lock: Lock | None = None
         self.retune(tools)
         self.breaks = 0  # a new lock is a gap in phase and timing
-        self.strays: tuple[float, ...] = ()  # the last two preambles that did not repeat on time
+        self._strays: tuple[float, ...] = ()  # the last two preambles that no schedule foretold
         self._has_reported = False
         span = math.ceil(tools.average * tools.period * (1 + MOST_CLOCK_OFFSET))
         self._hop = span if tools.average > 1 else search_piece(tools)
@@ -66,6 +66,15 @@ class LockTracker(Tracker):
         self.finder, self.examiner = Finder(toolkit.search, toolkit.canceller), Examiner(toolkit)
         if self.lock:
             self.lock.tools, self.lock.examiner = tools, self.examiner
+
+    @property
+    def slipping_period(self) -> float | None:
+        """The spacing of preambles that keep to no schedule, if no clock's offset explains it."""
+        if len(self._strays) < 2:
+            return None
+        spacing, period = self._strays[1] - self._strays[0], self._tools.period
+        spacing /= max(round(spacing / period), 1)
+        return spacing if abs(spacing - period) > MOST_CLOCK_OFFSET * period + 0.5 else None
 
     def preview(self) -> list[Detection]:
         ending, found = copy.copy(self), list[Detection]()
@@ -132,6 +141,8 @@ class LockTracker(Tracker):
         acquirer = Acquirer(self._tools, self.finder, self.examiner, self._side)
         if track := acquirer.acquire(samples, start - origin, self._hop):
             self._acquire(track._replace(start=origin + track.start))
+        if acquirer.seen is not None:
+            self._strays = (*self._strays[-1:], origin + acquirer.seen)
 
     def _acquire(self, track: Track) -> None:
         held = self.lock
@@ -147,13 +158,9 @@ class LockTracker(Tracker):
     def _probe(self, lock: Lock) -> None:
         """An average of repeats that are not on schedule would read far too weak."""
         self.state, start = State.CONFIRMING, lock.track.start
-        if lock.probe(self.history, self._probed) == 0:
-            self.strays = (*self.strays[-1:], start)
-            if lock.average > 1:
-                self._search_from = round(start) + self._tools.toolkit.layout.length
-                self._enter(State.SEARCHING, round(start))
-        else:
-            self.strays = ()
+        if lock.probe(self.history, self._probed) == 0 and lock.average > 1:
+            self._search_from = round(start) + self._tools.toolkit.layout.length
+            self._enter(State.SEARCHING, round(start))
 
     def _follow(self, lock: Lock, found: list[Detection], is_last: bool = False) -> None:
         if self.state is State.PROBING:
@@ -163,6 +170,9 @@ class LockTracker(Tracker):
         if result := lock.finish(self.history) if is_last else lock.step(self.history):
             if lock.clock.jumps > jumps:
                 self._enter(State.CONFIRMING, result.offset)
+                self._strays = (*self._strays[-1:], result.offset + result.fraction)
+            elif lock.found > 1:
+                self._strays = ()
             if self.state is not State.LOCKED:
                 self.breaks += self.state is State.CONFIRMING and self._has_reported
                 self._has_reported = True

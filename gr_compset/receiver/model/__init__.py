@@ -12,7 +12,7 @@ from ._chance import (
     mean_limit,
     sum_limit,
 )
-from ._doubts import CFO_ROOM, ECHOES, INTERFERENCE, doubts_of
+from ._doubts import CFO_ROOM, ECHOES, GAIN_STEP, INTERFERENCE, PHASE_NOISE, doubts_of
 from ._ghosts import GhostCheck
 from ._offsets import OffsetStep, least_leak, offset_step
 from ._residual import COLOURED, ResidualTest, Verdict
@@ -23,9 +23,11 @@ __all__ = [
     "COLOURED",
     "DOMINANT",
     "ECHOES",
+    "GAIN_STEP",
     "INTERFERENCE",
     "LIKELY",
     "NEGLIGIBLE",
+    "PHASE_NOISE",
     "SURE",
     "BandFilter",
     "Budget",

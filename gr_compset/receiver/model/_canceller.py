@@ -16,7 +16,7 @@ from ... import dsp
 from ...dsp import vectors as v
 from ...waveforms import FULL_BAND, Layout, Preamble, resolution
 from ._bands import BandFilter, Filter, zero_missing
-from ._chance import NEGLIGIBLE, SURE
+from ._chance import LIKELY, NEGLIGIBLE
 from ._sparse import find_bursts, find_tones, usual_power
 
 _EARLY_WIDTHS = 3  # taps before the first path, for its own sinc
@@ -43,7 +43,7 @@ class Separation(NamedTuple):
     fitted: np.ndarray
     interference: float  # the power that was taken out of the preamble's band, over the fit's
     found_any: bool
-    is_settled: bool  # whether the fit moved by less than its own noise
+    is_settled: bool  # whether the fit moved by little more than its own noise
 
 
 class Canceller:
@@ -106,8 +106,7 @@ class Canceller:
             fitted=fitted,
             interference=self.bands.power_in_band(removed, others.bands, span) / signal,
             found_any=v.energy(removed[span]) > NEGLIGIBLE * signal * length,
-            # The next round would move it 15 dB less.
-            is_settled=v.energy(fitted - last.fitted) < SURE * fit_noise,
+            is_settled=v.energy(fitted - last.fitted) < LIKELY * fit_noise,
         )
 
     def _around(self, start: int, present: slice) -> slice:

@@ -2,6 +2,9 @@
 
 Each is fitted to r and taken out of it, so that it cannot pass for another signal. It raises its
 doubt only if it is beyond chance and also large enough to harm the result.
+
+What changes from slot to slot passes for another matrix of antennas. So with A of them, the taps take
+up all but about 1/A of a change in gain or phase.
 """
 
 import numpy as np
@@ -45,7 +48,7 @@ def remove_image(
 
 @shared
 def remove_phase_noise(
-    fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float
+    fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float, antennas: int
 ) -> int:
     """A small phase φ leaves jφ·f, so each piece has φ = Im⟨f, r⟩ / ‖f‖²."""
     phases, explained = np.empty(_PIECES, np.float64), 0.0
@@ -59,11 +62,13 @@ def remove_phase_noise(
     for piece in range(_PIECES):
         part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
         v.add_scaled(residual[part], fitted[part], -1j * phases[piece])
-    return PHASE_NOISE * (explained > _HARMFUL_PHASE * signal)
+    return PHASE_NOISE * (antennas * explained > _HARMFUL_PHASE * signal)
 
 
 @shared
-def judge_gain(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> int:
+def judge_gain(
+    fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float, antennas: int
+) -> int:
     """Whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, or falls with the power."""
     total, flags = v.inner(fitted, residual).real, 0
     energy = squares = cubes = before = weighted = 0.0
@@ -76,7 +81,7 @@ def judge_gain(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: f
             step = before / energy - (total - before) / (signal - energy)
             explained = step * step * energy * (signal - energy) / signal
             # In the middle of the preamble, a step leaves a quarter of its square.
-            if step * step / 4 > HARMFUL and explained > SURE * noise:
+            if (antennas * step) ** 2 / 4 > HARMFUL and explained > SURE * noise:
                 flags = GAIN_STEP
     # The first term of any clipping is -|f|²·f, less its own part along f.
     along = weighted - total * squares / signal

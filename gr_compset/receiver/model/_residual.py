@@ -187,15 +187,17 @@ def _judge(
     signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
         return Verdict(0, 1.0, 1.0, 0)
-    flags = CLIPPING * sits_on_a_rail(received) | judge_gain(fitted, residual, noise, signal)
+    antennas = len(tables.echo_filters)
+    flags = CLIPPING * sits_on_a_rail(received)
+    flags |= judge_gain(fitted, residual, noise, signal, antennas)
     flags |= remove_image(fitted, residual, cfo, noise, signal)
-    flags |= remove_phase_noise(fitted, residual, noise, signal)
+    flags |= remove_phase_noise(fitted, residual, noise, signal, antennas)
     power = signal / layout.length
     flags |= INTERFERENCE * _has_burst(residual, noise, power, layout, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
     in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, bins, tables)
-    for antenna in range(len(tables.echo_filters)):
+    for antenna in range(antennas):
         lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filters[antenna]), tables.plan)
         variance = v.energy(lags) / bins
         flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)

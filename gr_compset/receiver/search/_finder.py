@@ -46,7 +46,7 @@ class Finder:
                     self.budget.advance(origin + at + last)
                     block = samples[:, at + last :][:, : bank.block + 2 * context]
                     hits = self._with_cleaned(hits, block, last)
-            found += [Hit(origin + at + start, *rest) for start, *rest in hits]
+            found += [hit._replace(start=origin + at + hit.start) for hit in hits]
             at += length
         return found
 

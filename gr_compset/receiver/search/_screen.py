@@ -48,10 +48,11 @@ def _scale(target: np.ndarray, raw: np.ndarray, layout: Layout) -> tuple[complex
         return 0j, -1.0, 0.0
     # A far stronger neighbour must not pass for an early path.
     peak = v.power(centred[start + v.strongest(centred[start:stop])])
+    loudest = v.power(centred[layout.margin + v.strongest(centred[layout.margin : stop])])
     v.blank_above(centred[:start], _LOUDER_NEIGHBOUR * peak)
     v.blank_above(centred[stop:], _LOUDER_NEIGHBOUR * peak)
     v.add_scaled(target, centred, 1 / level + 0j)
-    return mean, level, peak / (level * level)
+    return mean, level, loudest / (level * level)
 
 
 def screen(

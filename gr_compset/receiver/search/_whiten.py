@@ -26,7 +26,9 @@ def whiten(rows: np.ndarray, measured: int) -> int:
         row = rows[index]
         energy = left = v.energy(row[:measured])
         for other in range(kept):
-            v.add_scaled(row, rows[other], v.inner(rows[other, :measured], row[:measured]) * (-1 / level))
+            v.add_scaled(
+                row, rows[other], v.inner(rows[other, :measured], row[:measured]) * (-1 / level)
+            )
         if kept:
             left = v.energy(row[:measured])
         if left > max(_ROUNDING * energy, _SILENT):

@@ -10,6 +10,7 @@ from .._examine import Candidate, Examiner
 from .._measurement import Window
 from .._toolkit import Toolkit
 from ..estimate import BEYOND_REACH
+from ..model import NEGLIGIBLE
 from ..search import CLEAR_SCORE, Finder, Hit
 from ._history import MISSING, Tracker
 
@@ -24,6 +25,7 @@ class _Pending:
     rank: float = 0.0
     is_examined: bool = False
     result: Detection | None = None
+    merit: float = 0.0  # of the result: the energy that it explains, times its fraction of all
 
 
 class Scanner(Tracker):
@@ -108,7 +110,7 @@ class Scanner(Tracker):
 
         With one entry, the scores tell. With more they tell only roughly: whitening raises a weak
         echo from another direction, and antennas can cancel in some slots, so that a part of the
-        preamble passes for the whole through another matrix. The estimates' SNRs then decide.
+        preamble passes for the whole through another matrix. The estimates then decide.
         """
         pending, own = self._pending, self._pending[index]
         rivals, limit = [], own.start + self._apart
@@ -125,15 +127,25 @@ class Scanner(Tracker):
         if any(map(self._examine, sorted(better, key=self._rank, reverse=True))):
             return True
         alike = [rival for rival in rivals if least / doubt < self._rank(rival) <= least * doubt]
-        found = self._examine(own) if alike else None
-        return any(found and other and other.snr_db > found.snr_db for other in map(self._examine, alike))
+        if not alike or not (found := self._examine(own)):
+            return False
+        # A rival that is timed within reach of this one is the same preamble, seen from an echo.
+        echo = found.offset + self.examiner.toolkit.layout.max_delay
+        return any(
+            (other := self._examine(rival))
+            and other.offset > echo
+            and rival.merit > own.merit * (1 + NEGLIGIBLE)
+            for rival in alike
+        )
 
     def _rank(self, pending: _Pending) -> float:
         """Its score; or with several entries, roughly the energy that this stands for."""
         if not pending.rank:
             pending.rank, hit = pending.hit.score, pending.hit
             if not self._is_one_entry:
-                window = self.history.take(hit.start, hit.start + self.examiner.toolkit.layout.window)
+                window = self.history.take(
+                    hit.start, hit.start + self.examiner.toolkit.layout.window
+                )
                 pending.rank *= float(np.var(np.nan_to_num(window), axis=1).sum())
         return pending.rank
 
@@ -152,5 +164,7 @@ class Scanner(Tracker):
                 )
                 candidate = Candidate(hit.cfo, examiner.toolkit.search.cfo_span, hit.is_disturbed)
                 examined = examiner.examine(window, candidate)
-                pending.result = examined[0] if examined else None
+                if examined:
+                    pending.result, measured = examined
+                    pending.merit = measured.explained_energy() * measured.energy_fraction
         return pending.result

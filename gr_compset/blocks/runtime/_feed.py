@@ -8,27 +8,24 @@ which outlives it, delivers the results.
 import math
 import threading
 import time
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receiver import Detection, LiveReceiver, swapped_iq
-from ..waveforms import Preamble
-from ._pdu import time_from_pmt
-from ._runtime import BATCH, DONE, LargeBuffers, first_items, guarded, log
+from ...receiver import Detection, LiveReceiver, swapped_iq
+from ...waveforms import Preamble
+from .._guards import DONE, guarded, log
+from ..messages import time_from_pmt
+from ._outlets import Tag, first_items
+from ._pace import BATCH, Paced
 
 _STALL_SECONDS, _STALLS_TO_GIVE_UP = 0.1, 6
 _SLOW_LOOKS = 3  # a stream is slow if it takes so many looks to bring the latency's samples
 _HINT_SECONDS, _HINT_AGAIN_SECONDS = 2.0, 60.0  # between looks for a cause, and between log lines
 _RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")  # in the order that they are obeyed
-
-
-class _RadioTag(NamedTuple):
-    at: int
-    name: str
-    value: Any
 
 
 class Consumer:
@@ -41,8 +38,8 @@ class Consumer:
         """How many samples it can take, after a short wait if none; DONE if it never will."""
         return Feed.batch
 
-    def store(self, samples: np.ndarray, tags: list[Any], origin: int) -> None:
-        """Samples that the receiver is about to get; a tag's index is its offset less `origin`."""
+    def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
+        """Samples that the receiver is about to get, and the tags on them."""
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
         raise NotImplementedError
@@ -54,7 +51,7 @@ class Consumer:
         """The stream has ended, and everything is reported."""
 
 
-class Feed(LargeBuffers, gr.sync_block):
+class Feed(Paced, gr.sync_block):
     batch = 4 * BATCH
 
     def __init__(
@@ -66,6 +63,7 @@ class Feed(LargeBuffers, gr.sync_block):
             swap_iq,
             min(batch, self.batch) if 0 < batch < BATCH else self.batch,
         )
+        self.max_cfo_hz: float | None = None  # if the range was given so, it follows the rate
         self._frequency: float | None = None
         self._hinted_at = -math.inf
         self._has_input = False  # then a slow reader or a busy host holds it up, and no pause
@@ -103,36 +101,30 @@ class Feed(LargeBuffers, gr.sync_block):
             return DONE if room else 0
         samples = first_items(input_items, room)
         samples, count = swapped_iq(samples) if self._swap_iq else samples, samples.shape[-1]
-        tags = self.get_tags_in_window(0, 0, count)
-        # An overflow may show on one input alone.
-        others = (
-            tag
-            for port in range(1, len(input_items))
+        tags = [
+            Tag(tag.offset - self.nitems_read(port), tag.key, tag.value, tag.srcid, port)
+            for port in range(len(input_items))
             for tag in self.get_tags_in_window(port, 0, count)
-        )
-        times = [tag for tag in others if str(tag.key) == "rx_time"]
-        origin = self.nitems_read(0) if tags or times else 0
+        ]
         with self.lock:
-            self.consumer.store(samples, tags, origin)
+            self.consumer.store(samples, tags)
             found, done = [], 0
-            for tag in self._radio_tags(tags + times, origin):
-                found += self.receiver.push(samples[..., done : tag.at])
-                found += self._obey(tag.name, tag.value)
-                done = tag.at
+            for at, _, name, value in sorted(self._radio_tags(tags), key=lambda tag: tag[:2]):
+                found += self.receiver.push(samples[..., done:at]) + self._obey(name, value)
+                done = at
             self.consumer.report(found + self.receiver.push(samples[..., done:]))
         self._has_input = count < min(map(len, input_items))
-        self.pace(count)
+        self.wait_for_input(count)
         return count
 
     @staticmethod
-    def _radio_tags(tags: list[Any], origin: int) -> list[_RadioTag]:
-        named = ((tag, str(tag.key)) for tag in tags)
-        chosen = [
-            _RadioTag(tag.offset - origin, name, tag.value)
-            for tag, name in named
-            if name in _RADIO_KEYS
-        ]
-        return sorted(chosen, key=lambda tag: (tag.at, _RADIO_KEYS.index(tag.name)))
+    def _radio_tags(tags: list[Tag]) -> Iterator[tuple[int, int, str, Any]]:
+        """Each one's place, its turn among those at that place, its name and its value."""
+        for tag in tags:
+            name = str(tag.key)
+            # An overflow may show on one input alone.
+            if name in _RADIO_KEYS and (not tag.port or name == "rx_time"):
+                yield tag.at, _RADIO_KEYS.index(name), name, tag.value
 
     def _obey(self, name: str, value: Any) -> list[Detection]:
         receiver = self.receiver
@@ -148,6 +140,8 @@ class Feed(LargeBuffers, gr.sync_block):
             known = receiver.sample_rate
             found = receiver.mark_gap() if known and abs(number / known - 1) > 1e-9 else []
             receiver.sample_rate = number
+            if self.max_cfo_hz is not None and number != known:
+                receiver.max_cfo = min(self.max_cfo_hz / number, 0.5)
             return found
         except (TypeError, ValueError) as error:
             log(self, "warn", f"ignored a bad {name} tag: {error}")

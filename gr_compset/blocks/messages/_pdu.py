@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
-from ..receiver import Detection, Time, has_matrix
+from ...receiver import Detection, Time, has_matrix
 from ._wire import complex_vector, key, pdu_of
 
 VERSION = 2  # version 1 had none of the fields from `doubts` on

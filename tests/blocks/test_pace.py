@@ -2,7 +2,7 @@
 
 import pytest
 
-from gr_compset.blocks import _backlog
+from gr_compset.blocks.runtime import _pace
 
 CAPACITY = 2**18
 
@@ -10,19 +10,16 @@ CAPACITY = 2**18
 class Stream:
     """Stands in for the block, its buffer and the clock."""
 
-    def __init__(self, monkeypatch, load):
-        self.now, self.written, self.read, self._load = 0.0, 0, 0, load
-        monkeypatch.setattr(_backlog, "time", self)
-        monkeypatch.setattr(_backlog, "_fullness", lambda _: (self.waiting + 1) / CAPACITY)
-        self.backlog = _backlog.Backlog()
+    def __init__(self, monkeypatch):
+        self.now, self.written, self.read = 0.0, 0, 0
+        monkeypatch.setattr(_pace, "time", self)
+        monkeypatch.setattr(_pace, "_fullness", lambda _: (self.waiting + 1) / CAPACITY)
+        self.backlog = _pace.Backlog()
 
     waiting = property(lambda self: self.written - self.read)
 
     def monotonic(self):
         return self.now
-
-    def process_time(self):
-        return self._load * self.now
 
     def sleep(self, seconds):
         self.now += seconds
@@ -42,22 +39,23 @@ class Stream:
             self.read = self.written
 
 
-@pytest.mark.parametrize("rate", [32e3, 1e6])
-def test_a_throttle_has_10_ms_waiting(monkeypatch, rate):
-    stream = Stream(monkeypatch, load=0.1)
+@pytest.mark.parametrize("rate, seconds", [(32e3, 0.05), (5e6, 0.01)])
+def test_a_throttle_has_only_a_moment_waiting(monkeypatch, rate, seconds):
+    stream = Stream(monkeypatch)
     stream.run(3, lambda items: items / rate)
-    assert stream.backlog.limit == pytest.approx(0.01 * rate, rel=0.2)
+    # The rate is measured just after a batch has been read, when it seems highest.
+    assert seconds * rate <= stream.backlog.limit < 1.5 * seconds * rate
 
 
 def test_a_reader_with_a_high_cost_for_each_call_gets_large_batches(monkeypatch):
-    stream = Stream(monkeypatch, load=1.0)
+    stream = Stream(monkeypatch)
     stream.run(2, lambda items: 0.015 + items / 5e6)
     assert stream.backlog.limit >= 8192
 
 
 @pytest.mark.parametrize("rate, is_full", [(5e6, True), (32e3, False)])
 def test_a_silent_reader_seems_ended_sooner_after_a_fast_stream(monkeypatch, rate, is_full):
-    stream = Stream(monkeypatch, load=0.1)
+    stream = Stream(monkeypatch)
     stream.run(1, lambda items: items / rate)
     while stream.now < 2 and stream.waiting < CAPACITY:
         before = stream.written

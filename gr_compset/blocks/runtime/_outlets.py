@@ -8,9 +8,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ._runtime import BATCH, DONE, LargeBuffers, guarded
-from ._subscriber import subscribers_of
-from ._wire import key
+from .._guards import DONE, guarded
+from ._pace import BATCH, Paced
 
 _LEAST_BATCH = 1024
 _WAIT_SECONDS = 0.05  # the longest that a block waits before it looks whether it must stop
@@ -21,32 +20,10 @@ class Tag(NamedTuple):
     key: Any
     value: Any
     source: Any = pmt.PMT_F
+    port: int = 0
 
 
-class Relay(gr.basic_block):
-    """Owns the message ports, so that subscribers do not finish before the last message."""
-
-    def __init__(self, name: str, ports: tuple[str, ...]) -> None:
-        gr.basic_block.__init__(self, name, None, None)
-        self._ports, self.wanted = ports, set[str]()
-        self.subscribers: list[str] = []
-        for port in ports:
-            self.message_port_register_out(key(port))
-
-    def find_subscribers(self) -> None:
-        lists = {port: subscribers_of(self, port) for port in self._ports}
-        self.wanted = {port for port, aliases in lists.items() if aliases}
-        self.subscribers = [alias for aliases in lists.values() for alias in aliases]
-
-    def start(self) -> bool:
-        self.find_subscribers()
-        return True
-
-    def close(self) -> None:
-        self.to_basic_block()._post(key("system"), pmt.cons(key("done"), pmt.from_long(1)))
-
-
-class Outlet(LargeBuffers, gr.sync_block):
+class Outlet(Paced, gr.sync_block):
     """A source of whatever is queued, which ends once it is closed and empty.
 
     A stream of samples is `paced` by its reader, and packets are not.
@@ -60,7 +37,7 @@ class Outlet(LargeBuffers, gr.sync_block):
         self.ask_for_buffers()
 
     def put(self, items: np.ndarray, tags: list[Tag]) -> None:
-        """`items` has a row for each output, if there are several. Tags go on the first."""
+        """`items` has a row for each output, if there are several."""
         with self._changed:
             self._chunks.append((np.atleast_2d(items), tags))
             self._queued += items.shape[-1]
@@ -107,7 +84,9 @@ class Outlet(LargeBuffers, gr.sync_block):
             while self._chunks and count < room:
                 items, tags = self._chunks.popleft()
                 for tag in tags:
-                    self.add_item_tag(0, written + count + tag.at, tag.key, tag.value, tag.source)
+                    self.add_item_tag(
+                        tag.port, written + count + tag.at, tag.key, tag.value, tag.source
+                    )
                 taken = min(items.shape[1], room - count)
                 for out, row in zip(output_items, items, strict=True):
                     out[count : count + taken] = row[:taken]
@@ -117,3 +96,9 @@ class Outlet(LargeBuffers, gr.sync_block):
             self._queued -= count
             self._changed.notify_all()
         return count
+
+
+def first_items(inputs: list[np.ndarray], most: int) -> np.ndarray:
+    """One input as it is, or a row for each of several."""
+    count = min(most, *map(len, inputs))
+    return inputs[0][:count] if len(inputs) == 1 else np.array([each[:count] for each in inputs])

@@ -4,9 +4,9 @@ from typing import Any
 
 import pmt
 
-from .._checks import whole
-from ._runtime import tag_key
-from ._wire import key
+from ..._checks import whole
+from .._guards import tag_key
+from ..messages import key
 
 MAX_PADDING = 2**24
 

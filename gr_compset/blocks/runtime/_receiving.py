@@ -4,9 +4,10 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..receiver import LiveReceiver, cfo_range
+from ...receiver import LiveReceiver, cfo_range
+from .._guards import KeptAlive
 from ._feed import Consumer, Feed
-from ._runtime import KeptAlive, batch_for
+from ._pace import batch_for
 
 
 class ReceivingBlock(KeptAlive, gr.hier_block2):
@@ -27,10 +28,11 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
             gr.io_signature(inputs, inputs, gr.sizeof_gr_complex),
             gr.io_signature(outputs, outputs, item_size),
         )
-        self._receiver, self._max_cfo_hz = receiver, max_cfo_hz
+        self._receiver = receiver
         self._default_cfo: float | None = None
         batch = batch_for(receiver.sample_rate) if item_size == gr.sizeof_gr_complex else 0
         self._feed = Feed(name, receiver, consumer, bool(swap_iq), batch)
+        self._feed.max_cfo_hz = max_cfo_hz
         for port in range(inputs):
             self.connect((self, port), (self._feed, port))
 
@@ -50,19 +52,21 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         self._set("false_alarm", false_alarm)
 
     def set_max_cfo(self, max_cfo: float | None) -> None:
-        self._set("max_cfo", self._default_cfo if max_cfo is None else max_cfo)
-        self._max_cfo_hz = None
+        max_cfo = self._default_cfo if max_cfo is None else max_cfo
+        if max_cfo != self._receiver.asked_cfo:
+            self._feed.change(self._receiver.preamble, max_cfo)
+        self._feed.max_cfo_hz = None
 
     def set_max_cfo_hz(self, max_cfo_hz: float | None) -> None:
         self.set_max_cfo(cfo_range(None, max_cfo_hz, self._receiver.sample_rate))
-        self._max_cfo_hz = max_cfo_hz
+        self._feed.max_cfo_hz = max_cfo_hz
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
-        if sample_rate and self._max_cfo_hz is not None:
-            cfo_range(None, self._max_cfo_hz, sample_rate)  # refuse before anything changes
+        if sample_rate and self._feed.max_cfo_hz is not None:
+            cfo_range(None, self._feed.max_cfo_hz, sample_rate)  # refuse before anything changes
         self._set("sample_rate", sample_rate)
-        if sample_rate and self._max_cfo_hz is not None:
-            self.set_max_cfo_hz(self._max_cfo_hz)
+        if sample_rate and self._feed.max_cfo_hz is not None:
+            self.set_max_cfo_hz(self._feed.max_cfo_hz)
 
     def _set(self, name: str, value: Any) -> None:
         with self._feed.lock:

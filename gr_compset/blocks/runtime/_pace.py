@@ -1,21 +1,24 @@
-"""Keeps what waits in a block's large output buffer down to a moment of the stream.
+"""Moves a stream in batches: as large as its rate allows, and so never more than a moment of it.
 
-Large buffers make a fast stream cheap. Behind a throttle or a slow radio they would hold seconds,
-so that changes show late, `stop` waits, and `lock` loses them. A buffer's size is fixed before the
-rate is known, so the block measures the rate, and fills only as much as that calls for.
+With the default buffers, waking threads costs more than the arithmetic, so blocks ask for large
+ones. Behind a throttle or a slow radio those would hold seconds, so that changes show late, `stop`
+waits, and `lock` loses them. A buffer's size is fixed before the rate is known, so a writer measures
+the rate, and fills only as much as that calls for. Either side naps rather than move a sliver.
 """
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
-_MEMORY_SECONDS = 0.1  # over which the rate and the load are measured
-# So much of the stream may wait. Where the CPU sets the pace and no throttle does, a batch can take
-# 10 ms however small it is, and the lower figure would hold the stream at a crawl.
-_IDLE_SECONDS, _BUSY_SECONDS = 0.01, 0.05
-_BUSY = 0.4  # of one core, for the whole process
+BATCH = 2**16  # items
+_SLIVER = 1 / 8  # of a buffer
+_MEMORY_SECONDS = 0.1  # over which the rate is measured
+# So much of the stream may wait. Where the CPU sets the pace, a batch can take 10 ms however small
+# it is, so a slow stream gets the longer time, or it would stay slow.
+_FAST_SECONDS, _SLOW_SECONDS = 0.01, 0.05
 _PROBE, _LEAST, _STOCK_BUFFER = 16, 256, 8192  # items
-_SHORTEST_NAP, _LONGEST_NAP = 5e-5, 2e-3
+_SHORTEST_NAP, _USUAL_NAP, _LONGEST_NAP = 5e-5, 5e-4, 2e-3
 _LONGEST_WAIT = 0.02  # before the block looks whether it must stop
 _SHORTEST_SILENCE, _LONGEST_SILENCE = 0.2, 3.0  # seconds after which a reader seems to have ended
 
@@ -32,11 +35,12 @@ class Backlog:
         self.limit = self._least = _PROBE
         self._capacity = self._read = 0
         self._recent, self._nap = 0.0, _SHORTEST_NAP
-        self._recent_cpu, self._cpu_at_read = 0.0, time.process_time()
         self._read_at = self._first_read_at = self._raised_at = self._waiting_since = math.inf
 
     def room(self, block: Any, space: int) -> int:
         """How many of `space` items to write now; none, after a short wait."""
+        if space < _SLIVER * self._capacity:
+            time.sleep(_USUAL_NAP)
         deadline = time.monotonic() + _LONGEST_WAIT
         while not (count := self._room_now(block, space)) and time.monotonic() < deadline:
             time.sleep(self._nap)
@@ -66,15 +70,12 @@ class Backlog:
         if abs(now - self._raised_at) < 10 * _LONGEST_NAP and items > self._least:
             self._least = 2 * self.limit  # the reader was waiting for just that
         self._first_read_at = min(self._first_read_at, now)
-        kept, cpu = math.exp(-max(now - self._read_at, 0.0) / _MEMORY_SECONDS), time.process_time()
+        kept = math.exp(-max(now - self._read_at, 0.0) / _MEMORY_SECONDS)
         self._recent = kept * self._recent + items
-        self._recent_cpu = kept * self._recent_cpu + cpu - self._cpu_at_read
-        self._cpu_at_read = cpu
         self._read_at, self._raised_at, self._least = now, math.inf, max(self._least, _LEAST)
         rate = self._recent / _MEMORY_SECONDS
-        self.limit = max(int(rate * _IDLE_SECONDS), self._least)
-        if self._recent_cpu > _BUSY * _MEMORY_SECONDS:
-            self.limit = max(self.limit, min(int(rate * _BUSY_SECONDS), 2 * _STOCK_BUFFER))
+        batch = max(rate * _FAST_SECONDS, min(rate * _SLOW_SECONDS, 2 * _STOCK_BUFFER))
+        self.limit = max(int(batch), self._least)
 
     def _patience(self) -> float:
         """Seconds without a read before the limit doubles."""
@@ -89,12 +90,50 @@ class Backlog:
         return silence / 15 if time.monotonic() > self._read_at + silence else math.inf
 
 
-def _fullness(block: Any) -> float:
-    """Of the fullest output buffer. Python can see it only through the performance counters."""
+def _fullness(block: Any, side: str = "output") -> float:
+    """Of its fullest buffer on that side. Python can see it only through the performance counters."""
     try:
         detail = block.detail()
         detail.start_perf_counters()
         detail.stop_perf_counters(0, 0)
-        return max(detail.pc_output_buffers_full())
-    except AttributeError:  # a build without them gets whole buffers
-        return 0.0
+        return max(getattr(detail, f"pc_{side}_buffers_full")())
+    except AttributeError:  # a build without them gets whole buffers, and no naps
+        return float(side == "input")
+
+
+def batch_for(sample_rate: float | None) -> int:
+    """For a block that a throttle may follow, and that a stock block fills without a limit."""
+    return min(max(int(sample_rate * _SLOW_SECONDS), 1), BATCH) if sample_rate else BATCH
+
+
+class Paced:
+    """Asks for large buffers on both sides, without the cost of an output multiple.
+
+    Buffers are sized before `start`, and a multiple still in force after it would lose the tail.
+    """
+
+    batch = BATCH
+    set_output_multiple: Callable[[int], None]
+
+    def ask_for_buffers(self) -> None:
+        self.set_output_multiple(self.batch)
+        self.backlog = Backlog()
+
+    def wait_for_input(self, taken: int) -> None:
+        """After a reader has taken so many items."""
+        if taken < 2 * _SLIVER * self.batch and _fullness(self, "input") < _SLIVER:
+            time.sleep(_USUAL_NAP)
+
+    def start(self) -> bool:
+        self.set_output_multiple(1)
+        self.backlog = Backlog()
+        block: Any = self
+        # GNU Radio rests for a quarter of a second after a source has had nothing to give.
+        is_source = block.input_signature().max_streams() == 0
+        if is_source and hasattr(block.gateway, "set_blkd_input_timer_value"):
+            block.gateway.set_blkd_input_timer_value(1)
+        return True
+
+    def stop(self) -> bool:
+        self.ask_for_buffers()
+        return True

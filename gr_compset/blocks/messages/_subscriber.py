@@ -7,32 +7,30 @@ from weakref import WeakValueDictionary
 import pmt
 from gnuradio import gr
 
-from ._runtime import KeptAlive, log
+from .._guards import KeptAlive, log
 from ._wire import key
 
 _NAP_SECONDS = 0.002
 _BEHIND = 64  # waiting messages; a few hundredths of a second of work
+BURST = 256  # messages that one of our senders posts before it looks again
 _HOPELESS = 2048  # about a second of work
 
 
 class Subscriber(KeptAlive, gr.basic_block):
-    """Our sinks wait while it is behind. Other senders' excess is dropped and counted."""
+    """Our senders wait while it is behind. Whatever outruns it all the same is dropped and counted."""
 
     _running: ClassVar["WeakValueDictionary[str, Any]"] = WeakValueDictionary()
 
     def __init__(self, name: str, port: str) -> None:
         gr.basic_block.__init__(self, name, None, None)
-        self._port, self._dropped, self._sender_waits = key(port), 0, False
+        self._port, self._dropped = key(port), 0
         self.message_port_register_in(self._port)
 
     @classmethod
     def is_behind(cls, alias: str) -> bool:
-        """For a sender that will wait."""
+        """Whether waiting would help. Only a sender that does not wait fills half of the queue."""
         block = cls._running.get(alias)
-        if block is None:
-            return False
-        block._sender_waits = True
-        return bool(block._is_behind())
+        return block is not None and _BEHIND < block.nmsgs(block._port) < _HOPELESS // 2
 
     def start(self) -> bool:
         self._running[self.alias()] = self
@@ -44,11 +42,8 @@ class Subscriber(KeptAlive, gr.basic_block):
             log(self, "warn", f"dropped {self._dropped} messages in all")
         return True
 
-    def _is_behind(self) -> bool:
-        return bool(self.nmsgs(self._port) > _BEHIND)
-
-    def _must_drop(self) -> bool:
-        if self._sender_waits or self.nmsgs(self._port) < _HOPELESS:
+    def must_drop(self) -> bool:
+        if self.nmsgs(self._port) < _HOPELESS:
             return False
         self._dropped += 1
         if self._dropped.bit_count() == 1:  # the 1st, 2nd, 4th and so on

@@ -9,14 +9,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._guards import KeptAlive, guarded, log
+from ..messages import key
 from ._bursts import BurstTags
-from ._runtime import KeptAlive, LargeBuffers, guarded, log
-from ._wire import key
+from ._pace import Paced
 
 Carried = list[tuple[int, Any]]  # tags, each with its index in the packet
 
 
-class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
+class PacketBlock(KeptAlive, Paced, gr.basic_block):
     def __init__(
         self, name: str, item_type: type, length_tag_key: str, bursts: BurstTags, growth: int
     ) -> None:
@@ -58,7 +59,6 @@ class PacketBlock(KeptAlive, LargeBuffers, gr.basic_block):
     @guarded
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         out = output_items[0]
-        self.pace(len(out))
         if not len(self._unsent):
             room = self.backlog.room(self, len(out))
             if not room:

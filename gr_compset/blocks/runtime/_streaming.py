@@ -9,8 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from gnuradio import gr
 
-from ._outlets import Outlet, Tag
-from ._runtime import DONE, KeptAlive, LargeBuffers, batch_for, first_items, guarded
+from .._guards import DONE, KeptAlive, guarded
+from ._outlets import Outlet, Tag, first_items
+from ._pace import Paced, batch_for
 
 
 class Processor(Protocol):
@@ -21,7 +22,7 @@ class Processor(Protocol):
     def flush(self) -> np.ndarray: ...
 
 
-class _Intake(LargeBuffers, gr.sync_block):
+class _Intake(Paced, gr.sync_block):
     def __init__(
         self, name: str, processor: Processor, outlet: Outlet, inputs: int, batch: int
     ) -> None:
@@ -53,7 +54,7 @@ class _Intake(LargeBuffers, gr.sync_block):
         tags = self.get_tags_in_window(0, 0, count := samples.shape[-1])
         self._tags += [Tag(tag.offset, tag.key, tag.value, tag.srcid) for tag in tags]
         self._deliver(self._processor.push(samples))
-        self.pace(count)
+        self.wait_for_input(count)
         return count
 
     @guarded

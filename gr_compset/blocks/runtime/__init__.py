@@ -1,0 +1,21 @@
+"""What the stream blocks are built from: their pacing, their two halves, bursts and packets."""
+
+from ._bursts import BurstTags
+from ._feed import Consumer
+from ._outlets import Outlet, Tag
+from ._pace import BATCH, Paced
+from ._packets import PacketBlock
+from ._receiving import ReceivingBlock
+from ._streaming import StreamingBlock
+
+__all__ = [
+    "BATCH",
+    "BurstTags",
+    "Consumer",
+    "Outlet",
+    "Paced",
+    "PacketBlock",
+    "ReceivingBlock",
+    "StreamingBlock",
+    "Tag",
+]
