@@ -1,4 +1,4 @@
-"""Whether it keeps up with a real radio: beside `corr_est_cc`, and as the rate that a core sustains.
+"""Speed on a real radio's signal: beside `corr_est_cc`, and as the rate that a core sustains.
 
 Every stream has three paths at 25 dB, a CFO within the range, and `Impairments.typical()`.
 """
@@ -37,6 +37,7 @@ class Load(NamedTuple):
     has_neighbour: bool = False
     preamble: Any = LTE
     samples: int = 3 * 10**7
+    snr_db: float = 25
 
     @property
     def options(self) -> dict[str, Any]:
@@ -51,6 +52,7 @@ LOADS = [
     Load("±10 kHz, 2 channels", channels=2),
     Load("locked", is_locked=True, samples=10**8),
     Load("locked, with a neighbour", is_locked=True, has_neighbour=True, samples=10**8),
+    Load("searching ±10 kHz, 40 dB", snr_db=40),
     Load("locked, back to back", period=len(LTE.samples), is_locked=True),
 ]
 
@@ -63,13 +65,15 @@ def loop_of(load: Load) -> np.ndarray:
     channel = cs.FadingChannel.from_taps(
         phases * [1, 0, 0, 0.5, 0, 0, 0, 0.3],
         RATE,
-        snr_db=25,
+        snr_db=load.snr_db,
         signal_power=power,
         cfo_hz=0.43 * load.max_cfo_hz,
         impairments=replace(cs.Impairments.typical(), leak_db=-30),
     )
     one = np.roll(np.pad(p.samples, (0, load.period - len(p.samples))), 300)
-    heard = np.atleast_2d(np.hstack([channel.push(np.tile(one, LOOP // load.period)), channel.flush()]))
+    heard = np.atleast_2d(
+        np.hstack([channel.push(np.tile(one, LOOP // load.period)), channel.flush()])
+    )
     if load.has_neighbour:
         heard += spectrum.band(rng, heard.shape[1], 0.44, 0.49, 100 * power)
     return heard.astype("c8")
@@ -113,7 +117,10 @@ def beside_the_peer() -> None:
 
 
 def averaging() -> None:
-    p, noise = cs.ChipPreamble(290, 32, samples_per_chip=2), sim.noise(np.random.default_rng(0), LOOP)
+    p, noise = (
+        cs.ChipPreamble(290, 32, samples_per_chip=2),
+        sim.noise(np.random.default_rng(0), LOOP),
+    )
     plain, averaged = (cs.Receiver(p, 3e-3, period=40_000, average=count) for count in (1, 4))
     header("searching noise", "`average=4` over no average")
     row("chips, 290 + 32, shaped", cell(lambda: (pushed(averaged, noise), pushed(plain, noise))))

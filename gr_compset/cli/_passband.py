@@ -17,7 +17,7 @@ class Passband(NamedTuple):
     rate: float
 
     def centre_and_rate(self) -> tuple[float, float]:
-        """In Hz: the middle of its band, and a rate that holds the band without its mirror image."""
+        """In Hz: the middle of its band, and a rate that holds the band but not its mirror."""
         size = max(4 * len(self.samples), 64)
         power = np.abs(np.fft.rfft(self.samples - self.samples.mean(), size)) ** 2
         edges = np.searchsorted(

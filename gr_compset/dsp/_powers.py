@@ -14,6 +14,7 @@ class PowerBank:
         self._block = block = fft_size(max(3 * self.length, 2048))
         self._hop = (block - self.length + 1) // 8 * 8  # whole SIMD rows
         self._add = None
+        self._out = np.empty(0, np.float32)
         if compiled:
             from .kernels import add_powers
 
@@ -27,9 +28,16 @@ class PowerBank:
             self._spectra = np.fft.fft(templates, block).conj()
 
     def powers(self, samples: np.ndarray, groups: slice) -> np.ndarray:
-        """Of those groups, for each n at which the templates lie wholly on these finite samples."""
+        """Of those groups, for each n at which the templates lie wholly on these finite samples.
+
+        The next call overwrites the result.
+        """
         count, spectra = max(samples.shape[1] - self.length + 1, 0), self._spectra[groups]
-        out = np.zeros((len(spectra), -(-count // self._hop) * self._hop), np.float32)
+        columns = -(-count // self._hop) * self._hop
+        if len(self._out) < len(spectra) * columns:  # fresh memory would cost a third of the FFTs
+            self._out = np.empty(len(spectra) * columns, np.float32)
+        out = self._out[: len(spectra) * columns].reshape(len(spectra), columns)
+        out[:] = 0
         padded = np.zeros(out.shape[1] + self._block, np.complex64)
         for row in samples:
             padded[: len(row)] = row

@@ -13,7 +13,7 @@ from ._detection import Detection
 from ._measurement import Measurement, Window, describe
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import GAIN_STEP, PHASE_NOISE, Budget, Filter, Separation, Verdict
+from .model import GAIN_STEP, PHASE_NOISE, Arrival, Budget, Filter, Separation, Verdict
 from .search import Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
@@ -52,7 +52,7 @@ class Examiner:
     def examine(
         self, window: Window, candidate: Candidate, steady: Steady | None = None
     ) -> tuple[Detection, Measurement] | None:
-        """With what is `steady` in a lock, it is quick, and gives up where a slow step is needed."""
+        """With what is `steady` in a lock, it is quick, and gives up at a slow step."""
         measured: Measurement | Screened | None = None
         if self._neighbours:
             measured = self._beside_neighbours(window, candidate, steady)
@@ -125,11 +125,11 @@ class Examiner:
         if not self.budget.allows():
             return first
         work = self.toolkit.canceller.work(window.samples.shape[1]) * len(window.samples)
-        measured, rounds = self._beside_neighbours(window, candidate, None), 0
+        measured, more = self._beside_neighbours(window, candidate, None), 0.0
         if not measured:
             self._neighbours = None
-            measured, rounds = self._among_others(window, candidate, first)
-        self.budget.spend(work * (rounds + 0.25), was_fruitful=measured is not None)
+            measured, more = self._among_others(window, candidate, first)
+        self.budget.spend(work / 4 + more, was_fruitful=measured is not None)
         return measured
 
     def _beside_neighbours(
@@ -141,7 +141,9 @@ class Examiner:
         near = window.samples[
             :, first : window.start + layout.length + layout.margin + bands.context
         ]
-        known: Sequence[Filter | None] = self._neighbours or [None for _ in near]
+        known: Sequence[Filter | None] = (
+            self._neighbours if self._neighbours else (None,) * len(near)
+        )
         rows, filters = zip(*map(bands.clean, near, known), strict=True)
         if not all(each.spares_preamble for each in filters) or all(
             each.spectrum is None for each in filters
@@ -168,10 +170,10 @@ class Examiner:
 
     def _among_others(
         self, window: Window, candidate: Candidate, plain: Measurement | None
-    ) -> tuple[Measurement | None, int]:
+    ) -> tuple[Measurement | None, float]:
         """Estimate from cleaned samples, clean them again with that fit, and so on.
 
-        It also gives how many times the samples were separated.
+        It also gives the work that this took.
         """
         canceller = self.toolkit.canceller
         parts = [canceller.separate(row, window.start, candidate.cfo) for row in window.samples]
@@ -182,33 +184,35 @@ class Examiner:
             # What was taken out was the preamble's own.
             parts, first = list(map(canceller.unseparated, window.samples)), plain
         if not isinstance(first, Measurement):
-            return None, 1
+            return None, _work_of(parts)
         measured = first
-        for rounds in range(1, _MOST_ROUNDS + 1):
+        for _ in range(_MOST_ROUNDS):
             parts = self._separated(window, parts, measured)
             heard = [parts[channel] for channel in measured.heard_channels]
             found_any = any(each.found_any for each in heard)
             if plain and not found_any:  # it was the fit's own error
-                return plain.with_interference(found_any=False), rounds + 1
+                return plain.with_interference(found_any=False), _work_of(parts)
             again = self._measure(window, np.array([each.cleaned for each in parts]), candidate)
             if not isinstance(again, Measurement):
-                return None, rounds + 1
+                return None, _work_of(parts)
             measured = again
             if all(each.is_settled for each in heard):
                 break
         if plain:  # what a flaw leaves in one slot would else be cancelled as a burst
             measured.flags |= plain.flags & (GAIN_STEP | PHASE_NOISE)
         powers = [each.interference * each.found_any for each in parts]
-        return measured.with_interference(found_any, powers), rounds + 1
+        return measured.with_interference(found_any, powers), _work_of(parts)
 
     def _separated(
         self, window: Window, parts: list[Separation], measured: Measurement
     ) -> list[Separation]:
         estimate, parts = measured.estimate, list(parts)
-        start = window.start - self.toolkit.layout.margin + estimate.timings[0].start
+        timing = estimate.timings[0]
+        start = window.start - self.toolkit.layout.margin + timing.start
+        arrival = Arrival(start, timing.arrival - timing.start)
         for channel, fit in zip(estimate.channels, estimate.fits, strict=True):
             parts[channel] = self.toolkit.canceller.refine(
-                window.samples[channel], parts[channel], start, estimate.cfo, fit.snr
+                window.samples[channel], parts[channel], arrival, estimate.cfo, fit.snr
             )
         return parts
 
@@ -227,6 +231,10 @@ class Examiner:
         is_kept = self._ghosts.check(found, row, found.offset - window.origin) is not None
         self.budget.spend(self._ghosts.work, was_fruitful=is_kept)
         return is_kept
+
+
+def _work_of(parts: list[Separation]) -> float:
+    return sum(part.work for part in parts)
 
 
 def _has_removed_a_signal(raw: np.ndarray, filtered: np.ndarray, snr: float, bands: Filter) -> bool:

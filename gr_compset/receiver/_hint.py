@@ -6,6 +6,7 @@ import numpy as np
 
 from ..dsp import vectors as v
 from ..waveforms import Layout, Preamble
+from ._settings import Setup
 from .model import SURE, best_explanation
 
 PATIENCE = 2**18  # samples after a detection before the stream counts as fruitless
@@ -115,6 +116,17 @@ def period_advice(spacing: float, period: float) -> str:
         f"the preamble is there, but it slips from the period of {period:g} samples: it seems to "
         f"come every {spacing:.1f}. Check the period, and the rate that each radio really runs at"
     )
+
+
+def speed_advice(setup: Setup, is_locked: bool, search_cost: float) -> str:
+    """`search_cost` is that of the CFO range, over the default's."""
+    if is_locked:
+        return "Raise `average` or the sender's period, so that there are fewer estimates to make"
+    narrow = "the CFO range (`max_cfo_hz` or `max_cfo`), with which the search's cost grows"
+    if setup.period is not None:
+        return f"It has no lock yet. Narrow {narrow}"
+    lock = "`period`, so that it locks on and stops searching"
+    return f"Set {lock}. Else narrow {narrow}" if search_cost > 1.5 else f"Set {lock}"
 
 
 BUSY_ADVICE = (

@@ -82,7 +82,7 @@ class Measurement:
     def with_interference(
         self, found_any: bool = True, powers: list[float] | None = None
     ) -> "Measurement":
-        """The same object, once the samples are cleaned. `powers` are those taken out, by channel."""
+        """The same object, once the samples are cleaned of these `powers`, by channel."""
         self.flags = self.flags & ~INTERFERENCE | INTERFERENCE * found_any
         self.is_disturbed, self.interference = False, powers
         return self

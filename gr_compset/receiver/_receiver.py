@@ -13,7 +13,7 @@ from .._checks import optional_rate, real, sample_array, whole
 from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time, as_mates
 from ._examine import Examiner
-from ._hint import BUSY_ADVICE, PATIENCE, Watch, cfo_advice, explain, period_advice
+from ._hint import BUSY_ADVICE, PATIENCE, Watch, cfo_advice, explain, period_advice, speed_advice
 from ._settings import DEFAULT_FALSE_ALARM, Setup, check_false_alarm
 from ._toolkit import Toolkit
 from .lock import Change, LockTools, LockTracker, State
@@ -325,6 +325,16 @@ class LiveReceiver(Receiver):
     @property
     def layout(self) -> Layout:
         return self._toolkit.layout
+
+    @property
+    def gaps(self) -> int:
+        return self._gaps
+
+    def faster_setting(self) -> str:
+        """The change that would save most time, as the start of a sentence."""
+        ranges, filters, _ = self._toolkit.search.bank.filters.shape
+        fewest = 2 * len(self._toolkit.sent)  # as for the default range
+        return speed_advice(self._setup, self.lock_state == "locked", ranges * filters / fewest)
 
     def take_changes(self) -> list[Change]:
         """Of the lock's state, since the last call."""

@@ -119,6 +119,7 @@ def test_recorded_frames_are_found():
         ({"rx_time": (5, 251e-6), "rx_rate": 1e6, "rx_freq": 1e9}, [0, 320]),
         ({"rx_time": (5, 250e-6), "rx_rate": 1e6, "rx_freq": 2e9}, [0, 320]),
         ({"rx_rate": 2e6}, [0, 320]),
+        ({"rx_rate": 1e6, "rx_freq": 1e9}, [0, 320]),  # an overflow on a radio without a clock
         ({"rx_rate": "fast", "rx_freq": None}, [0, 160, 320]),
     ],
 )
@@ -265,3 +266,14 @@ def test_the_amplitude_tag_holds_between_samples(p, delay):
     out = fg.collect(fg.source(sim.through(p, [delay], [0.5])), blocks.synchronizer(p))
     ((_, amplitude),) = fg.tags(out, "amp_est")
     assert amplitude * 0.5 * p.peak == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("rate, times", [(1e12, 1), (1e-3, 0)])
+def test_it_says_once_that_it_is_too_slow_for_a_radio(monkeypatch, rate, times):
+    rng, said = np.random.default_rng(0), []
+    monkeypatch.setattr(fg._feed, "log", lambda _, level, text: said.append(text))
+    tuning = ("rx_rate", rate), ("rx_freq", 1e9)
+    tags = [fg.tag(at, *each) for at in range(0, 40_000, 10_000) for each in tuning]
+    sink = blocks.correlator_sink(CHIPS)
+    fg.run(fg.graph_of(fg.source(sim.noise(rng, 40_000), tags), sink))
+    assert ["too slow" in each and "`period`" in each for each in said] == [True] * times

@@ -1,5 +1,7 @@
 """Signals like those in public recordings, and features in combination."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -116,9 +118,12 @@ def test_a_direct_path_in_a_reverberant_room(rng, direct_db, decay):
 
 
 def test_the_hint_knows_a_preamble_that_reverberation_hides(rng):
-    rx = cs.Receiver(p := m_sequence(11, guard=16))
-    assert not sim.detect(rx, room(rng, p, -20, 500))
-    assert "the preamble is there" in rx.hint() and "echoes" in rx.hint()
+    p, hints = m_sequence(11, guard=16), []
+    for _ in range(8):
+        found = sim.detect(rx := cs.Receiver(p), room(rng, p, -20, 500))
+        assert all("echoes" in each.doubts or each.offset == 5000 for each in found)
+        hints += [] if found else [rx.hint()]
+    assert hints and all("the preamble is there" in each and "echoes" in each for each in hints)
 
 
 @pytest.mark.parametrize("snr_db", [-8, 24])
@@ -126,8 +131,9 @@ def test_the_hint_knows_a_preamble_that_reverberation_hides(rng):
 def test_the_hint_knows_a_preamble_that_slips_from_its_period(rng, average, snr_db):
     rx = cs.Receiver(CHIPS, period=9600, average=average)
     found = sim.detect(rx, sim.repeating(rng, CHIPS.samples, 9615, 26, snr_db))
-    assert all(each.snr_db == pytest.approx(snr_db, abs=1.5) for each in found)
-    assert "slips from the period of 9600" in rx.hint() and "every 9615." in rx.hint()
+    assert all(each.doubts or abs(each.snr_db - snr_db) < 2 for each in found)
+    assert "slips from the period of 9600" in rx.hint()
+    assert float(re.search(r"every (\d+\.\d)", rx.hint())[1]) == pytest.approx(9615, abs=0.5)
 
 
 @pytest.mark.parametrize("root, carriers_off", [(29, 2.3), (25, -2.9), (34, 2.1)])

@@ -17,7 +17,7 @@ _HOPELESS = 2048  # about a second of work
 
 
 class Subscriber(KeptAlive, gr.basic_block):
-    """Our senders wait while it is behind. Whatever outruns it all the same is dropped and counted."""
+    """Our senders wait while it is behind. What still outruns it is dropped and counted."""
 
     _running: ClassVar["WeakValueDictionary[str, Any]"] = WeakValueDictionary()
 

@@ -8,24 +8,22 @@ which outlives it, delivers the results.
 import math
 import threading
 import time
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ...receiver import Detection, LiveReceiver, swapped_iq
 from ...waveforms import Preamble
 from .._guards import DONE, guarded, log
-from ..messages import time_from_pmt
 from ._outlets import Tag, first_items
 from ._pace import BATCH, Paced
+from ._radio_tags import RadioFollower, radio_tags
 
 _STALL_SECONDS, _STALLS_TO_GIVE_UP = 0.1, 6
 _SLOW_LOOKS = 3  # a stream is slow if it takes so many looks to bring the latency's samples
 _HINT_SECONDS, _HINT_AGAIN_SECONDS = 2.0, 60.0  # between looks for a cause, and between log lines
-_RADIO_KEYS = ("rx_rate", "rx_freq", "rx_time")  # in the order that they are obeyed
 
 
 class Consumer:
@@ -63,8 +61,7 @@ class Feed(Paced, gr.sync_block):
             swap_iq,
             min(batch, self.batch) if 0 < batch < BATCH else self.batch,
         )
-        self.max_cfo_hz: float | None = None  # if the range was given so, it follows the rate
-        self._frequency: float | None = None
+        self.radio = RadioFollower(receiver, partial(log, self, "warn"))
         self._hinted_at = -math.inf
         self._has_input = False  # then a slow reader or a busy host holds it up, and no pause
         self._stopping = threading.Event()
@@ -75,7 +72,7 @@ class Feed(Paced, gr.sync_block):
         with self.lock:
             if self.nitems_read(0) == 0:
                 self.receiver.reset()
-                self._frequency = None
+                self.radio.restart()
                 self.consumer.restart()
         self._stopping.clear()
         self._watch = threading.Thread(target=self._keep_watch, daemon=True)
@@ -109,43 +106,19 @@ class Feed(Paced, gr.sync_block):
         with self.lock:
             self.consumer.store(samples, tags)
             found, done = [], 0
-            for at, _, name, value in sorted(self._radio_tags(tags), key=lambda tag: tag[:2]):
-                found += self.receiver.push(samples[..., done:at]) + self._obey(name, value)
+            for at, values in radio_tags(tags):
+                found += self._push(samples[..., done:at]) + self.radio.obey(values)
                 done = at
-            self.consumer.report(found + self.receiver.push(samples[..., done:]))
+            self.consumer.report(found + self._push(samples[..., done:]))
         self._has_input = count < min(map(len, input_items))
         self.wait_for_input(count)
         return count
 
-    @staticmethod
-    def _radio_tags(tags: list[Tag]) -> Iterator[tuple[int, int, str, Any]]:
-        """Each one's place, its turn among those at that place, its name and its value."""
-        for tag in tags:
-            name = str(tag.key)
-            # An overflow may show on one input alone.
-            if name in _RADIO_KEYS and (not tag.port or name == "rx_time"):
-                yield tag.at, _RADIO_KEYS.index(name), name, tag.value
-
-    def _obey(self, name: str, value: Any) -> list[Detection]:
-        receiver = self.receiver
-        try:
-            if name == "rx_time":
-                return receiver.mark_time(*time_from_pmt(value))
-            number = float(pmt.to_python(value))
-            if name == "rx_freq":
-                changed, self._frequency = self._frequency not in (None, number), number
-                return receiver.mark_gap() if changed else []
-            if not number > 0:
-                raise ValueError(f"it is {number}")
-            known = receiver.sample_rate
-            found = receiver.mark_gap() if known and abs(number / known - 1) > 1e-9 else []
-            receiver.sample_rate = number
-            if self.max_cfo_hz is not None and number != known:
-                receiver.max_cfo = min(self.max_cfo_hz / number, 0.5)
-            return found
-        except (TypeError, ValueError) as error:
-            log(self, "warn", f"ignored a bad {name} tag: {error}")
-            return []
+    def _push(self, samples: np.ndarray) -> list[Detection]:
+        began = time.perf_counter()
+        found = self.receiver.push(samples)
+        self.radio.count_work(samples.shape[-1], time.perf_counter() - began)
+        return found
 
     @guarded
     def _report_rest(self, ended: bool) -> None:

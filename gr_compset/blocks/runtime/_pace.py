@@ -2,8 +2,9 @@
 
 With the default buffers, waking threads costs more than the arithmetic, so blocks ask for large
 ones. Behind a throttle or a slow radio those would hold seconds, so that changes show late, `stop`
-waits, and `lock` loses them. A buffer's size is fixed before the rate is known, so a writer measures
-the rate, and fills only as much as that calls for. Either side naps rather than move a sliver.
+waits, and `lock` loses them. A buffer's size is fixed before the rate is known, so a writer
+measures the rate, and fills only as much as that calls for. Either side naps rather than move a
+sliver.
 """
 
 import math
@@ -91,7 +92,7 @@ class Backlog:
 
 
 def _fullness(block: Any, side: str = "output") -> float:
-    """Of its fullest buffer on that side. Python can see it only through the performance counters."""
+    """Of its fullest buffer on that side. Python sees it only through the performance counters."""
     try:
         detail = block.detail()
         detail.start_perf_counters()

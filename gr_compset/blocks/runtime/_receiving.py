@@ -32,7 +32,7 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         self._default_cfo: float | None = None
         batch = batch_for(receiver.sample_rate) if item_size == gr.sizeof_gr_complex else 0
         self._feed = Feed(name, receiver, consumer, bool(swap_iq), batch)
-        self._feed.max_cfo_hz = max_cfo_hz
+        self._feed.radio.max_cfo_hz = max_cfo_hz
         for port in range(inputs):
             self.connect((self, port), (self._feed, port))
 
@@ -55,18 +55,20 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
         max_cfo = self._default_cfo if max_cfo is None else max_cfo
         if max_cfo != self._receiver.asked_cfo:
             self._feed.change(self._receiver.preamble, max_cfo)
-        self._feed.max_cfo_hz = None
+        self._feed.radio.max_cfo_hz = None
 
     def set_max_cfo_hz(self, max_cfo_hz: float | None) -> None:
         self.set_max_cfo(cfo_range(None, max_cfo_hz, self._receiver.sample_rate))
-        self._feed.max_cfo_hz = max_cfo_hz
+        self._feed.radio.max_cfo_hz = max_cfo_hz
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
-        if sample_rate and self._feed.max_cfo_hz is not None:
-            cfo_range(None, self._feed.max_cfo_hz, sample_rate)  # refuse before anything changes
+        if sample_rate and self._feed.radio.max_cfo_hz is not None:
+            cfo_range(
+                None, self._feed.radio.max_cfo_hz, sample_rate
+            )  # refuse before anything changes
         self._set("sample_rate", sample_rate)
-        if sample_rate and self._feed.max_cfo_hz is not None:
-            self.set_max_cfo_hz(self._feed.max_cfo_hz)
+        if sample_rate and self._feed.radio.max_cfo_hz is not None:
+            self.set_max_cfo_hz(self._feed.radio.max_cfo_hz)
 
     def _set(self, name: str, value: Any) -> None:
         with self._feed.lock:

@@ -120,7 +120,8 @@ def _left_without_drift(symbols: Symbols, layout: Layout, tables: OfdmTables) ->
 def _pooled(in_band: float, dof: float, unused: float, unused_dof: int) -> _Noise:
     """From the energy left on the carriers, and that on the unused bins if it agrees.
 
-    A radio's filter lowers the unused bins, as the canceller does, and a weak neighbour raises them.
+    A radio's filter lowers the unused bins, as the canceller does, and a weak neighbour raises
+    them.
     """
     power = max(in_band / dof, LEAST_NOISE)
     if unused_dof:

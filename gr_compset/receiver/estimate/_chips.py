@@ -203,7 +203,7 @@ def can_measure_cfo(preamble: Preamble, tables: ChipTables) -> bool:
 
 @shared
 def _slope(fit: _Fit, ridge: float, tables: ChipTables) -> CfoSlope:
-    """Of plain chips, from the sure taps alone, where taps of pure noise would hold the CFO back."""
+    """Of plain chips, from the sure taps alone, since taps of noise would hold the CFO back."""
     if tables.first_usable or len(fit.taps) > 2:
         slope = _unexplained(v.ramped(fit.fitted, len(fit.fitted) / 2), tables, ridge)
         return projected_cfo_slope(slope, fit.residual)

@@ -2,7 +2,8 @@
 
     y_c[n] = exp(2πj·cfo·n) · (Σ over antennas t of (h_ct * s_t)[n] + leak_c) + dc_c + noise
 
-A channel counts in the CFO with 1 / σ_c². The timing is the earliest path of any that is heard well.
+A channel counts in the CFO with 1 / σ_c². The timing is the earliest path of any that is heard
+well.
 """
 
 import math

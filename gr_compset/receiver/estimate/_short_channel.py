@@ -182,7 +182,7 @@ def reaches_past_prefix(
 
 @shared
 def from_offset(responses: np.ndarray, gain: complex, backoff: int) -> np.ndarray:
-    """Each row with DC in the middle, and delay zero at the first path instead of the FFT window."""
+    """Each row with DC in the middle, and delay zero at the first path and not the FFT window."""
     count, size = responses.shape
     moved = v.empty_rows(count, size)
     for row in range(count):

@@ -48,7 +48,7 @@ def symbol_through(responses: np.ndarray, slot: int, tables: OfdmTables) -> np.n
 
 @shared
 def prefix_weights(residual: np.ndarray, backoff: int, noise: float, layout: Layout) -> np.ndarray:
-    """For the samples before each FFT window, by how well they fit, since traffic can reach them."""
+    """For the samples before each FFT window, by how well they fit, as traffic can reach them."""
     weights = np.empty(layout.slots + 1, np.float64)
     for slot in range(len(weights)):
         start, stop = _between_windows(slot, backoff, layout)

@@ -42,7 +42,7 @@ def _track_sums(rows: np.ndarray, slope: float) -> np.ndarray:
     for drift, out in enumerate(sums, -most):
         early = round(drift * half / len(rows))
         one, two = (
-            each[np.clip(d + len(each) // 2, 0, len(each) - 1)]
+            each[min(max(d + len(each) // 2, 0), len(each) - 1)]
             for each, d in ((first, early), (second, drift - early))
         )
         cut = early % len(out)
@@ -70,11 +70,13 @@ class _Periods(NamedTuple):
 
     def hopeful(self, peaks: np.ndarray, needed: float) -> list[tuple[int, int]]:
         """The ranges of columns from which a track could pass, if it met each group's peak."""
-        from scipy.ndimage import maximum_filter1d
-
-        groups = -(-self.columns // GROUP)
-        peaks = np.pad(peaks, (0, max(self.starts[-1] // GROUP + groups - len(peaks), 0)), "edge")
-        widest = maximum_filter1d(peaks, 2 * (self.most // GROUP + 2) + 1)
+        groups, side = -(-self.columns // GROUP), self.most // GROUP + 2
+        widest = np.zeros(max(self.starts[-1] // GROUP + groups, len(peaks)) + 2 * side, np.float32)
+        widest[side:][: len(peaks)], widest[side + len(peaks) :] = peaks, peaks[-1]
+        covered = 1
+        while covered <= 2 * side:  # a moving maximum, whose length doubles with each pass
+            step = min(covered, 2 * side + 1 - covered)
+            widest, covered = np.maximum(widest[:-step], widest[step:]), covered + step
         bound = sum(widest[start // GROUP :][:groups] for start in self.starts.tolist())
         hopeful = np.flatnonzero(bound > needed)
         width = max(_MOST_SUMS // (2 * self.most + 1) - 2 * self.most, 2 * self.most)

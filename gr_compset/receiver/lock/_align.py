@@ -135,6 +135,7 @@ class Aligner:
         assert first >= self.spare - 1 and last + self.spare - 1 <= samples.shape[1]
         numbers = float(first), float(period), count, float(step), float(phase), float(phase_step)
         means = [
-            self._add(*rows, *numbers, self._table) for rows in zip(total, samples, strict=True)
+            self._add(out, row, *numbers, self._table)
+            for out, row in zip(total, samples, strict=True)
         ]
         return means[0]

@@ -33,8 +33,9 @@ class Average:
     def dc_offset(self, coherence: Coherence, in_average: complex) -> complex:
         """The rotations cancel most of the DC in the average, so it is taken from the samples.
 
-        Repeat r has the mean dc + m·exp(jφ_r), where m is that of the preamble and the leak. So with
-        κ the mean of exp(jφ_r), the means average dc + m·κ, and the average's own is `in_average` + m.
+        Repeat r has the mean dc + m·exp(jφ_r), where m is that of the preamble and the leak. So
+        with κ the mean of exp(jφ_r), the means average dc + m·κ, and the average's own is
+        `in_average` + m.
         """
         places = (np.cumsum(self.sizes) - (self.sizes + 1) / 2) / self.repeats
         late = np.exp(2j * np.pi * coherence.cycles * places)
@@ -64,6 +65,7 @@ class Average:
             self._aligner.add(
                 total, part, cut + coherence.drift * place, phase=coherence.cycles * place
             )
-        # What was left of the CFO also rotated the repeats within each part, and weakened their sum.
+        # What was left of the CFO also rotated the repeats within each part, and weakened their
+        # sum.
         phase_step = coherence.cycles / self.repeats
         return total * np.float32(np.sinc(phase_step) / (sizes @ np.sinc(phase_step * sizes)))

@@ -50,8 +50,9 @@ class Clock:
             schedule = schedule._replace(fraction=first_path).pinned(-middle)
             origin, self._earlier_count = None, 0.0
         elif self._has_jumped(found, first_path - schedule.fraction, origin):
-            origin = origin._replace(time=origin.time + first_path - schedule.fraction)
             schedule = schedule._replace(fraction=first_path)
+            if not origin.is_settled:  # what came before the jump says nothing of the next arrival
+                origin, schedule = origin._replace(time=schedule.sample), schedule.pinned(-middle)
             self.jumps += 1
         else:
             late, variance = self._lateness(found, start, origin)
@@ -81,6 +82,8 @@ class Clock:
         profile = self._tools.profile
         if abs(late) < DEVIATIONS * self.schedule.deviation() + 0.6 * profile.width:
             return False
+        if self.schedule.deviation() > profile.width:  # else it would be taken for the clock
+            return True
         here, there = (
             profile.lateness(
                 profile.of(found.response_matrix, found.fraction - each), origin.profile, 0

@@ -110,7 +110,7 @@ def _step(aligned: _Aligned, sizes: np.ndarray) -> np.ndarray:
 
 
 def _changes(aligned: _Aligned, bandwidth: float) -> tuple[bool, bool]:
-    """Whether the channel moves within the average, and whether it has ended before the last block."""
+    """Whether the channel moves within the average, or has ended before the last block."""
     blocks, is_path = aligned.parts, aligned.paths.any(axis=0)
     if len(blocks) > _BLOCKS:
         blocks = np.array([each.mean(axis=0) for each in np.array_split(blocks, _BLOCKS)])

@@ -11,7 +11,7 @@ _SETTLED, _LATE_WEIGHT = 48, 1 / 8  # profiles: enough fades to show every path
 
 
 class Schedule(NamedTuple):
-    """A Kalman filter's state: the next arrival is at `sample + fraction`, and then every `period`."""
+    """A Kalman filter's state: the next arrival is at `sample + fraction`, then every `period`."""
 
     sample: int
     fraction: float

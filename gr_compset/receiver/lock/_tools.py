@@ -26,7 +26,8 @@ class LockTools:
         needed = 64 * setup.channels * self.average * self.period * (self.average > 1)
         if needed > _MEMORY_LIMIT:
             raise ValueError(
-                f"average={self.average} with period={self.period:g} needs {needed / 2**30:.1f} GiB "
+                f"average={self.average} with period={self.period:g} needs {needed / 2**30:.1f} "
+                "GiB "
                 f"to acquire, and the limit is 2 GiB: average can be up to "
                 f"{int(self.average * _MEMORY_LIMIT / needed)}"
             )

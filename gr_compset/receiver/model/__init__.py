@@ -2,7 +2,7 @@
 
 from ._bands import BandFilter, Filter, zero_missing
 from ._budget import Budget
-from ._canceller import Canceller, Separation
+from ._canceller import Arrival, Canceller, Separation
 from ._chance import (
     DOMINANT,
     LIKELY,
@@ -30,6 +30,7 @@ __all__ = [
     "PHASE_NOISE",
     "SURE",
     "BandFilter",
+    "Arrival",
     "Budget",
     "Canceller",
     "Filter",

@@ -14,7 +14,7 @@ from ... import dsp
 from ...dsp import DftPlan, dft_plan, fft_size, shared
 from ...dsp import vectors as v
 from ...waveforms import Preamble
-from ._chance import HARMFUL, SURE, mean_limit
+from ._chance import HARMFUL, NEGLIGIBLE, SURE, mean_limit
 
 _BETA = 10.0  # Kaiser's: sidelobes 74 dB down, for a neighbour 30 dB up on an SNR of 30 dB
 _MAIN_LOBE = 3  # bins on either side, for that window
@@ -68,6 +68,7 @@ class Filter(NamedTuple):
     gain: np.ndarray
     spectrum: np.ndarray | None  # None if G is 1 everywhere
     own_loss: float  # the fraction of the preamble's own energy that it takes out
+    dc_gain: float = 1.0  # as its taps realise it
 
     @property
     def spares_preamble(self) -> bool:
@@ -82,6 +83,7 @@ class BandFilter:
         self.context = points = min(max(fft_size(length / 4), _FEWEST_POINTS), _MOST_POINTS)
         self._window = np.kaiser(points + 1, _BETA)[:-1].astype(np.float32)
         self._window_energy = float(np.sum(self._window**2))
+        self._dc_weights = np.fft.ifft(np.fft.ifftshift(self._window)).real
         self._tables = tables = _Tables(
             self._window.astype(np.complex64), dft_plan(points), dft_plan(8 * points)
         )
@@ -98,6 +100,9 @@ class BandFilter:
         # The preamble is in the first measurement, wherever the CFO has moved it.
         shifts = range(-int(max_cfo * points), int(max_cfo * points) + 1)
         self._reachable = np.any([np.roll(self._in_band, shift) for shift in shifts], axis=0)
+        is_own = self._reachable | (self._own > NEGLIGIBLE)
+        lobes = range(-2 * _MAIN_LOBE, 2 * _MAIN_LOBE + 1)
+        self._is_free = ~np.any([np.roll(is_own, shift) for shift in lobes], axis=0)
 
     def measure(self, samples: np.ndarray, multipath: bool) -> Filter:
         """With `multipath`, the peaks of a wanted signal are spared."""
@@ -117,11 +122,17 @@ class BandFilter:
         is_raised, (lower, upper) = density > _STANDS_OUT * usual, self._beside
         for _ in range(_MAIN_LOBE):  # a band's skirts are lower, but just as foreign
             stands_out |= (stands_out[lower] | stands_out[upper]) & is_raised
-        return self._prepared(np.where(stands_out, usual / np.maximum(density, usual), 1))
+        gain = np.where(stands_out, usual / np.maximum(density, usual), 1)
+        for _ in range(_MAIN_LOBE):  # the filter's own slope goes where the preamble loses nothing
+            gain = np.where(
+                self._is_free, np.minimum(gain, np.minimum(gain[lower], gain[upper])), gain
+            )
+        return self._prepared(gain)
 
     def _prepared(self, gain: np.ndarray) -> Filter:
         spectrum = self._spectrum(_plain(gain), self._tables)
-        return Filter(gain.astype(np.float32), spectrum, float(self._own @ (1 - gain) ** 2))
+        loss = float(self._own @ (1 - gain) ** 2)
+        return Filter(gain.astype(np.float32), spectrum, loss, float(self._dc_weights @ gain))
 
     def power_in_band(self, samples: np.ndarray, bands: Filter, span: slice) -> float:
         """Of samples[span], in the preamble's band. What lies outside is filtered off first."""
@@ -153,8 +164,11 @@ class BandFilter:
         That is measured unless it is given. The mean is kept, and what is missing stays so.
         """
         samples = _plain(samples)
-        if bands and bands.gain[0] == 1 and np.vdot(samples, samples).real < v.LARGEST_POWER:
-            return self.apply(samples, bands), bands
+        if bands and np.vdot(samples, samples).real < v.LARGEST_POWER:
+            filtered = self.apply(samples, bands)
+            if abs(1 - bands.dc_gain) > NEGLIGIBLE:
+                filtered += np.complex64((1 - bands.dc_gain) * samples.mean())
+            return filtered, bands
         values, present = zero_missing(samples)
         bands = bands or self.measure(values[present], multipath=True)
         return samples - values + self.apply(values, bands), bands
@@ -176,6 +190,11 @@ class BandFilter:
             matrix = taps[part[:, None] - part].astype(complex) + _RIDGE * np.eye(len(part))
             hidden[part] = np.linalg.solve(matrix, filtered[part])
         return hidden
+
+    @staticmethod
+    def work_to_fill(places: int, bands: Filter) -> float:
+        """Of `hidden_in`, in a `Budget`'s unit."""
+        return 0.0 if bands.spectrum is None else places * min(places, _MOST_UNKNOWNS) / 25
 
     def _density(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
         """Welch's estimate, as a power for each sample, and how many values it averages."""

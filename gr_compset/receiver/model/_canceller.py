@@ -29,12 +29,20 @@ def _solve(column: np.ndarray, ridge: float, target: np.ndarray, penalty: float)
     return v.solve_nested(column, ridge, target, penalty)
 
 
+class Arrival(NamedTuple):
+    """Of the first path."""
+
+    sample: int
+    fraction: float
+
+
 class _Others(NamedTuple):
     tones: np.ndarray
     offsets: np.ndarray  # the tones at DC and at the CFO, which the estimators fit
     bands: Filter
     bursts: np.ndarray  # zero where there is none
     rest: np.ndarray  # the samples without all of these
+    work: float = 0.0  # that parting them took, in a `Budget`'s unit
 
 
 class Separation(NamedTuple):
@@ -44,6 +52,7 @@ class Separation(NamedTuple):
     interference: float  # the power that was taken out of the preamble's band, over the fit's
     found_any: bool
     is_settled: bool  # whether the fit moved by little more than its own noise
+    work: float  # of this separation and those that led to it
 
 
 class Canceller:
@@ -52,8 +61,6 @@ class Canceller:
     ) -> None:
         self.bands = BandFilter(sent[0], max_cfo, compiled)
         self._sent, self._layout = sent, layout
-        widths = _EARLY_WIDTHS if resolution(sent[0]) > FULL_BAND else _EARLY_IN_A_FULL_BAND
-        self._early = min(int(widths * resolution(sent[0])), layout.margin)
         self._width, self._piece = resolution(sent[0]), max(layout.window // 2, 16)
         self._peak_ratio = max(sent[0].peak ** 2 * layout.length / v.energy(sent[0].samples), 2)
         self._solve: Callable[..., np.ndarray] = _solve
@@ -64,35 +71,37 @@ class Canceller:
 
     @staticmethod
     def work(samples: int) -> float:
-        """Of one separation, in a `Budget`'s unit."""
+        """Of one separation without bursts, in a `Budget`'s unit."""
         return 1500 + 0.6 * samples
 
-    def clean(self, raw: np.ndarray) -> np.ndarray:
-        """A stretch of the stream without other signals' bands and bursts, for the scan."""
+    def clean(self, raw: np.ndarray) -> tuple[np.ndarray, float]:
+        """A stretch of the stream without other signals' bands and bursts, and the work it took."""
         values, present = zero_missing(raw)
-        return raw - values + self._separate(values, present, present, None, None, None).rest
+        others = self._separate(values, present, present, None, None, None)
+        return raw - values + others.rest, others.work
 
     def separate(self, raw: np.ndarray, start: int, cfo: float) -> Separation:
         """Before there is a fit, of a preamble that starts near raw[start]."""
         values, present = zero_missing(raw)
         others = self._separate(values, present, self._around(start, present), None, None, cfo)
         cleaned = raw - values + others.rest + others.offsets
-        return Separation(cleaned, others, np.zeros_like(values), 0.0, False, False)
+        return Separation(cleaned, others, np.zeros_like(values), 0.0, False, False, others.work)
 
     def unseparated(self, raw: np.ndarray) -> Separation:
         """A start from the samples as they are."""
         nothing = np.zeros(len(raw), np.complex64)
         others = _Others(nothing, nothing, self.bands.no_filter, nothing, nothing)
-        return Separation(raw, others, nothing, 0.0, False, False)
+        return Separation(raw, others, nothing, 0.0, False, False, 0.0)
 
     def refine(
-        self, raw: np.ndarray, last: Separation, start: int, cfo: float, snr: float
+        self, raw: np.ndarray, last: Separation, arrival: Arrival, cfo: float, snr: float
     ) -> Separation:
-        """With the first path at raw[start], and the CFO and SNR that `last.cleaned` gave."""
+        """With the arrival in `raw`, the CFO and the SNR that `last.cleaned` gave."""
+        start = arrival.sample
         length, span = self._layout.length, slice(start, start + self._layout.length)
         (values, present), known = zero_missing(raw), last.others
         steady = values - known.tones - known.offsets - known.bursts
-        fitted = self._fit(steady, known.bands.gain, start, cfo, snr)
+        fitted = self._fit(steady, known.bands.gain, arrival, cfo, snr)
         residual, signal = values - fitted, v.energy(fitted[span]) / length + 1e-30
         # What a burst hid, the new fit must not be made to agree with.
         bursts = np.where(known.bursts != 0, known.bursts + last.fitted - fitted, 0)
@@ -107,6 +116,7 @@ class Canceller:
             interference=self.bands.power_in_band(removed, others.bands, span) / signal,
             found_any=v.energy(removed[span]) > NEGLIGIBLE * signal * length,
             is_settled=v.energy(fitted - last.fitted) < LIKELY * fit_noise,
+            work=last.work + others.work,
         )
 
     def _around(self, start: int, present: slice) -> slice:
@@ -135,7 +145,7 @@ class Canceller:
         """
         tones = np.zeros((2, len(samples)), np.complex64)
         bursts = np.zeros_like(samples) if bursts is None else bursts
-        in_burst = bursts != 0
+        in_burst, work = bursts != 0, self.work(len(samples))
         for _ in range(_MOST_PASSES):
             if cfo is not None:
                 tones[:, near] = find_tones(
@@ -156,12 +166,18 @@ class Canceller:
             if in_burst.any():
                 change = self.bands.hidden_in(np.flatnonzero(in_burst), rest, bands)
                 bursts, rest = bursts + change, rest - self.bands.apply(change, bands)
+                work += self.bands.work_to_fill(int(in_burst.sum()), bands)
             if not more[near].any():
                 break
-        return _Others(tones[0], tones[1], bands, bursts, rest)
+        return _Others(tones[0], tones[1], bands, bursts, rest, work)
+
+    def _early_taps(self, fraction: float) -> int:
+        """No more than the first path needs: in a cancelled band nothing holds them at zero."""
+        tail = _EARLY_IN_A_FULL_BAND * np.sin(np.pi * fraction) ** 2 * (self._width <= FULL_BAND)
+        return min(int(max(_EARLY_WIDTHS * self._width, tail)), self._layout.margin)
 
     def _fit(
-        self, samples: np.ndarray, gain: np.ndarray, start: int, cfo: float, snr: float
+        self, samples: np.ndarray, gain: np.ndarray, arrival: Arrival, cfo: float, snr: float
     ) -> np.ndarray:
         """Weighted least squares: the fewest taps that minimise Σ G(f)·|Y(f) - H(f)·S(f)|²."""
         from scipy import fft
@@ -169,7 +185,8 @@ class Canceller:
         layout, size = self._layout, fft.next_fast_len(len(samples) + self.bands.context)
         weights = self.bands.on_grid(gain, size)
         carrier = np.exp(2j * np.pi * cfo * np.arange(layout.length)).astype(np.complex64)
-        first, count = start - self._early, layout.max_delay + 2 * self._early + 1
+        early = self._early_taps(arrival.fraction)
+        first, count = arrival.sample - early, layout.max_delay + 2 * early + 1
         spectrum = fft.fft(np.roll(np.pad(samples, (0, size - len(samples))), -first))
         spectra = [fft.fft(each.samples * carrier, size) for each in self._sent]
         fits = np.zeros((len(spectra), size), np.complex64)

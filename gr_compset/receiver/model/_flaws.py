@@ -3,8 +3,8 @@
 Each is fitted to r and taken out of it, so that it cannot pass for another signal. It raises its
 doubt only if it is beyond chance and also large enough to harm the result.
 
-What changes from slot to slot passes for another matrix of antennas. So with A of them, the taps take
-up all but about 1/A of a change in gain or phase.
+What changes from slot to slot passes for another matrix of antennas. So with A of them, the taps
+take up all but about 1/A of a change in gain or phase.
 """
 
 import numpy as np

@@ -17,6 +17,7 @@ from ._pattern import Pattern
 MEMORY_LIMIT = 2**31
 SUB_BANDS = SMALLEST_FFT  # each leaf of the FFT holds one bin of each
 BURST_SPAN = 5  # a burst is compared with a stretch this many times as long, around it
+LEAK_SKIRT = 8  # bins on either side of a tone, beyond which 2.5% of its power lies at most
 _SHORTEST_FOR_RUNS = 512  # in shorter windows, a channel that can be found has a path that shows
 _SMALLEST_BLOCK = 4096  # in shorter ones, the work for each block outweighs the FFT
 _LARGEST_CACHED_BLOCK = 2**15  # with its filters and outputs, it fills a second-level cache
@@ -43,6 +44,7 @@ class Bank(NamedTuple):
     in_band: np.ndarray  # 1 for each of SUB_BANDS that the preamble fills
     burst_groups: int  # the groups in a burst, or 0 if the preamble itself would pass for one
     runs: np.ndarray  # a short and a long run of groups, in which weak paths may add up; or none
+    leak_bins: np.ndarray  # the FFT's positions of the bins around DC, in the order of frequency
     run_limits: np.ndarray  # the power that noise seldom puts in each, over a window's energy
 
 
@@ -204,6 +206,7 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
             filters[index, row] = as_rows(spectrum.conj() / block)
             band[index] += np.abs(spectrum[:_BAND_BINS]) ** 2 / (antennas * rank)
     runs, run_limits = _runs(layout, pattern, channels * antennas * rank)
+    around = min(math.ceil(ranges.number * ranges.apart / 2 * block), block // 16) + 4 * LEAK_SKIRT
     return Bank(
         filters=filters,
         band=band,
@@ -216,5 +219,6 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
         in_band=_in_band(pattern),
         burst_groups=_burst_groups(pattern),
         runs=runs,
+        leak_bins=np.argsort(order)[np.arange(-around, around + 1)],
         run_limits=run_limits,
     )

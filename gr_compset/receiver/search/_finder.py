@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from ...dsp import vectors as v
 from ..model import Budget, Canceller, Filter
 from ._scan import Hit
 from ._search import Search
@@ -62,10 +63,8 @@ class Finder:
         rows = [
             self._canceller.bands.clean(*pair)[0] for pair in zip(block, self._filters, strict=True)
         ]
-        part = slice(self.context, 5 * self.context)
-        left = (
-            np.var(a[part]) / (np.var(b[part]) + 1e-37) for a, b in zip(rows, block, strict=True)
-        )
+        part = slice(self.context, 3 * self.context)
+        left = (_variation(a[part]) / _variation(b[part]) for a, b in zip(rows, block, strict=True))
         if min(left) < _STILL_THERE:
             hits, is_coloured = self._scan_block(rows)
             if not is_coloured:
@@ -79,11 +78,17 @@ class Finder:
             return hits
         rows, filters = zip(*map(self._canceller.bands.clean, block), strict=True)
         again, is_coloured = self._scan_block(list(rows))
-        work = self._canceller.work(block.shape[1]) * len(block)
+        work = self._canceller.work(block.shape[1]) * len(block) / 8
         if is_coloured:  # there are bursts too
-            again, _ = self._scan_block([self._canceller.clean(row) for row in block])
+            rows, works = zip(*map(self._canceller.clean, block), strict=True)
+            again, work = self._scan_block(list(rows))[0], work + sum(works)
         else:
-            self._filters, work = list(filters), work / 8
+            self._filters = list(filters)
         self.budget.spend(work, any(hit.score > CLEAR_SCORE for hit in (*hits, *again)))
         kept = [hit for hit in hits if hit.score > CLEAR_SCORE or hit.start < origin]
         return sorted(kept + [hit._replace(start=origin + hit.start) for hit in again])
+
+
+def _variation(samples: np.ndarray) -> float:
+    """The energy about the mean."""
+    return v.energy(samples - samples.sum() / len(samples)) + 1e-37

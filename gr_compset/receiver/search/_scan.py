@@ -19,7 +19,8 @@ import numpy as np
 
 from ...dsp import GROUP, bin_order, from_rows, shared
 from ...dsp import vectors as v
-from ._bank import BURST_SPAN, SUB_BANDS, Bank
+from ..model import SURE
+from ._bank import BURST_SPAN, LEAK_SKIRT, SUB_BANDS, Bank
 from ._whiten import whiten
 
 # Below these, a window's energy is float32's rounding error: of its own mean (6e-8 for each of a
@@ -92,6 +93,22 @@ def add_hits(
             hits[kept, column] = hits[row, column]
         kept += hits[row, 2] >= 0
     return kept
+
+
+@shared
+def leak_bins(powers: np.ndarray) -> tuple[int, int]:
+    """Where a tone starts and stops among these bins: the sender's carrier leak, if it shows.
+
+    The search at any other CFO meets it on a carrier, so that noise would make many candidates.
+    """
+    peak, around = 4 * LEAK_SKIRT, 0.0
+    for at in range(peak, len(powers) - 4 * LEAK_SKIRT):
+        peak = at if powers[at] > powers[peak] else peak
+    for distance in range(LEAK_SKIRT + 1, 4 * LEAK_SKIRT + 1):
+        around += (powers[peak - distance] + powers[peak + distance]) / (6 * LEAK_SKIRT)
+    return (
+        (peak - LEAK_SKIRT, peak + LEAK_SKIRT + 1) if powers[peak] > 2 * SURE * around else (0, 0)
+    )
 
 
 @shared
@@ -182,6 +199,9 @@ class ReferenceScan:
         bank, order = self._bank, bin_order(self._bank.block)
         filters = from_rows(bank.filters)[..., np.argsort(order)]
         spectra = np.fft.fft(rows) * (np.arange(bank.block) > 0)
+        for spectrum in spectra:
+            near = order[bank.leak_bins]
+            spectrum[near[slice(*leak_bins(np.abs(spectrum[near]) ** 2))]] = 0
         roots = np.sqrt([_window_energies(row, bank) for row in rows])
         density = np.abs(spectra[:, order[: bank.band.shape[1]]]) ** 2
         # Noise that sits in the preamble's own band correlates more than white noise does.

@@ -36,6 +36,7 @@ from ._scan import (
     has_burst,
     is_coloured,
     is_full,
+    leak_bins,
     whiten_block,
 )
 
@@ -58,6 +59,7 @@ class Scratch(NamedTuple):
     groups: np.ndarray
     colours: np.ndarray  # for each CFO range
     sub_bands: np.ndarray
+    near_dc: np.ndarray  # the powers of the bins where a carrier leak can lie
     wanted: np.ndarray  # for each group: 1 if a window may pass, and 2 if it leads a hot run
 
 
@@ -83,6 +85,7 @@ class CompiledScan:
             groups=aligned_zeros(_RUNS + 1, groups),
             colours=np.zeros(len(bank.filters)),
             sub_bands=aligned_zeros(SUB_BANDS),
+            near_dc=np.zeros(len(bank.leak_bins)),
             wanted=np.zeros(groups, np.uint8),
         )
         self._tables = bank, scratch
@@ -253,7 +256,7 @@ def _energy(block: np.ndarray, sums: np.ndarray, start: int, window: int) -> flo
 def _passing_lanes(
     row: int, channels: int, cfo_range: int, needed: float, bank: Bank, scratch: Scratch
 ) -> int:
-    """Leave eight windows' best scores in `lanes`, by `lane_weights`. A bit for each that passes."""
+    """Leave eight windows' best scores in `lanes`, by `lane_weights`. Each pass sets a bit."""
     lanes, outputs, steering = scratch.lanes, scratch.outputs, bank.steering[cfo_range]
     shape, passed = (channels, steering.shape[1], steering.shape[2]), 0
     for lane in range(LANES):
@@ -380,6 +383,17 @@ def _score_range(
 
 
 @separate
+def _remove_leak(spectrum: np.ndarray, positions: np.ndarray, powers: np.ndarray) -> None:
+    for index in range(len(positions)):
+        at = positions[index] + positions[index] // LANES * LANES  # of its real part
+        powers[index] = v.power(complex(spectrum[at], spectrum[at + LANES]))
+    first, stop = leak_bins(powers)
+    for index in range(first, stop):
+        at = positions[index] + positions[index] // LANES * LANES
+        spectrum[at] = spectrum[at + LANES] = 0
+
+
+@separate
 def _transform(channel: int, bank: Bank, scratch: Scratch) -> bool:
     """Take a loaded channel's spectrum, add up its colours, and say whether it needs a filter."""
     spectrum, sums, colours = scratch.spectra[channel], scratch.sums[channel], scratch.colours
@@ -387,6 +401,7 @@ def _transform(channel: int, bank: Bank, scratch: Scratch) -> bool:
     forward(spectrum, bank.turns)
     of_dc = v.power(complex(spectrum[0], spectrum[LANES])) / bank.block
     spectrum[0] = spectrum[LANES] = 0
+    _remove_leak(spectrum, bank.leak_bins, scratch.near_dc)
     bins, level = bank.band.shape[1], (1 - MEAN_FLOOR) * sums[0, -1] - of_dc
     _average_leaves(scratch.sub_bands, spectrum, bins // SUB_BANDS)
     for cfo_range in range(len(colours)):

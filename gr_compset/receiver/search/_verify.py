@@ -144,8 +144,8 @@ def _run_log_odds(
 ) -> tuple[float, float]:
     """The odds against noise of the best run of delays, and the most energy that any holds.
 
-    On noise, a run's fraction s of the energy is Beta-distributed about c, its fraction of the lags.
-    Chernoff's bound on that is exp(-dof·D(c‖s)), with D the Kullback-Leibler divergence.
+    On noise, a run's fraction s of the energy is Beta-distributed about c, its fraction of the
+    lags. Chernoff's bound on that is exp(-dof·D(c‖s)), with D the Kullback-Leibler divergence.
     """
     channels, antennas = len(found.samples), len(pattern.windows)
     count, best, largest = len(profile) // 2 + 1, 0.0, 0.0

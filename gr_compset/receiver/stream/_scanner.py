@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...dsp import vectors as v
 from .._detection import Detection
 from .._examine import Candidate, Examiner
 from .._measurement import Window
@@ -16,6 +17,7 @@ from ._history import MISSING, Tracker
 
 _MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
+_RANKED = 512  # samples of a window at most, which give its energy to 6%
 
 
 @dataclass(slots=True)
@@ -143,10 +145,10 @@ class Scanner(Tracker):
         if not pending.rank:
             pending.rank, hit = pending.hit.score, pending.hit
             if not self._is_one_entry:
-                window = self.history.take(
-                    hit.start, hit.start + self.examiner.toolkit.layout.window
-                )
-                pending.rank *= float(np.var(np.nan_to_num(window), axis=1).sum())
+                length = self.examiner.toolkit.layout.window
+                rows = self.history.take(hit.start, hit.start + length)[:, :: length // _RANKED + 1]
+                rows = np.where(np.isfinite(rows), rows, 0)
+                pending.rank *= v.energy((rows - rows.mean(axis=1, keepdims=True)).ravel())
         return pending.rank
 
     def _examine(self, pending: _Pending) -> Detection | None:
