@@ -165,6 +165,10 @@ def strongest(values: np.ndarray) -> int:
     return int(np.argmax(np.abs(values)))
 
 
+def peak_power(values: np.ndarray) -> float:
+    return float(np.max(values.real**2 + values.imag**2, initial=0.0))
+
+
 def loudest_four(values: np.ndarray) -> float:
     """The most energy in any four neighbouring values."""
     return float(np.convolve(np.abs(values) ** 2, np.ones(4)).max()) if len(values) > 3 else 0.0

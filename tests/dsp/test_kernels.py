@@ -39,6 +39,7 @@ def operations(a, b, plan):
         v.energy(a),
         v.total(a),
         v.strongest(a),
+        v.peak_power(a),
         v.loudest_four(a),
         *v.power_moments(a, b),
         v.largest_part(a),

@@ -4,6 +4,7 @@ LLVM's own vectoriser takes such arrays apart and together again, which is slowe
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -210,3 +211,21 @@ def sum_products(builder: Any, a: Memory, b: Memory, first: Any, count: Any) -> 
         return _product(right, left, conjugate=True)
 
     return _sum(builder, count, term)
+
+
+@instruction(types.float32)
+def largest_power(builder: Any, a: Memory, count: Any) -> Any:
+    zeros = {width: ir.Constant(ir.VectorType(ir.FloatType(), width), None) for width in _WIDTHS}
+    peaks = {width: cgutils.alloca_once_value(builder, zero) for width, zero in zeros.items()}
+
+    def raise_peaks(at: Any, width: int) -> None:
+        values = (a + at).reals(width)
+        powers = values * values + _swapped(values * values)
+        builder.store(
+            Reals(builder, builder.load(peaks[width])).maximum(powers).value, peaks[width]
+        )
+
+    _each(builder, count, raise_peaks)
+    parts = [Reals(builder, builder.load(each)) for each in peaks.values()]
+    pairs = [part.pick(part, [at, at]) for part in parts for at in range(0, part.width, 2)]
+    return reduce(Reals.maximum, pairs).lane(0)

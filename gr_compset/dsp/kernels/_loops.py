@@ -303,6 +303,11 @@ def strongest(values: np.ndarray) -> int:
     return 0
 
 
+@replaces(reference.peak_power)
+def peak_power(values: np.ndarray) -> float:
+    return float(each.largest_power(values, len(values)))
+
+
 @replaces(reference.loudest_four)
 def loudest_four(values: np.ndarray) -> Any:
     powers, sums = _powers(values), np.empty(max(len(values) - 3, 0), np.float32)
@@ -333,10 +338,10 @@ def largest_part(values: np.ndarray) -> Any:
 
 @replaces(reference.parts_from)
 def parts_from(values: np.ndarray, limit: float) -> int:
-    parts, least, count = parts_as(values, np.float32), np.float32(limit), 0
+    parts, least, count = parts_as(values, np.float32), np.float32(limit), np.int32(0)
     for i in range(len(parts)):
-        count += abs(parts[i]) >= least
-    return count
+        count = np.int32(count + np.int32(abs(parts[i]) >= least))
+    return int(count)
 
 
 @replaces(reference.nearest)

@@ -195,7 +195,7 @@ def earliest_path(
     centre, peaks, strongest = lead_in(max_delay, shape), np.empty(len(lags), np.float64), 0.0
     for antenna in range(len(lags)):
         within_reach = lags[antenna, centre - max_delay :][: 2 * max_delay + 1]
-        peaks[antenna] = v.power(within_reach[v.strongest(within_reach)])
+        peaks[antenna] = v.peak_power(within_reach)
         strongest = max(strongest, peaks[antenna])
     # So that a dead antenna's noise never sets the timing.
     heard, delay = (

@@ -175,9 +175,7 @@ def reaches_past_prefix(
     before = v.wrapped(lags, backoff + layout.prefix + 1 - near, near + 1)
     beyond = v.wrapped(lags, backoff + layout.prefix + 2, last - layout.prefix - 2)
     sidelobes = _SIDELOBES_ADD * band.sidelobe * v.energy(lags) / band.width
-    return v.power(beyond[v.strongest(beyond)]) > max(
-        v.power(before[v.strongest(before)]), sidelobes
-    )
+    return v.peak_power(beyond) > max(v.peak_power(before), sidelobes)
 
 
 @shared

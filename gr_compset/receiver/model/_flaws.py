@@ -27,9 +27,9 @@ def sits_on_a_rail(samples: np.ndarray) -> bool:
     Noise, however coarsely it is quantised, has fewer values at its top level than just below.
     """
     rail = v.largest_part(samples)
-    on, near = v.parts_from(samples, 0.995 * rail), v.parts_from(samples, 0.74 * rail)
+    on = v.parts_from(samples, 0.995 * rail)
     # An even spread would put 2% of those near the rail on it.
-    return on > 8 + 0.2 * near
+    return on > 8 and on > 8 + 0.2 * v.parts_from(samples, 0.74 * rail)
 
 
 @shared

@@ -110,14 +110,14 @@ def _judge_spectrum(
     usual, flags = _median_in_band(densities, tables.in_band), 0
     for_a_band = max(mean_limit(length / count, SURE), COLOURED)
     for_a_tone = (SURE + math.log(length)) * mean_limit(length / 2.0, SURE)
-    may_have_tone = v.power(spectrum[v.strongest(spectrum)]) > for_a_tone * usual
+    may_have_tone = v.peak_power(spectrum) > for_a_tone * usual
     for band in range(count):
         expected = usual + signal * tables.misfit[band]
         if densities[band] > for_a_band * expected:
             flags = INTERFERENCE
         elif may_have_tone:
             bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
-            flags |= INTERFERENCE * (v.power(bins[v.strongest(bins)]) > for_a_tone * expected)
+            flags |= INTERFERENCE * (v.peak_power(bins) > for_a_tone * expected)
     ratio = in_band * count / (filled * (everywhere + 1e-30))
     bins_in_band = length * filled / count
     return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
@@ -129,7 +129,7 @@ def _earlier_path(lags: np.ndarray, variance: float, signal: float, max_delay: i
     if not 0 < max_delay < len(lags) // 2:
         return 0
     before = lags[len(lags) - max_delay :]
-    peak = v.power(before[v.strongest(before)])
+    peak = v.peak_power(before)
     least = max((SURE + math.log(max_delay)) * variance, NEGLIGIBLE * signal, _SIDELOBE * peak)
     for at in range(max_delay if peak > least else 0):
         if v.power(before[at]) > least:
@@ -143,7 +143,7 @@ def _has_echoes(
 ) -> bool:
     """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
     least = HARMFUL / 2 * signal  # it would add 0.2% of its delay squared to a spread
-    peak = v.power(lags[v.strongest(lags)])
+    peak = v.peak_power(lags)
     beyond = v.energy(lags[layout.max_delay + 1 :][: layout.max_delay + 1])
     resolved = max((layout.max_delay + 1) / (2 * tables.width), 1.0)
     is_peak = peak > max((SURE + math.log(layout.length)) * variance, least)

@@ -47,8 +47,8 @@ def _scale(target: np.ndarray, raw: np.ndarray, layout: Layout) -> tuple[complex
     if missing > max(layout.window // 32, min(4, layout.window // 8)):
         return 0j, -1.0, 0.0
     # A far stronger neighbour must not pass for an early path.
-    peak = v.power(centred[start + v.strongest(centred[start:stop])])
-    loudest = v.power(centred[layout.margin + v.strongest(centred[layout.margin : stop])])
+    peak = v.peak_power(centred[start:stop])
+    loudest = max(peak, v.peak_power(centred[layout.margin : start]))
     v.blank_above(centred[:start], _LOUDER_NEIGHBOUR * peak)
     v.blank_above(centred[stop:], _LOUDER_NEIGHBOUR * peak)
     v.add_scaled(target, centred, 1 / level + 0j)

@@ -8,7 +8,7 @@ import numpy as np
 from ...dsp import vectors as v
 from .._detection import Detection
 from .._examine import Candidate, Examiner
-from .._measurement import Window
+from .._measurement import Measurement, Window
 from .._toolkit import Toolkit
 from ..estimate import BEYOND_REACH
 from ..model import NEGLIGIBLE
@@ -27,7 +27,13 @@ class _Pending:
     rank: float = 0.0
     is_examined: bool = False
     result: Detection | None = None
-    merit: float = 0.0  # of the result: the energy that it explains, times its fraction of all
+    measured: Measurement | None = None
+
+    @property
+    def merit(self) -> float:
+        """Of the result: the energy that it explains, times its fraction of all."""
+        assert self.measured
+        return self.measured.explained_energy() * self.measured.energy_fraction
 
 
 class Scanner(Tracker):
@@ -167,6 +173,5 @@ class Scanner(Tracker):
                 candidate = Candidate(hit.cfo, examiner.toolkit.search.cfo_span, hit.is_disturbed)
                 examined = examiner.examine(window, candidate)
                 if examined:
-                    pending.result, measured = examined
-                    pending.merit = measured.explained_energy() * measured.energy_fraction
+                    pending.result, pending.measured = examined
         return pending.result
