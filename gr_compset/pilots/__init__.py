@@ -1,7 +1,17 @@
 """A grid of received symbols to its channel."""
 
-from ._combs import find_combs
-from ._estimator import PilotEstimator, estimate_quietly
-from ._wiener import Statistics, Wiener
+from ._estimator import PilotEstimate, PilotEstimator, estimate_quietly
+from ._frame_filter import FrameFilter
+from ._modes import Paths
+from ._tiles import Tiling
+from ._wiener import Statistics
 
-__all__ = ["PilotEstimator", "Statistics", "Wiener", "estimate_quietly", "find_combs"]
+__all__ = [
+    "FrameFilter",
+    "Paths",
+    "PilotEstimate",
+    "PilotEstimator",
+    "Statistics",
+    "Tiling",
+    "estimate_quietly",
+]

@@ -15,12 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._combs import Comb
+from ._modes import Paths
+from ._pattern import usual_step
 
 _STEPS_PER_WIDTH = 6  # delays tried in the one that the band resolves
-_EARLY_SHARE = 0.25  # of the delays are negative: a late FFT window makes them so
+EARLY_SHARE = 0.25  # of the delays are negative: a late FFT window makes them so
 _DEVIATIONS, _SKEW = 2.0, 1.5
 LEAST_NOISE = 1e-9  # of the pilots' power, which keeps C invertible
+
+
+class Snapshots(NamedTuple):
+    """Independent rows of magnitudes · H + noise, on these carriers."""
+
+    carriers: np.ndarray
+    magnitudes: np.ndarray
+    rows: np.ndarray
 
 
 class Profile(NamedTuple):
@@ -28,64 +37,83 @@ class Profile(NamedTuple):
     noise: float
 
 
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a positive definite matrix, by Cholesky's factor, which is three times as fast."""
+    from scipy.linalg import lapack
+
+    factor, has_failed = lapack.zpotrf(matrix, lower=True)
+    if has_failed:
+        return np.linalg.inv(matrix)
+    lower = lapack.zpotri(factor, lower=True, overwrite_c=True)[0]
+    return lower + np.tril(lower, -1).conj().T
+
+
 class DelayGrid:
-    def __init__(self, combs: list[Comb], fft_len: int) -> None:
-        self._combs, self._fft_len = combs, fft_len
-        columns = np.concatenate([comb.columns for comb in combs])
-        self.points = 1 << int(_STEPS_PER_WIDTH * (np.ptp(columns) + 1)).bit_length()
-        densest = max(combs, key=lambda comb: len(comb.columns)).columns
-        spacing = np.median(np.diff(densest)) if len(densest) > 1 else self.points
-        # Delays fft_len / spacing apart look the same to a comb, so only one such span is used.
-        self._span = max(int(self.points / spacing), 1)
-        self._early = int(_EARLY_SHARE * self._span)
+    """For pilots on `carriers`, and the delays that those on `resolving` tell apart."""
+
+    def __init__(self, carriers: np.ndarray, resolving: np.ndarray) -> None:
+        self.points = 1 << int(_STEPS_PER_WIDTH * (np.ptp(carriers) + 1)).bit_length()
+        self.spacing = usual_step(resolving) or self.points
+        # Delays fft_len / spacing apart look the same, so only one such span is used.
+        self._span = max(self.points // self.spacing, 1)
+        self._early = int(EARLY_SHARE * self._span)
         self.window = (np.arange(self.points) + self._early) % self.points < self._span
-        self._lags = [(comb.columns[:, None] - comb.columns) % self.points for comb in combs]
 
-    def paths(self, profile: Profile) -> tuple[np.ndarray, np.ndarray]:
-        """The delays in samples that have any power, and that power."""
-        kept = np.flatnonzero(profile.powers > 0)
+    def paths(self, profile: Profile, least: float) -> Paths:
+        """Those with at least that power, or else the strongest."""
+        kept = np.flatnonzero(self.window & (profile.powers >= min(least, profile.powers.max())))
         signed = (kept + self._early) % self.points - self._early
-        return signed * self._fft_len / self.points, profile.powers[kept]
+        return Paths(signed / self.points, profile.powers[kept])
 
-    def first_guess(self, snapshots: list[np.ndarray]) -> Profile:
+    def first_guess(self, snapshots: list[Snapshots]) -> Profile:
         """The periodogram, over the delays that the pilots tell apart."""
-        powers = (
-            np.sum(list(map(self._periodogram, self._combs, self._lags, snapshots)), axis=0)
-            * self.window
-        )
-        power = np.mean([np.mean(np.abs(each) ** 2) for each in snapshots])
-        pilot_power = np.mean([np.mean(comb.magnitudes**2) for comb in self._combs])
+        powers = np.sum([self._periodogram(each, each.rows) for each in snapshots], axis=0)
+        powers = (powers + 1e-300) * self.window
+        power = _mean_power([each.rows for each in snapshots])
+        signal = np.mean([_mean_power([each.rows / each.magnitudes]) for each in snapshots])
         # Most of the span holds noise, whose periodogram is flat.
         share = np.median(powers[self.window]) * self._span / powers.sum()
-        return Profile(powers * (power / pilot_power / powers.sum()), float(power * min(share, 1)))
+        return Profile(powers * (signal / powers.sum()), float(power * min(share, 1)))
 
-    def refine(self, profile: Profile, snapshots: list[np.ndarray], steps: int) -> Profile:
+    def refine(
+        self, profile: Profile, snapshots: list[Snapshots], steps: int, most_noise: float
+    ) -> Profile:
         powers, noise = profile
-        floor = LEAST_NOISE * np.mean([np.mean(np.abs(each) ** 2) for each in snapshots])
-        count = sum(map(len, snapshots))
+        floor = LEAST_NOISE * _mean_power([each.rows for each in snapshots]) + 1e-300
+        most = max(len(each.carriers) for each in snapshots)
+        count = sum(each.rows.size for each in snapshots) / most
         # The mean of `count` exponential variables passes this about once in a hundred times.
         chance = 1 + _DEVIATIONS / np.sqrt(count) + _SKEW / count
+        lags = [(each.carriers[:, None] - each.carriers) % self.points for each in snapshots]
         for _ in range(steps):
-            noise = max(noise, float(floor))
+            noise = max(min(noise, most_noise), floor)
             correlation = np.fft.fft(powers)
             seen, expected = np.zeros((2, self.points))
             noise_seen = noise_expected = 0.0
-            for comb, lags, rows in zip(self._combs, self._lags, snapshots, strict=True):
-                weights = np.outer(comb.magnitudes, comb.magnitudes)
-                inverse = np.linalg.inv(correlation[lags] * weights + noise * np.eye(len(lags)))
-                whitened = rows @ inverse.T
-                seen += self._periodogram(comb, lags, whitened)
-                expected += len(rows) * self._along_diagonals(inverse * weights, lags)
+            for each, lag in zip(snapshots, lags, strict=True):
+                weights = np.outer(each.magnitudes, each.magnitudes)
+                covariance = correlation[lag] * weights
+                covariance.flat[:: len(lag) + 1] += noise
+                inverse = _inverse(covariance)
+                whitened = each.rows @ inverse.T
+                seen += self._periodogram(each, whitened)
+                expected += len(whitened) * self._along_diagonals(inverse * weights, lag)
                 noise_seen += np.sum(np.abs(whitened) ** 2)
-                noise_expected += len(rows) * np.trace(inverse).real
+                noise_expected += len(whitened) * np.trace(inverse).real
             powers = powers * seen / (chance * np.maximum(expected, 1e-12 * expected.max()))
             noise *= noise_seen / noise_expected
-        return Profile(powers, max(noise, float(floor)))
+        return Profile(powers, max(min(noise, most_noise), floor))
 
-    def _periodogram(self, comb: Comb, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _periodogram(self, snapshots: Snapshots, rows: np.ndarray) -> np.ndarray:
         """Σ |a_dᴴ·row|² at every delay."""
-        weighted = rows * comb.magnitudes
-        return np.abs(self._along_diagonals(weighted.T @ weighted.conj(), lags))
+        from scipy import fft
+
+        if len(rows) > rows.shape[1]:  # fewer rows with the same sum of outer products
+            rows = np.asarray(np.linalg.qr(rows, "r"))
+        spread = np.zeros((len(rows), self.points), complex)
+        spread[:, snapshots.carriers - snapshots.carriers[0]] = rows * snapshots.magnitudes
+        lags = fft.ifft(spread, norm="forward", overwrite_x=True)
+        return np.sum(lags.real**2 + lags.imag**2, axis=0)
 
     def _along_diagonals(self, matrix: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """a_dᴴ·matrix·a_d at every delay."""
@@ -94,3 +122,22 @@ class DelayGrid:
             for part in (matrix.real, matrix.imag)
         )
         return np.fft.ifft(real + 1j * imaginary).real * self.points
+
+
+def highest_echo(rows: np.ndarray, log_odds: float) -> tuple[float, float]:
+    """The highest power at any one delay over the mean, and what noise passes at those odds.
+
+    The rows are responses on evenly spaced carriers.
+    """
+    from scipy import fft, special
+
+    lags = fft.fft(rows, fft.next_fast_len(2 * rows.shape[1]))
+    powers = np.sum(lags.real**2 + lags.imag**2, axis=0)
+    by_chance = special.gammainccinv(len(rows), np.exp(-log_odds) / len(powers)) / len(rows)
+    return float(powers.max() / (powers.mean() + 1e-300)), float(by_chance)
+
+
+def _mean_power(arrays: list[np.ndarray]) -> float:
+    return sum(float(np.vdot(each, each).real) for each in arrays) / sum(
+        each.size for each in arrays
+    )

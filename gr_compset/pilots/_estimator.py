@@ -3,22 +3,33 @@
 import math
 import warnings
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..waveforms import PilotGrid, require_grid
-from ._combs import Linear, find_combs
-from ._learner import Learner
-from ._wiener import Fit, Wiener
+from ._delays import highest_echo
+from ._frame_filter import FrameFilter, FrameFit
+from ._learner import Learner, Learnt
+from ._linear import linear_response
+from ._sparseness import sparseness
+from ._tiles import Tiling
 
 METHODS = ("wiener", "linear")
 _REMEMBERED_SYMBOLS = 64  # with pilots; so many snapshots fix each path's power to about 1 dB
 _LONGEST_WAIT = 512  # frames between two looks at the statistics, unless the channel changes
-_FASTEST = 0.7  # of the Doppler limit; beyond it, aliases fit as well as the truth
-_CLEAR = 1.5  # pilots with less than this much of the noise's power say too little to judge by
-_FULLEST = 0.75  # of the pilots; a fit with more unknowns cannot tell noise from channel
+_OTHER_LEVEL = 4.0  # times the noise, or less by that; a filter for the wrong one loses 0.5 dB
+_LOG_ODDS = 12.0  # against learning again for nothing
+
+
+class _Errors(NamedTuple):
+    """What an estimate's error follows from, once it is asked for."""
+
+    filters: FrameFilter
+    scale: float  # of the filters' own idea of it
+    best: np.ndarray  # the Wiener filter's response
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +42,47 @@ class PilotEstimate:
     """On one carrier of one symbol."""
     equalised: np.ndarray
     """received / response wherever `grid.data` is set, a symbol after another."""
+    _errors: _Errors | None = field(default=None, repr=False)
+
+    @cached_property
+    def error_power(self) -> np.ndarray:
+        """Like `response`: the expected |response - truth|²."""
+        if self._errors is None:
+            return np.zeros(self.response.shape, np.float32)
+        (of_gains, of_phase), scale, best = self._errors.filters.errors, *self._errors[1:]
+        error = np.float32(scale) * of_gains
+        if self._errors.filters.known.walk:
+            error += of_phase * _power(best)
+        return error if best is self.response else error + _power(self.response - best)
+
+    @cached_property
+    def equalised_noise(self) -> np.ndarray:
+        """Like `equalised`: the expected |equalised - sent|², for data of unit power.
+
+        It is (noise_power + error_power) / |response|², and 1 for a frame of silence.
+        """
+        if self._errors is None:
+            return np.ones(len(self.equalised), np.float32)
+        data = self._errors.filters.tiling.data_places
+        power = np.maximum(_power(self.response.take(data)), np.float32(1e-37))
+        with np.errstate(over="ignore"):
+            return (self.error_power.take(data) + np.float32(self.noise_power)) / power
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
 
 
 class PilotEstimator:
     """Estimates each frame with a Wiener filter, and is told nothing about the channel.
 
-    It learns the delay profile, the Doppler spread, the residual CFO and the noise from the pilots,
-    and carries them from frame to frame. When a frame does not fit them, it learns them again.
-    `method="linear"` interpolates instead, for comparison. Pilots too sparse for the channel raise
-    a warning.
+        received[m, k] = H[m, k] · sent[m, k] + noise
+        H[m, k] = exp(j·θ[m]) · Σ over paths of g[m] · exp(-2πj·k·delay / fft_len)
+
+    It learns the delay profile, the Doppler spread and residual CFO of the gains g, how fast the
+    common phase θ wanders, and the noise from the pilots, and carries them from frame to frame.
+    When a frame does not fit them, it learns them again. `method="linear"` interpolates instead,
+    for comparison. Pilots too sparse for the channel raise a warning.
 
     >>> from gr_compset import PilotGrid
     >>> grid = PilotGrid(64, 48)
@@ -52,104 +95,112 @@ class PilotEstimator:
         require_grid(grid)
         if method not in METHODS:
             raise ValueError(f"method must be {' or '.join(map(repr, METHODS))}, got {method!r}")
-        self.grid, self._combs = grid, find_combs(grid)
-        self._linear = Linear(grid, self._combs) if method == "linear" else None
-        self._learner, self._data = Learner(grid, self._combs), np.flatnonzero(grid.data)
-        symbols = sum(len(comb.symbols) for comb in self._combs)
-        self._frames: deque[list[np.ndarray]] = deque(maxlen=max(_REMEMBERED_SYMBOLS // symbols, 2))
+        self.grid, self._tiling, self._is_linear = grid, Tiling(grid), method == "linear"
+        tiles = self._tiling.learnt_from
+        self._learner = Learner(tiles[0].pattern, grid.symbols)
+        symbols = len(tiles) * len(tiles[0].rows)
+        self._frames: deque[np.ndarray] = deque(maxlen=max(_REMEMBERED_SYMBOLS // symbols, 2))
         self.reset()
 
     def reset(self) -> None:
         """Forget what was learnt."""
         self._frames.clear()
-        self._wiener: Wiener | None = None
-        self._noise, self._age, self._due = 0.0, 0, 0
+        self._learnt: Learnt | None = None
+        self._filters: FrameFilter | None = None
+        self._usual_noise = self._usual_peak = 0.0
+        self._age = self._due = 0
         self._warning: str | None = None
 
-    def estimate(self, received: Any) -> PilotEstimate:
-        """`received` is one frame after the FFT: (symbols, fft_len), with DC in the middle."""
-        found, warning = estimate_quietly(self, received)
+    def estimate(self, received: Any, values: Any = None) -> PilotEstimate:
+        """`received` is one frame after the FFT: (symbols, fft_len), with DC in the middle.
+
+        `values` are this frame's pilots, in that shape and on the grid's places, if they change.
+        """
+        found, warning = estimate_quietly(self, received, values)
         if warning:
             warnings.warn(warning, stacklevel=2)
         return found
 
-    def _estimate(self, received: Any) -> PilotEstimate:
-        frame = np.asarray(received)
+    def _estimate(self, received: Any, values: Any) -> PilotEstimate:
+        frame, data = np.asarray(received), self._tiling.data_places
         if frame.shape != self.grid.values.shape or frame.dtype.kind not in "iufc":
             raise ValueError(
                 f"received must be numbers in the grid's shape (symbols, fft_len) = "
                 f"{self.grid.values.shape}, got the shape {frame.shape} and type {frame.dtype}"
             )
-        observed = [comb.observe(frame) for comb in self._combs]
-        if not all(np.isfinite(each).all() for each in observed):
-            raise ValueError("received holds a pilot that is no finite number")
-        if not any(each.any() for each in observed):
-            response, noise = np.zeros(frame.shape, np.complex64), 0.0
-        else:
-            response, noise = self._fit(observed, frame)
-        if self._linear:
-            response = self._linear.response(observed)
-        gains = response.take(self._data)
+        observed, noise_gain = self._tiling.observe(frame, values)
+        if not any(tile.of(observed).any() for tile in self._tiling.learnt_from):
+            return PilotEstimate(
+                np.zeros(frame.shape, np.complex64), 0.0, np.zeros(len(data), np.complex64)
+            )
+        fit = self._fit(observed, frame)
+        response = fit.response
+        if self._is_linear:
+            response = linear_response(self._tiling.pattern, observed, frame.shape)
+        gains = response.take(data)
         with np.errstate(all="ignore"):
-            inverse_power = 1 / np.maximum(gains.real**2 + gains.imag**2, np.float32(1e-37))
-            equalised = frame.take(self._data) * gains.conj() * inverse_power
-        return PilotEstimate(response, noise, equalised.astype(np.complex64, copy=False))
+            equalised = (
+                frame.take(data) * gains.conj() * (1 / np.maximum(_power(gains), np.float32(1e-37)))
+            )
+        return PilotEstimate(
+            response,
+            fit.noise / noise_gain,
+            equalised.astype(np.complex64, copy=False),
+            self._errors(fit),
+        )
 
-    def _fit(self, observed: list[np.ndarray], frame: np.ndarray) -> Fit:
+    def _errors(self, fit: FrameFit) -> _Errors:
+        assert self._filters and self._learnt
+        # The filter takes the learnt profile for the true one, which costs more the less it has
+        # seen.
+        learning = 1 + 1.5 / math.sqrt(self._learnt.snapshots)
+        return _Errors(
+            self._filters, learning * fit.noise / self._filters.known.noise, fit.response
+        )
+
+    def _fit(self, observed: np.ndarray, frame: np.ndarray) -> FrameFit:
         self._frames.append(observed)
         self._age += 1
-        fit = self._wiener.fit(observed) if self._wiener else None
-        has_changed = fit is None or self._is_surprising(fit.noise)
+        fit = self._filters.fit(observed) if self._filters else None
+        has_changed = fit is None or self._is_surprising(fit)
         if fit and not has_changed and self._age < self._due:
             return fit
         if has_changed:
             # A fade can hide a path for a frame, so a young history is kept, and learnt from whole.
-            is_another_channel = fit and not 0.25 < fit.noise / self._noise < 4
-            while len(self._frames) > (1 if is_another_channel else 4):
+            kept = 1 if fit and self._is_another_level(fit) else 4
+            while len(self._frames) > kept:
                 self._frames.popleft()
             self._age = len(self._frames)
-        learnt = self._learner.learn(list(self._frames), afresh=has_changed)
-        self._wiener = Wiener(self.grid, self._combs, learnt)
+        tiles = [tile.of(each) for each in self._frames for tile in self._tiling.learnt_from]
+        self._learnt = self._learner.learn(np.array(tiles), None if has_changed else self._learnt)
+        self._filters = FrameFilter(self._tiling, self._learnt.statistics)
         # Until the history is full, each new frame still tells much.
         growth = 3 if len(self._frames) == self._frames.maxlen else 1
         self._due = self._age + min(growth * self._age, _LONGEST_WAIT)
-        fit = self._wiener.fit(observed)
-        noises = [self._wiener.fit(each).noise for each in list(self._frames)[-4:-1]]
-        self._noise = max(float(np.mean([fit.noise, *noises])), 1e-300)
-        if cause := self._sparseness(fit, frame):
-            self._warning = f"the pilots are too sparse for this channel: {cause}"
-        return fit
-
-    def _is_surprising(self, noise: float) -> bool:
-        """Whether a frame's residual is five deviations from the usual one, on a log scale."""
-        assert self._wiener
-        dof = max(self._wiener.pilots - self._wiener.fitted_dof, 1)
-        return abs(math.log((noise + 1e-300) / self._noise)) > 0.1 + 5 / math.sqrt(dof)
-
-    def _sparseness(self, fit: Fit, frame: np.ndarray) -> str | None:
-        assert self._wiener
-        if np.mean(np.abs(frame[self.grid.values != 0]) ** 2) < _CLEAR * fit.noise:
-            return None
-        if self._learner.motion.spread > _FASTEST * self._learner.doppler.limit:
-            return "it changes too fast between pilot symbols; lower symbol_step"
-        # Paths that alias fit the pilots, but then the data's power does not follow the response.
-        counts = self.grid.data.sum(axis=0)
-        heard, expected = (
-            np.sum(np.where(self.grid.data, power, 0), axis=0, dtype=float)[counts > 0]
-            for power in (np.abs(frame) ** 2, np.abs(fit.response) ** 2 + fit.noise)
+        fits = [self._filters.fit(each) for each in list(self._frames)[-4:]]
+        self._usual_noise = max(float(np.mean([each.noise for each in fits])), 1e-300)
+        self._usual_peak = max(self._peak(each)[0] for each in fits)
+        self._warning = sparseness(
+            self._tiling, self._learnt, fits[-1], frame, self._filters.errors[0]
         )
-        is_full = self._wiener.fitted_dof > _FULLEST * self._wiener.pilots
-        if len(heard) >= 16 and heard.min() > 0:
-            expected *= heard.sum() / expected.sum()
-            mismatch = np.sum((heard - expected) ** 2) / np.sum(expected**2)
-            # Gaussian data would scatter by 1 / count; twice that is no chance.
-            is_full |= mismatch > 2 / counts[counts > 0].mean() + 0.02
-        if is_full and self.grid.data.any():
-            return "its echoes are longer than they can resolve; lower carrier_step"
-        return None
+        return fits[-1]
+
+    def _is_another_level(self, fit: FrameFit) -> bool:
+        return not 1 / _OTHER_LEVEL < fit.noise / self._usual_noise < _OTHER_LEVEL
+
+    def _is_surprising(self, fit: FrameFit) -> bool:
+        """Whether the residual holds part of the channel. A little more noise is no cause."""
+        peak, by_chance = self._peak(fit)
+        return self._is_another_level(fit) or peak > max(by_chance, 1.5 * self._usual_peak)
+
+    def _peak(self, fit: FrameFit) -> tuple[float, float]:
+        comb = self._tiling.tiles[0].pattern.combs[0]
+        return highest_echo(comb.of(fit.fits[0].residual), _LOG_ODDS)
 
 
-def estimate_quietly(estimator: PilotEstimator, received: Any) -> tuple[PilotEstimate, str | None]:
+def estimate_quietly(
+    estimator: PilotEstimator, received: Any, values: Any = None
+) -> tuple[PilotEstimate, str | None]:
     """The estimate and its warning, for callers that have a log of their own."""
     estimator._warning = None
-    return estimator._estimate(received), estimator._warning
+    return estimator._estimate(received, values), estimator._warning

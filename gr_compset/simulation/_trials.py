@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..channels import FadingChannel, paths_of, varied
-from ..pilots import PilotEstimator, Statistics, Wiener, find_combs
+from ..pilots import FrameFilter, Paths, PilotEstimator, Statistics, Tiling
 from ..receiver import Detection, Receiver, response_len
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble, lay_out, modulate, occupied_band
 from ._rivals import rivals
@@ -151,7 +151,7 @@ def matrix_trials(
 
 def _told_everything(
     channel: FadingChannel, grid: PilotGrid, cp_len: int, early: int, snr_db: float
-) -> Wiener:
+) -> FrameFilter:
     from scipy.special import j0
 
     paths, rate = paths_of(channel), channel.sample_rate
@@ -161,17 +161,16 @@ def _told_everything(
     in_time *= np.exp(2j * np.pi * channel.cfo_hz * seconds)
     # Motion within a symbol spreads this much of each carrier onto the others.
     leak = (np.pi * grid.fft_len / rate) ** 2 * (channel.doppler_hz**2 / 6 + channel.cfo_hz**2 / 3)
-    known = Statistics(
-        paths.delays * rate + early, paths.powers(), in_time, 10 ** (-snr_db / 10) + leak
-    )
-    return Wiener(grid, find_combs(grid), known)
+    delays = (paths.delays * rate + early) / grid.fft_len
+    known = Statistics(Paths(delays, paths.powers()), in_time, 10 ** (-snr_db / 10) + leak)
+    return FrameFilter(Tiling(grid), known)
 
 
 def grid_trials(
     grid: PilotGrid, model: FadingChannel, snr_db: float, seeds: range, cp_len: int
 ) -> dict[str, Tally]:
     """Frames of QPSK data with the true timing. The SNR is that of one carrier."""
-    rng, early, combs = np.random.default_rng(seeds[0]), cp_len // 8, find_combs(grid)
+    rng, early = np.random.default_rng(seeds[0]), cp_len // 8
     estimators = {OURS: PilotEstimator(grid), LINEAR: PilotEstimator(grid, method="linear")}
     told = _told_everything(model, grid, cp_len, early, snr_db)
     tallies = {name: Tally() for name in (*estimators, LEAST_SQUARES, BOUND)}
@@ -189,7 +188,7 @@ def grid_trials(
         received = np.fft.fftshift(
             np.fft.fft(samples[: wave.size].reshape(wave.shape)[:, cp_len:]), 1
         )
-        bound = told.fit([comb.observe(received) for comb in combs]).response
+        bound = told.fit(told.tiling.observe(received)[0]).response
         comparison = compare_frame(channel, grid, bound, cp_len, start, start - early)
         tallies[BOUND].add(comparison)
         for name, estimator in estimators.items():

@@ -18,6 +18,21 @@ def _carrier_list(carriers: Any, fft_len: int) -> list[int]:
     return sorted(check_carriers(carriers, fft_len))
 
 
+def _empty_places(empty: Any, values: np.ndarray) -> np.ndarray:
+    try:
+        mask = np.asarray(empty)
+    except ValueError as error:
+        raise ValueError(f"empty must be rows of True and False of one length: {error}") from None
+    if mask.shape != values.shape:
+        raise ValueError(f"empty must have the shape of values, {values.shape}, got {mask.shape}")
+    if mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
+        raise ValueError("empty must hold only True and False")
+    if len(clashes := np.argwhere((mask != 0) & (values != 0))):
+        symbol, carrier = clashes[0] - (0, values.shape[1] // 2)
+        raise ValueError(f"there is a pilot in an empty place: symbol {symbol}, carrier {carrier}")
+    return mask != 0
+
+
 class PilotGrid:
     """Pilots on every `carrier_step`-th of `carriers`, in every `symbol_step`-th symbol.
 
@@ -57,8 +72,11 @@ class PilotGrid:
         self._fill(values, used)
 
     @classmethod
-    def from_values(cls, values: Any, carriers: Any) -> "PilotGrid":
-        """Any known pilots, in the form of `values`. The rest of `carriers` holds data."""
+    def from_values(cls, values: Any, carriers: Any, empty: Any = None) -> "PilotGrid":
+        """Any known pilots, in the form of `values`. The rest of `carriers` holds data.
+
+        `empty` has the same shape, and is True where nothing is sent. Such a place is not data.
+        """
         try:
             known = np.asarray(values, np.complex64)
         except (TypeError, ValueError) as error:
@@ -69,6 +87,9 @@ class PilotGrid:
             raise ValueError("values must be finite, and hold at least one pilot")
         grid = cls.__new__(cls)
         grid._fill(known, _carrier_list(carriers, check_fft_len(known.shape[1])))
+        if empty is not None:
+            grid.data = grid.data & ~_empty_places(empty, known)
+            grid.data.flags.writeable = False
         return grid
 
     def _fill(self, values: np.ndarray, carriers: list[int]) -> None:

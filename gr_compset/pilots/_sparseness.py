@@ -1,0 +1,153 @@
+"""Whether the pilots are too sparse for the channel, and the step that would do.
+
+What aliases fits the pilots as well as the truth does, so the data must tell. Their values are not
+known, but their power follows |H|². Places that hold no signal are left out, so a grid need not be
+fully loaded.
+"""
+
+import math
+
+import numpy as np
+
+from ._delays import EARLY_SHARE
+from ._frame_filter import FrameFit
+from ._learner import Learnt
+from ._tiles import Tiling
+
+_HEARD = 4.0  # times the noise, which an empty place passes once in 50
+_FASTEST = 0.35  # cycles of Doppler between pilot symbols; beyond it, aliases fit as the truth does
+_ADVISED = 0.25  # likewise, with room to spare
+_LOG_ODDS = 9.0  # against a false warning, which then comes once in 8000
+_HARMFUL = 2e-3  # of the channel's power, for what the pilots miss
+_UNFITTED = 0.03  # of the pilots' power; an amplifier's distortion repeats too, but is weaker
+_COPIED = 0.1
+_RUN = 4  # symbols over which a ripple is summed before it can turn
+_MOST_SYMBOLS = 256
+
+
+def sparseness(
+    tiling: Tiling, learnt: Learnt, fit: FrameFit, frame: np.ndarray, error: np.ndarray
+) -> str | None:
+    """`error` is the fit's own idea of its error's power."""
+    data = tiling.grid.data[:_MOST_SYMBOLS]
+    power = np.nan_to_num(np.abs(frame[:_MOST_SYMBOLS]).astype(float) ** 2, posinf=0)
+    is_heard = data & (power > _HEARD * fit.noise)
+    cause = _too_fast(tiling, learnt, power, is_heard)
+    if not cause and 1 < (spacing := learnt.delays.spacing) < learnt.delays.points and data.any():
+        expected = np.abs(fit.response[:_MOST_SYMBOLS]).astype(float) ** 2 + fit.noise
+        least = max(4 * np.mean(error[:_MOST_SYMBOLS][data]) / np.mean(expected[data]), _HARMFUL)
+        is_clear = is_heard & (expected > 2 * _HEARD * fit.noise)
+        delay = _unfitted_ripple(power, expected, is_clear, spacing, least)
+        if delay or _leaves_channel(tiling, fit, frame):
+            delay = max(delay, _longest_ripple(power, data))
+            step = max(min(int((1 - EARLY_SHARE) * 0.9 / (delay + 1e-9)), spacing * 2 // 3), 1)
+            cause = f"its echoes are longer than they can resolve; lower carrier_step to {step}"
+    return cause and f"the pilots are too sparse for this channel: {cause}"
+
+
+def _too_fast(
+    tiling: Tiling, learnt: Learnt, power: np.ndarray, is_heard: np.ndarray
+) -> str | None:
+    symbols = tiling.pattern.symbols
+    if len(symbols) > 1:
+        gap = int(np.diff(symbols).max())
+        is_fast = learnt.motion.sure_spread * gap > _FASTEST
+    else:
+        gap = len(power)
+        is_fast = gap > 1 and _doppler_in(power, is_heard, gap // 2) * gap > _FASTEST / 4
+    if not is_fast:
+        return None
+    if gap == 1:
+        return "it changes too fast even for a pilot in every symbol; use a shorter FFT"
+    doppler = max(_doppler_in(power, is_heard, 1), learnt.motion.spread, 1e-9)
+    step = max(min(int(_ADVISED / doppler), gap // 2), 1)
+    return f"it changes too fast between pilot symbols; lower symbol_step to {step}"
+
+
+def _doppler_in(power: np.ndarray, is_heard: np.ndarray, lag: int) -> float:
+    """The spread in cycles a symbol that the data's power shows; 0 if it is within chance.
+
+    In Rayleigh fading, that power's change over the lag has the variance 2·(1 - J0²) ≈
+    (2π·spread·lag)² times its squared mean. The product on two neighbouring carriers leaves out the
+    data's own.
+    """
+    change, is_known = power[lag:] - power[:-lag], is_heard[lag:] & is_heard[:-lag]
+    products = (change[:, 1:] * change[:, :-1])[is_known[:, 1:] & is_known[:, :-1]]
+    if len(products) < 2 or products.mean() < math.sqrt(
+        2 * _LOG_ODDS * products.var() / len(products)
+    ):
+        return 0.0
+    return math.sqrt(products.mean()) / power[is_heard].mean() / (2 * math.pi * lag)
+
+
+def _ripples(values: np.ndarray, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Delays in FFT lengths, the power of the ripple at each, and how many that averages."""
+    means = np.sum(values * is_used, axis=1) / np.maximum(is_used.sum(axis=1), 1)
+    starts = np.arange(0, len(values), _RUN)
+    runs = np.add.reduceat((values - means[:, None]) * is_used, starts)
+    counts = np.add.reduceat(is_used.sum(axis=1), starts).astype(float)
+    spectrum = np.sum(np.abs(np.fft.rfft(runs, 2 * values.shape[1])) ** 2, axis=0)
+    independent = np.sum(counts) ** 2 / max(np.sum(counts**2), 1)
+    return (
+        np.fft.rfftfreq(2 * values.shape[1], 1.0),
+        spectrum / max(np.sum(counts**2), 1),
+        max(int(independent), 1),
+    )
+
+
+def _chance(count: int, places: int) -> float:
+    """The mean of `count` powers passes this many times its median at none of so many places."""
+    from scipy.special import gammainccinv
+
+    return float(gammainccinv(count, math.exp(-_LOG_ODDS) / places) / gammainccinv(count, 0.5))
+
+
+def _unfitted_ripple(
+    power: np.ndarray, expected: np.ndarray, is_used: np.ndarray, spacing: int, least: float
+) -> float:
+    """The delay of an echo that the data show and the fit lacks, in FFT lengths, or else 0.
+
+    An echo with a fraction e of the power leaves a ripple whose line has about that power.
+    """
+    from scipy.ndimage import median_filter
+
+    if is_used.sum() < 64:
+        return 0.0
+    delays, lines, count = _ripples(np.log(np.maximum(power / expected, 1e-3)), is_used)
+    # Steps in the data's power, from one allocation to the next, raise a smooth floor.
+    width = 64 * power.shape[1] // int(is_used.any(axis=0).sum())
+    floor = median_filter(lines, min(width, len(lines)) | 1, mode="mirror")
+    is_line = (lines > 1.5 * _chance(count, len(lines)) * floor) & (lines > least)
+    is_line &= delays > EARLY_SHARE / spacing
+    # The noise counts for more in a fade, which leaves a faint copy of the fit's own ripples.
+    is_line &= lines > _COPIED * _ripples(np.log(expected + 1e-300), is_used)[1]
+    return float(delays[is_line & (lines > 0.25 * lines[is_line].max(initial=0))].max(initial=0))
+
+
+def _longest_ripple(power: np.ndarray, is_used: np.ndarray) -> float:
+    """The longest delay between two paths that the data show, in FFT lengths."""
+    delays, lines, count = _ripples(power, is_used)
+    floor = np.median(lines[len(lines) // 2 :])
+    return float(
+        delays[lines > max(_chance(count, len(lines)) * floor, 0.02 * lines.max())].max(initial=0)
+    )
+
+
+def _leaves_channel(tiling: Tiling, fit: FrameFit, frame: np.ndarray) -> bool:
+    """Whether echoes fill all delays, so that the fit uses up the pilots or takes them for noise.
+
+    Unlike noise, they are the same in the next symbol of a comb.
+    """
+    tile, own = tiling.tiles[0], fit.fits[0]
+    pilot_power = np.mean(np.abs(frame[tiling.grid.values != 0]) ** 2)
+    comb = tile.pattern.combs[0]
+    if (
+        len(own.modes[0]) >= len(tile.pattern.carriers)
+        and own.unknowns > 0.75 * tile.pattern.pilots
+    ):
+        return bool(pilot_power > _HEARD * fit.noise)
+    left = comb.of(own.residual)
+    energy, count = np.sum(np.abs(left) ** 2) + 1e-300, left[1:].size
+    repeated = abs(np.vdot(left[:-1], left[1:])) / energy
+    is_sure = count and repeated > max(math.sqrt(_LOG_ODDS / count), 0.4)
+    return bool(is_sure and repeated * energy / left.size > _UNFITTED * pilot_power)
