@@ -11,6 +11,7 @@ noise seldom passes, and delays that hold only noise die away. On an even grid o
 are each one FFT.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,8 +86,9 @@ class DelayGrid:
         # The mean of `count` exponential variables passes this about once in a hundred times.
         chance = 1 + _DEVIATIONS / np.sqrt(count) + _SKEW / count
         lags = [(each.carriers[:, None] - each.carriers) % self.points for each in snapshots]
-        for _ in range(steps):
-            noise = max(min(noise, most_noise), floor)
+        for step in range(steps):
+            # Too much noise at first helps to clear the delays that hold nothing.
+            noise = max(min(noise, most_noise if step >= steps // 3 else np.inf), floor)
             correlation = np.fft.fft(powers)
             seen, expected = np.zeros((2, self.points))
             noise_seen = noise_expected = 0.0
@@ -129,12 +131,19 @@ def highest_echo(rows: np.ndarray, log_odds: float) -> tuple[float, float]:
 
     The rows are responses on evenly spaced carriers.
     """
-    from scipy import fft, special
+    from scipy import fft
 
     lags = fft.fft(rows, fft.next_fast_len(2 * rows.shape[1]))
     powers = np.sum(lags.real**2 + lags.imag**2, axis=0)
-    by_chance = special.gammainccinv(len(rows), np.exp(-log_odds) / len(powers)) / len(rows)
-    return float(powers.max() / (powers.mean() + 1e-300)), float(by_chance)
+    peak = float(powers.max()) * len(powers) / (float(powers.sum()) + 1e-300)
+    return peak, _by_chance(len(rows), len(powers), log_odds)
+
+
+@cache
+def _by_chance(rows: int, delays: int, log_odds: float) -> float:
+    from scipy.special import gammainccinv
+
+    return float(gammainccinv(rows, np.exp(-log_odds) / delays)) / rows
 
 
 def _mean_power(arrays: list[np.ndarray]) -> float:

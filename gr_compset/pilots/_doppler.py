@@ -14,13 +14,15 @@ from ._common_phase import Series, common_phases
 from ._modes import View, correlation_matrix
 
 _SPREADS = 24  # tried, a factor of 1.35 apart, from the pilots' limit down to 1/1000 of it
+_NEAR = 3.0  # times the last spread, or less by that; a larger change spoils the fit, which shows
 _FLAT_SHARE = 0.1  # of the power is spread evenly, for channels whose spectrum is not Clarke's
 _SHIFTS = np.linspace(-0.5, 0.5, 5)  # of the spread: the mean turn is only a guess of the centre
 _WALKS = np.geomspace(1e-8, 1, 28)  # radians² a symbol, a factor of 2 apart
-# In -ln likelihood. A shift is one more unknown, which must earn its place (Akaike's criterion). A
-# walk that is not there gains as much as its price once in 150 frames.
-_SHIFT_PRICE, _WALK_PRICE = 1.0, 3.0
+# In -ln likelihood. A shift or a spread is one more unknown, which must earn its place (Akaike's
+# criterion). A walk that is not there gains as much as its price once in 150 frames.
+_PRICE, _WALK_PRICE = 1.0, 3.0
 _FAINTEST_MODE = 1e-3  # of the strongest
+_CLEAR = 3.0  # times the noise in a mode's series, above which its own energy is believed
 _HOPELESS = 4  # spreads in a row that fit worse, after which slower ones are not tried
 
 
@@ -46,9 +48,9 @@ class DopplerSearch:
         self._modes: dict[tuple[float, bytes], tuple[np.ndarray, np.ndarray]] = {}
 
     def learn(
-        self, views: list[View], observed: np.ndarray, noise: float, may_walk: bool
+        self, views: list[View], observed: np.ndarray, noise: float, may_walk: bool, near: float = 0
     ) -> Motion:
-        """`observed` is (frames, rows, columns)."""
+        """`observed` is (frames, rows, columns). `near` is the last spread, if one is known."""
         if not views:
             return Motion()
         gains = [view.series(observed) for view in views]
@@ -57,12 +59,16 @@ class DopplerSearch:
         mean_shift = self._mean_turn(views, gains, step, noise) / step
         costs: dict[Motion, float] = {}
         spreads = [0.0, *(0.5 / step * np.geomspace(1e-3, 1, _SPREADS))]  # faster ones alias
+        if near:
+            spreads = [each for each in spreads if each == 0 or 1 / _NEAR < each / near < _NEAR]
         shifted = {shift: self._shifted(views, gains, shift) for shift in (0.0, mean_shift)}
         for spread in spreads:
             for shift in dict.fromkeys((0.0, mean_shift, *(mean_shift + spread * _SHIFTS))):
                 turned = shifted.get(shift) or self._shifted(views, gains, shift)
                 series = self._series(views, turned, spread)
-                costs[Motion(shift, spread)] = _cost(series, noise) + _SHIFT_PRICE * bool(shift)
+                costs[Motion(shift, spread)] = _cost(series, noise) + _PRICE * (
+                    bool(shift) + bool(spread)
+                )
         fastest = spreads.index(min(costs, key=costs.__getitem__).spread)
         for shift in shifted if may_walk else ():
             least, worse = np.inf, 0
@@ -70,7 +76,7 @@ class DopplerSearch:
                 series = self._series(views, shifted[shift], spread)
                 phases = common_phases(series, self._symbols, noise, _WALKS)
                 cost = costs[Motion(shift, spread)] + phases.cost + _WALK_PRICE
-                costs[Motion(shift, spread, phases.walk)] = cost + _SHIFT_PRICE * bool(shift)
+                costs[Motion(shift, spread, phases.walk)] = cost
                 least, worse = (
                     (min(cost, least), 0 if cost < least else worse + 1) if spread else (least, 0)
                 )
@@ -127,7 +133,8 @@ def _as_heard(
     heard, scaled = [], []
     for view, each in zip(views, gains, strict=True):
         shown = np.maximum(np.mean(np.abs(each) ** 2, axis=(0, 1)) - noise, 0)
-        energies = view.energies + (shown - view.energies) * view.energies / (view.energies + noise)
+        trust = view.energies / (view.energies + _CLEAR * noise * len(view.rows))
+        energies = view.energies + trust * (shown - view.energies)
         kept = energies >= _FAINTEST_MODE * energies.max()
         heard.append(view._replace(energies=energies[kept]))
         scaled.append(np.ascontiguousarray(each[..., kept]))

@@ -1,6 +1,5 @@
 """The channel at every carrier of every symbol, from a frame's pilots."""
 
-import math
 import warnings
 from collections import deque
 from dataclasses import dataclass, field
@@ -19,8 +18,9 @@ from ._tiles import Tiling
 
 METHODS = ("wiener", "linear")
 _REMEMBERED_SYMBOLS = 64  # with pilots; so many snapshots fix each path's power to about 1 dB
-_LONGEST_WAIT = 512  # frames between two looks at the statistics, unless the channel changes
+_LONGEST_WAIT = 1024  # frames between two looks at the statistics, unless the channel changes
 _OTHER_LEVEL = 4.0  # times the noise, or less by that; a filter for the wrong one loses 0.5 dB
+_MORE_NOISE, _LOOK_EVERY = 1.1, 8  # an echo too faint to raise it that much can wait so many frames
 _LOG_ODDS = 12.0  # against learning again for nothing
 
 
@@ -153,7 +153,7 @@ class PilotEstimator:
         assert self._filters and self._learnt
         # The filter takes the learnt profile for the true one, which costs more the less it has
         # seen.
-        learning = 1 + 1.5 / math.sqrt(self._learnt.snapshots)
+        learning = 1 + 1.1 / self._learnt.snapshots
         return _Errors(
             self._filters, learning * fit.noise / self._filters.known.noise, fit.response
         )
@@ -175,7 +175,7 @@ class PilotEstimator:
         self._learnt = self._learner.learn(np.array(tiles), None if has_changed else self._learnt)
         self._filters = FrameFilter(self._tiling, self._learnt.statistics)
         # Until the history is full, each new frame still tells much.
-        growth = 3 if len(self._frames) == self._frames.maxlen else 1
+        growth = 7 if len(self._frames) == self._frames.maxlen else 1
         self._due = self._age + min(growth * self._age, _LONGEST_WAIT)
         fits = [self._filters.fit(each) for each in list(self._frames)[-4:]]
         self._usual_noise = max(float(np.mean([each.noise for each in fits])), 1e-300)
@@ -190,6 +190,9 @@ class PilotEstimator:
 
     def _is_surprising(self, fit: FrameFit) -> bool:
         """Whether the residual holds part of the channel. A little more noise is no cause."""
+        is_quiet = 1 / _OTHER_LEVEL < fit.noise / self._usual_noise < _MORE_NOISE
+        if is_quiet and self._age % _LOOK_EVERY and self._age > _LOOK_EVERY:
+            return False
         peak, by_chance = self._peak(fit)
         return self._is_another_level(fit) or peak > max(by_chance, 1.5 * self._usual_peak)
 

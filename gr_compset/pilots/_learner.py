@@ -22,7 +22,7 @@ _WEAKEST_SIGNAL = 0.01  # of the pilots' power: about what a frame can still sho
 _FAINTEST_PATH = 1e-2  # of the noise, summed over all of a tile's pilots
 _MOST_COMBS = 8  # that the profile is learnt from
 _RUN, _LOG_ODDS = 8, 4.0  # pilot symbols that are joined in a look for such an echo, and its risk
-_FEWEST_DIFFERENCES, _ROOM = 16, 2.0  # so many show the noise within that factor, 49 times in 50
+_FEWEST_DIFFERENCES = 16  # which show the noise to about 1 dB
 _CLEARLY = 20.0  # in -ln evidence: a few paths more, which a wider window finds in noise
 
 
@@ -50,7 +50,7 @@ class Learner:
             powers, noise = last.profile
             # Delays that had died away are seeded again, so that a new path can grow.
             start = Profile(np.maximum(powers, self._faintest(noise) * last.delays.window), noise)
-            return self._finish(observed, last.delays, start, snapshots, _LATER_STEPS)
+            return self._finish(observed, last.delays, start, snapshots, last.motion)
         delays, combs = self._by_comb, self._pattern.combs[:_MOST_COMBS]
         plain = [
             self._on(comb.columns, comb.of(self._pattern.magnitudes)[0], comb.of(observed))
@@ -77,9 +77,7 @@ class Learner:
         views = views_of(self._pattern, paths, noise, delays is self._by_comb)
         motion = self._doppler.learn(views, observed, noise, may_walk=False)
         snapshots = self._snapshots(observed, motion, delays)
-        return self._finish(
-            observed, delays, delays.first_guess(snapshots), snapshots, _FIRST_STEPS
-        )
+        return self._finish(observed, delays, delays.first_guess(snapshots), snapshots, None)
 
     def _finish(
         self,
@@ -87,8 +85,9 @@ class Learner:
         delays: DelayGrid,
         start: Profile,
         snapshots: list[Snapshots],
-        steps: int,
+        last: Motion | None,
     ) -> Learnt:
+        steps = _LATER_STEPS if last else _FIRST_STEPS
         profile = delays.refine(start, snapshots, steps, self._most_noise(observed))
         pilots = self._pattern.pilots
         power = float(np.vdot(observed, observed).real) / (len(observed) * pilots)
@@ -98,7 +97,9 @@ class Learner:
         noise, by_comb = max(profile.noise, LEAST_NOISE * power), delays is self._by_comb
         paths = delays.paths(Profile(shape / shape.sum() * signal, noise), self._faintest(noise))
         views = views_of(self._pattern, paths, noise, by_comb)
-        motion = self._doppler.learn(views, observed, noise, may_walk=True)
+        motion = self._doppler.learn(
+            views, observed, noise, may_walk=True, near=last.spread if last else 0
+        )
         known = Statistics(paths, motion.correlation(self._lags), noise, motion.walk, by_comb)
         count = sum(each.rows.size for each in snapshots) / max(
             len(each.carriers) for each in snapshots
@@ -138,7 +139,8 @@ class Learner:
         later, earlier = gains[:, 1:], gains[:, :-1]
         turns = np.exp(1j * np.angle(np.sum(later * earlier.conj(), axis=2, keepdims=True)))
         noise_gain = 2 * np.mean(track.of(pattern.magnitudes) ** -2.0)
-        return _ROOM * float(np.mean(np.abs(later - turns * earlier) ** 2) / noise_gain)
+        two_deviations = 1 + 2 / np.sqrt(later.size)
+        return two_deviations * float(np.mean(np.abs(later - turns * earlier) ** 2) / noise_gain)
 
     def _on(self, columns: np.ndarray, magnitudes: np.ndarray, rows: np.ndarray) -> Snapshots:
         return Snapshots(

@@ -177,12 +177,11 @@ class Wiener:
         return modes
 
     def response(self, fit: Fit) -> np.ndarray:
-        in_time = self._in_time @ fit.modes
+        in_time = self._in_time
         if fit.phases is not None:
-            in_time *= np.exp(1j * np.interp(self._symbols, self._pattern.symbols, fit.phases))[
-                :, None
-            ]
-        return in_time.astype(np.complex64) @ self._rounded
+            phases = np.interp(self._symbols, self._pattern.symbols, fit.phases)
+            in_time = in_time * np.exp(1j * phases)[:, None]
+        return in_time.astype(np.complex64) @ (fit.modes.astype(np.complex64) @ self._rounded)
 
     def cost(self, fit: Fit) -> float:
         """-ln evidence, at the level of signal and noise that suits it best."""
