@@ -1,6 +1,7 @@
 """The pilot estimator's error and speed, and the fading channel beside the stock one."""
 
 import time
+import tracemalloc
 
 import numpy as np
 from gnuradio import blocks as stock
@@ -9,6 +10,7 @@ from gnuradio import channels, gr
 import gr_compset as cs
 from gr_compset import blocks
 from tests import flowgraphs as fg
+from tests import pilot_layouts as pl
 from tests import simulate as sim
 from tests.pilot_frames import Scenario
 
@@ -43,6 +45,58 @@ def errors(symbols: int, frames: int, carried: bool) -> None:
             )
             cells.append(f"{plain - mine:.1f} / {mine - scenario.lmmse_db():.1f}")
         row(f"{profile}, {doppler_hz} Hz", *cells)
+
+
+def layouts() -> None:
+    names = "at worst", "median", "`error_power`", "`equalised_noise`", "warnings"
+    header("layout", *names)
+    for name, layout in pl.LAYOUTS.items():
+        scores = [
+            pl.score(layout, *channel, snr_db, flaws, seeds, count)
+            for channel in layout.channels
+            for flaws in (None, cs.Impairments.typical())
+            for snr_db in (0, 15, 30)
+            for seeds, count in ((range(10, 18), 1), (range(20, 22), 12))
+        ]
+        worst = max(max(each.over_textbook, each.at_the_edges, each.outside) for each in scores)
+        usual = np.median([each.over_textbook for each in scores])
+        claims = np.transpose([(each.claimed, each.claimed_noise) for each in scores])
+        cells = [f"{each.mean():+.1f} ± {each.std():.1f}" for each in claims]
+        warned = f"{sum(each.warnings for each in scores)} in {5 * len(scores)}"
+        row(name, f"{-worst:.1f}", f"{-usual:.1f}", *cells, warned)
+    if sim.CAPTURES.is_dir():
+        ours, textbook = pl.wifi_errors()
+        gains = sim.db(textbook.mean() / ours.mean()), sim.db(np.median(textbook / ours))
+        print(f"\n{len(ours)} recorded frames: {gains[0]:.1f} dB on average, median {gains[1]:.1f}")
+
+
+def too_sparse() -> None:
+    header("pilots too sparse", "warned, of 20 runs")
+    for name, profile, hertz in [
+        ("an echo of 12 µs at -3 dB", [(0, 0), (12e-6, -3)], 5),
+        ("an echo of 15 µs at -10 dB", [(0, 0), (15e-6, -10)], 5),
+        ("EVA at 2 kHz", "EVA", 2000),
+    ]:
+        layout, flaws = pl.Layout(cs.PilotGrid(512, 300), 7.68e6, 128, []), cs.Impairments.typical()
+        runs = [pl.score(layout, profile, hertz, 20, flaws, [seed], 8) for seed in range(20)]
+        row(name, sum(bool(each.warnings) for each in runs))
+
+
+def first_frames() -> None:
+    header("first frame", "CPU seconds", "memory, MB")
+    grids = {f"{n} carriers": pl.nr(n, 2 ** n.bit_length()) for n in (300, 1200, 3276, 27264)}
+    grids |= {f"{n} symbols": cs.PilotGrid(512, 300, symbols=n) for n in (140, 1400, 14000)}
+    for name, grid in grids.items():
+        delays = np.outer(np.arange(grid.fft_len) / grid.fft_len, [0, 3.3, 11, 19.5])
+        channel = np.exp(-2j * np.pi * delays) @ [1, 0.7j, -0.4, 0.2]
+        noise = sim.noise(np.random.default_rng(0), grid.data.size, 0.01).reshape(grid.data.shape)
+        received, start = (grid.values + grid.data) * channel + noise, time.process_time()
+        cs.PilotEstimator(grid).estimate(received)
+        seconds = time.process_time() - start
+        tracemalloc.start()
+        cs.PilotEstimator(grid).estimate(received)
+        row(name, f"{seconds:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}")
+        tracemalloc.stop()
 
 
 def estimator_speed() -> None:
@@ -94,5 +148,8 @@ def channel_speed() -> None:
 if __name__ == "__main__":
     errors(140, 12, carried=False)
     errors(14, 150, carried=True)
+    layouts()
+    too_sparse()
+    first_frames()
     estimator_speed()
     channel_speed()

@@ -19,6 +19,13 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: with_noise
+  label: Noise output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -28,6 +35,10 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+- domain: stream
+  label: noise
+  dtype: float
+  hide: ${ not with_noise }
 - domain: message
   id: response
   optional: true
@@ -44,14 +55,16 @@ templates:
         grid=${grid},
         method=${method},
         length_tag_key=${length_tag_key},
+        with_noise=${with_noise},
     )
 
 documentation: |-
   In: whole frames of OFDM symbols, from a forward FFT that has Shift on.
-  Out: the equalised data values. The response port has a PDU for each frame, with the channel at every carrier of every symbol, and the noise power.
+  Out: the equalised data values. The response port has a PDU for each frame, with the channel at every carrier of every symbol, its expected error, and the noise power.
 
   Grid: the ID of the transmitter's Pilot Grid block.
   Method: the Wiener filter learns the delay profile, the Doppler spread and the noise by itself. Linear interpolation is there for comparison.
   Length tag key: if set, each frame is tagged with its number of data values.
+  Noise output: adds a stream with the expected squared error of each equalised value, by which a soft decoder weighs it.
 
 file_format: 1

@@ -43,18 +43,23 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: empty
+  label: Empty places
+  dtype: raw
+  default: None
+  hide: ${ 'all' if values is None else 'part' }
 
-value: ${ gr_compset.companion.pilot_grid(fft_len, carriers, (carrier_step, symbol_step), symbols, q, stagger, values) }
+value: ${ gr_compset.companion.pilot_grid(fft_len, carriers, (carrier_step, symbol_step), symbols, q, stagger, values, empty) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.pilot_grid(${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values})
+    self.${id} = ${id} = gr_compset.companion.pilot_grid(${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.pilot_grid, ${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.pilot_grid, ${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}))
 
 documentation: |-
   One frame of OFDM symbols with pilots among the data. Type this block's ID into a Pilot Inserter and a Pilot Estimator.
@@ -63,5 +68,6 @@ documentation: |-
   Carrier step and Symbol step: the pilots' spacing. A symbol step of 1 is a comb, and a carrier step of 1 is a block. The pilot symbols cycle through a complementary set.
   Stagger: carriers by which each pilot symbol's comb moves up from the last.
   Known values: any pilots of your own instead, as a row for each symbol with DC in the middle and zeros elsewhere.
+  Empty places: in the same shape, True where nothing is sent, such as beside NR's DMRS.
 
 file_format: 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import gr_compset as cs
+from gr_compset.pilots import estimate_quietly
 from tests import simulate as sim
 
 
@@ -130,8 +131,6 @@ class Score(NamedTuple):
 
 
 def score(layout, profile, doppler_hz, snr_db, flaws, seeds, count=1):
-    from gr_compset.pilots import estimate_quietly
-
     grid, sums, ratios, warnings = layout.grid, 0, [], 0
     textbook = trained if layout is LAYOUTS["802.11a"] else linear
     for seed in seeds:
@@ -156,3 +155,28 @@ def score(layout, profile, doppler_hz, snr_db, flaws, seeds, count=1):
     error = sim.db(sums[0][grid.data].mean() / len(ratios))
     parts = ratio(0, 1), ratio(0, 1, edges), ratio(0, 1, outside), ratio(2, 0)
     return Score(error, *parts, sim.db(np.mean(ratios)), warnings)
+
+
+def wifi_errors():
+    """Ours and the textbook's error in the BPSK after the training of each recorded frame.
+
+    The SIGNAL symbol is BPSK in every frame. The two after it are only used for their pilots.
+    """
+    signs = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"
+    values = np.zeros((5, 64), complex)
+    values[:2, 6:59] = [{"+": 1, "-": -1, "0": 0}[sign] for sign in signs]
+    values[2:, [11, 25, 39, 53]] = [1, 1, 1, -1]  # these symbols' polarity is +1
+    grid, errors = cs.PilotGrid.from_values(values, around_dc(26)), []
+    for samples, _ in sim.captures():
+        for found in sim.detect(cs.Receiver(sim.wifi_training_field(), 0.01), samples):
+            at = np.add.outer([32, 96, 176, 256, 336], np.arange(64)) + found.offset - 3
+            if at.max() >= len(samples):
+                continue
+            turned = samples[at] * np.exp(-2j * np.pi * found.cfo * at)
+            received = np.fft.fftshift(np.fft.fft(turned), -1)
+            responses = cs.PilotEstimator(grid).estimate(received).response, trained(grid, received)
+            heard = received[2, grid.data[2]]
+            gains = np.array(responses)[:, 2, grid.data[2]]
+            sent = np.sign((heard * gains[1].conj()).real)
+            errors.append(np.mean(np.abs(heard / gains - sent) ** 2, axis=1))
+    return np.transpose(errors)

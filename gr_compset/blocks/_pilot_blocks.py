@@ -6,10 +6,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..pilots import PilotEstimator, estimate_quietly
+from ..pilots import PilotEstimate, PilotEstimator, estimate_quietly
 from ..waveforms import PilotGrid, require_grid
 from ._guards import KeptAlive, guarded, log, tag_key
-from .messages import complex_vector, key, subscribers_keep_up, subscribers_of
+from .messages import key, pilot_pdu, subscribers_keep_up, subscribers_of
 
 _FROM_THE_SYNCHRONIZER = ("offset", "time_est", "cfo")
 
@@ -18,9 +18,10 @@ class _FrameBlock(KeptAlive, gr.basic_block):
     """Takes and gives whole frames. A frame's tags move to its first output item."""
 
     def __init__(
-        self, name: str, kinds: tuple[Any, Any], items: tuple[int, int], length_tag_key: str | None
+        self, name: str, kinds: tuple[Any, ...], items: tuple[int, int], length_tag_key: str | None
     ) -> None:
-        gr.basic_block.__init__(self, name, [kinds[0]], [kinds[1]])
+        """`kinds` are the input's, and then each output's."""
+        gr.basic_block.__init__(self, name, [kinds[0]], list(kinds[1:]))
         self._items_in, self._items_out = items
         self._length_key = length_tag_key and key(tag_key("length_tag_key", length_tag_key))
         self._subscribers: list[str] = []
@@ -28,7 +29,7 @@ class _FrameBlock(KeptAlive, gr.basic_block):
         self.set_relative_rate(self._items_out, self._items_in)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
-    def convert(self, frame: np.ndarray, tags: list[Any]) -> np.ndarray:
+    def convert(self, frame: np.ndarray, tags: list[Any]) -> list[np.ndarray]:
         raise NotImplementedError
 
     def forecast(self, count: int, inputs: int) -> list[int]:
@@ -39,17 +40,18 @@ class _FrameBlock(KeptAlive, gr.basic_block):
         taken, given = self._items_in, self._items_out
         if not subscribers_keep_up(self._subscribers):
             return 0
-        frames = min(len(input_items[0]) // taken, len(output_items[0]) // given)
+        frames = min(len(input_items[0]) // taken, *(len(out) // given for out in output_items))
         for frame in range(frames):
             tags = self.get_tags_in_window(0, frame * taken, (frame + 1) * taken)
-            items = self.convert(input_items[0][frame * taken :][:taken], tags)
-            output_items[0][frame * given :][:given] = items
+            converted = self.convert(input_items[0][frame * taken :][:taken], tags)
             first = self.nitems_written(0) + frame * given
-            for tag in tags:
-                if not (self._length_key and pmt.eq(tag.key, self._length_key)):
-                    self.add_item_tag(0, first, tag.key, tag.value, tag.srcid)
-            if self._length_key:
-                self.add_item_tag(0, first, self._length_key, pmt.from_long(given))
+            for port, (out, items) in enumerate(zip(output_items, converted, strict=True)):
+                out[frame * given :][:given] = items
+                for tag in tags:
+                    if not (self._length_key and pmt.eq(tag.key, self._length_key)):
+                        self.add_item_tag(port, first, tag.key, tag.value, tag.srcid)
+                if self._length_key:
+                    self.add_item_tag(port, first, self._length_key, pmt.from_long(given))
         self.consume(0, frames * taken)
         return frames * given
 
@@ -72,24 +74,31 @@ class pilot_inserter(_FrameBlock):
         kinds = np.complex64, (np.complex64, grid.fft_len)
         super().__init__("pilot_inserter", kinds, (count, grid.symbols), length_tag_key)
 
-    def convert(self, frame: np.ndarray, tags: list[Any]) -> np.ndarray:
+    def convert(self, frame: np.ndarray, tags: list[Any]) -> list[np.ndarray]:
         symbols = self._grid.values.copy()
         symbols[self._grid.data] = frame
-        return symbols
+        return [symbols]
 
 
 class pilot_estimator(_FrameBlock):
     """Whole frames of symbols in, after a forward FFT with shift; equalised data values out.
 
-    Port "response" has a PDU for each frame, with the response of one symbol after another.
-    `length_tag_key` tags each frame with its number of data values.
+    Port "response" has a PDU for each frame, with the response of one symbol after another, and its
+    `error_power`. `length_tag_key` tags each frame with its number of data values. `with_noise`
+    adds an output of floats, with each value's `equalised_noise`.
     """
 
     def __init__(
-        self, grid: PilotGrid, length_tag_key: str | None = None, *, method: str = "wiener"
+        self,
+        grid: PilotGrid,
+        length_tag_key: str | None = None,
+        *,
+        method: str = "wiener",
+        with_noise: bool = False,
     ) -> None:
         count, self._estimator = _data_count(grid), PilotEstimator(grid, method=method)
-        kinds = (np.complex64, grid.fft_len), np.complex64
+        self._with_noise = bool(with_noise)
+        kinds = (np.complex64, grid.fft_len), np.complex64, *[np.float32] * self._with_noise
         super().__init__("pilot_estimator", kinds, (grid.symbols, count), length_tag_key)
         self.message_port_register_out(key("response"))
         self._frames, self._said = 0, set[str]()
@@ -101,24 +110,26 @@ class pilot_estimator(_FrameBlock):
         self._subscribers = subscribers_of(self, "response")
         return True
 
-    def convert(self, frame: np.ndarray, tags: list[Any]) -> np.ndarray:
+    def convert(self, frame: np.ndarray, tags: list[Any]) -> list[np.ndarray]:
         number, self._frames = self._frames, self._frames + 1
         try:
             found, warning = estimate_quietly(self._estimator, frame)
         except ValueError as error:
             self._say(f"a frame gave zeros: {error}")
-            return np.zeros(self._items_out, np.complex64)
+            found, warning = estimate_quietly(self._estimator, np.zeros_like(frame))
+            return self._outputs(found)
         if warning:
             self._say(warning)
         if self._subscribers:
-            about = {"version": 1, "frame": number, "noise_power": float(found.noise_power)}
-            metadata = pmt.to_pmt(about)
-            for tag in tags:
-                if str(tag.key) in _FROM_THE_SYNCHRONIZER:
-                    metadata = pmt.dict_add(metadata, tag.key, tag.value)
-            message = pmt.cons(metadata, complex_vector(found.response.ravel()))
+            fields = {
+                str(tag.key): tag.value for tag in tags if str(tag.key) in _FROM_THE_SYNCHRONIZER
+            }
+            message = pilot_pdu(self._estimator.grid, found, number, fields)
             self.message_port_pub(key("response"), message)
-        return found.equalised
+        return self._outputs(found)
+
+    def _outputs(self, found: PilotEstimate) -> list[np.ndarray]:
+        return [found.equalised, found.equalised_noise] if self._with_noise else [found.equalised]
 
     def _say(self, text: str) -> None:
         if text not in self._said:

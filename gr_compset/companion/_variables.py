@@ -132,9 +132,10 @@ def pilot_grid(
     q: int,
     stagger: int,
     values: Any,
+    empty: Any = None,
 ) -> PilotGrid:
     if values is not None:
-        return PilotGrid.from_values(values, carriers)
+        return PilotGrid.from_values(values, carriers, empty)
     return PilotGrid(fft_len, carriers, *steps, symbols, q, stagger=stagger)
 
 

@@ -1,6 +1,7 @@
 """The fading channel, the pilot blocks and the error meter in flowgraphs."""
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import channels, digital, fft
@@ -70,6 +71,23 @@ def test_pilots_through_the_stock_fft_and_prefixer():
     assert np.median(np.abs(fg.samples_of(sink) - data)) < 0.05
     assert fg.tags(sink, "data") == [(4000 * n, 4000) for n in range(10)]
     assert np.median([errors["nmse_db"] for errors in meter.errors()]) < -35
+
+
+def test_the_pilot_block_offers_its_errors():
+    grid, rng = cs.PilotGrid(64, 48, 4, 2), np.random.default_rng(0)
+    received = (grid.values + grid.data + sim.noise(rng, 14 * 64, 0.01).reshape(14, 64)).astype(
+        "c8"
+    )
+    block = blocks.pilot_estimator(grid, with_noise=True)
+    noise, debug = stock.vector_sink_f(), stock.message_debug()
+    source = stock.vector_source_c(received.ravel().tolist(), False, 64)
+    graph = fg.graph_of(source, block, stock.null_sink(8))
+    graph.connect((block, 1), noise)
+    graph.msg_connect(block, "response", debug, "store")
+    fg.run(graph)
+    found, (message,) = cs.PilotEstimator(grid).estimate(received), fg.messages(debug)
+    assert np.allclose(noise.data(), found.equalised_noise)
+    assert np.allclose(pmt.to_python(pmt.car(message))["error_power"], found.error_power.ravel())
 
 
 def test_an_estimate_meets_the_taps_of_the_stock_channel_model():

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
+from ...pilots import PilotEstimate
 from ...receiver import Detection, Time, has_matrix
-from ._wire import complex_vector, key, pdu_of
+from ...waveforms import PilotGrid
+from ._wire import complex_vector, float_vector, key, pdu_of
 
 VERSION = 2  # version 1 had none of the fields from `doubts` on
+PILOT_VERSION = 2  # version 1 had none of the fields from `error_power` on
 
 
 class Axis(NamedTuple):
@@ -82,6 +85,20 @@ def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> A
     if axis is not None:
         fields |= {"x_start": float(axis.start), "x_step": float(axis.step)}
     return pdu_of(fields, payload)
+
+
+def pilot_pdu(grid: PilotGrid, found: PilotEstimate, frame: int, more: dict[str, Any]) -> Any:
+    """Its vector is the response of one symbol after another."""
+    fields = {
+        "version": PILOT_VERSION,
+        "frame": frame,
+        "noise_power": float(found.noise_power),
+        "error_power": float_vector(found.error_power.ravel()),
+        "fft_len": grid.fft_len,
+        "lowest_carrier": int(grid.carriers[0]),
+        "highest_carrier": int(grid.carriers[-1]),
+    }
+    return pdu_of(more | fields, found.response.ravel())
 
 
 def number_in(message: Any, *names: str) -> Any:

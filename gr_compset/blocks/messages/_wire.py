@@ -15,7 +15,8 @@ import numpy as np
 import pmt
 
 _PAIR, _ENTRY, _NIL = b"\x07", b"\x09\x07", b"\x06"
-_INT, _DOUBLE, _COMPLEX, _UNIFORM_VECTOR, _C32 = 0x03, 0x04, 0x05, 0x0A, 0x0A
+_INT, _DOUBLE, _COMPLEX, _UNIFORM_VECTOR = 0x03, 0x04, 0x05, 0x0A
+_F32, _C32 = 0x08, 0x0A
 _SMALLEST_LONG = 2**31  # on Windows
 
 
@@ -108,3 +109,10 @@ def pdu_of(fields: dict[str, Any], payload: np.ndarray) -> Any:
 
 def complex_vector(values: np.ndarray) -> Any:
     return pmt.deserialize_str(_pack_vector(values)) if _USES_WIRE else _vector_by_calls(values)
+
+
+def float_vector(values: np.ndarray) -> Any:
+    if not _USES_WIRE:
+        return pmt.init_f32vector(len(values), values.tolist())
+    header = struct.pack(">BBIBB", _UNIFORM_VECTOR, _F32, len(values), 1, 0)
+    return pmt.deserialize_str(header + values.astype(">f4").tobytes())
