@@ -139,15 +139,10 @@ class PilotEstimator:
             response = linear_response(self._tiling.pattern, observed, frame.shape)
         gains = response.take(data)
         with np.errstate(all="ignore"):
-            equalised = (
-                frame.take(data) * gains.conj() * (1 / np.maximum(_power(gains), np.float32(1e-37)))
-            )
-        return PilotEstimate(
-            response,
-            fit.noise / noise_gain,
-            equalised.astype(np.complex64, copy=False),
-            self._errors(fit),
-        )
+            equalised = (frame.take(data) / gains).astype(np.complex64, copy=False)
+        if not np.isfinite(equalised.sum()):
+            equalised[gains == 0] = 0
+        return PilotEstimate(response, fit.noise / noise_gain, equalised, self._errors(fit))
 
     def _errors(self, fit: FrameFit) -> _Errors:
         assert self._filters and self._learnt

@@ -20,8 +20,9 @@ from ._common_phase import Series, common_phases, walk_variance
 from ._modes import Paths, correlation_matrix, frequency_modes, views_of
 from ._pattern import Pattern
 
-_NEGLIGIBLE = 0.01  # of the noise: a weaker mode would take 1% of its observation
+_NEGLIGIBLE = 0.2  # of the noise: estimating a weaker mode would take at most 1/6 off its error
 _MOST_STEPS, _SOLVED = 40, 1e-3  # the steps end when one explains this much of a noise sample
+_FEW_ROWS = 8  # for so few, BLAS takes longer to repack a matrix than to multiply each row by it
 _LARGEST_BLOCK = 400  # unknowns, whose inverse takes 20 ms
 
 
@@ -58,8 +59,9 @@ class Wiener:
         kept &= time_energies > 1e-12 * time_energies[-1]
         turn, roots = turn[:, kept], np.sqrt(time_energies[kept])
         self._in_time = correlation_matrix(known.in_time, self._symbols, rows) @ turn / roots
-        self._in_frequency = (known.paths.steering(np.array(carriers)) @ mixtures).T
-        self._rounded = np.ascontiguousarray(self._in_frequency, np.complex64)
+        in_frequency = mixtures.T @ known.paths.steering(np.array(carriers)).T
+        self._in_frequency = in_frequency.astype(np.complex64)
+        self._exact_in_frequency = in_frequency  # for the errors, which are a small difference
         self._at_rows, self._at_columns = (
             turn * roots,
             (known.paths.steering(pattern.carriers) @ mixtures).T.copy(),
@@ -181,7 +183,10 @@ class Wiener:
         if fit.phases is not None:
             phases = np.interp(self._symbols, self._pattern.symbols, fit.phases)
             in_time = in_time * np.exp(1j * phases)[:, None]
-        return in_time.astype(np.complex64) @ (fit.modes.astype(np.complex64) @ self._rounded)
+        modes = fit.modes.astype(np.complex64)
+        if len(modes) > _FEW_ROWS:
+            return in_time.astype(np.complex64) @ (modes @ self._in_frequency)
+        return in_time.astype(np.complex64) @ np.array([row @ self._in_frequency for row in modes])
 
     def cost(self, fit: Fit) -> float:
         """-ln evidence, at the level of signal and noise that suits it best."""
@@ -195,7 +200,7 @@ class Wiener:
     @cached_property
     def errors(self) -> tuple[np.ndarray, np.ndarray]:
         """The variance of B_t · C · B_fᵀ at each place, and that of θ in each symbol."""
-        known, in_time, in_frequency = self._known, self._in_time, self._in_frequency
+        known, in_time, in_frequency = self._known, self._in_time, self._exact_in_frequency
         power, times = known.paths.powers.sum(), in_time.shape[1]
         explained = np.zeros((len(in_time), in_frequency.shape[1]))
         if not self._blocks:

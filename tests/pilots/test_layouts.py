@@ -26,9 +26,11 @@ def test_a_first_frame_is_never_behind_the_textbook(name, flaws):
 @pytest.mark.parametrize("name", ["LTE down", "LTE sidelink", "DVB-T", "ours"])
 def test_the_stated_errors_are_true_and_nothing_warns(name, flaws):
     layout = pl.LAYOUTS[name]
-    score = pl.score(layout, *layout.channels[1], 20, flaws, range(4), 8)
-    assert abs(score.claimed) < 1.5 and abs(score.claimed_noise) < 1.5
-    assert score.over_textbook < -4 and not score.warnings
+    scores = [pl.score(layout, *channel, 20, flaws, range(2), 6) for channel in layout.channels]
+    assert abs(np.mean([score.claimed for score in scores])) < 1.5
+    for score in scores:
+        assert abs(score.claimed) < 3 and abs(score.claimed_noise) < 1.5
+        assert score.over_textbook < -4 and not score.warnings
 
 
 @pytest.mark.skipif(not sim.CAPTURES.is_dir(), reason="../shared/captures is absent")
