@@ -5,6 +5,7 @@ Importing this needs NumPy alone. The GNU Radio blocks are in `gr_compset.blocks
 
 from .channels import FadingChannel, Impairments
 from .files import load_detections, read_preamble, read_set
+from .frames import FrameReceiver
 from .pilots import PilotEstimator
 from .receiver import Detection, Receiver, correlations
 from .sequences import (
@@ -21,6 +22,7 @@ from .sounding import ChannelStatistics, Scattering, Sounder, impulse_response
 from .waveforms import (
     PRESETS,
     ChipPreamble,
+    Frame,
     OfdmPreamble,
     PilotGrid,
     TemplatePreamble,
@@ -38,6 +40,8 @@ __all__ = [
     "ComplementarySet",
     "Detection",
     "FadingChannel",
+    "Frame",
+    "FrameReceiver",
     "Impairments",
     "OfdmPreamble",
     "PilotEstimator",

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..files import Outputs
-from ..simulation import BackoffCurve, ErrorCurve, simulate
-from ..waveforms import OfdmPreamble, PilotGrid, Preamble
+from ..simulation import BackoffCurve, ErrorCurve, FrameCurve, simulate
+from ..waveforms import Frame, OfdmPreamble, PilotGrid, Preamble
 from . import _channel_options, _preamble_options
 from ._picture import check_picture_name
 from ._units import hertz
 
-Curves = dict[str, ErrorCurve | BackoffCurve]
+Curves = dict[str, ErrorCurve | BackoffCurve | FrameCurve]
 
 _SPACING_HZ = 15e3  # LTE's, which 3GPP's profiles are mostly used with
 _MOST_POINTS = 1000
@@ -28,10 +28,12 @@ _LABELS = {
     "timing_error": "RMS timing error (samples)",
     "cfo_error_hz": "RMS CFO error (Hz)",
     "least_squares_db": "NMSE by least squares alone (dB)",
+    "ber": "bit error rate",
     "spill_db": "distortion outside the band (dB)",
 }
 _PANELS = {
     ErrorCurve: ("detection_rate", "nmse_db", "timing_error", "cfo_error_hz"),
+    FrameCurve: ("ber", "nmse_db", "detection_rate", "cfo_error_hz"),
     BackoffCurve: ("nmse_db", "least_squares_db", "spill_db", "detection_rate"),
 }
 
@@ -50,6 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _channel_options.add_arguments(parser)
     add = parser.add_argument_group("pilots among data, on the OFDM plan's carriers").add_argument
     add("--grid", action="store_true", help="simulate a pilot grid in place of the preamble")
+    add("--frame", action="store_true", help="simulate the preamble, the grid and data together")
+    add("--test-data", help="a frame's: bpsk, qpsk, 16qam or 64qam (default qpsk)")
     add("--carrier-step", type=int, help="(default 6)")
     add("--symbol-step", type=int, help="(default 4)")
     add("--frame-symbols", type=int, help="(default 14)")
@@ -96,29 +100,39 @@ def _draw(path: Path, title: str, curves: Curves) -> None:
         axes = figure.add_subplot(rows, min(len(shown), 2), index + 1)
         for colour, (name, curve) in enumerate(curves.items()):
             if np.isfinite(values := getattr(curve, field)).any():
-                axes.plot(
-                    curve[0], values, "k--" if name == "bound" else f"C{colour}.-", label=name
-                )
-        scale = "log" if "error" in field else "linear"
+                style = "k--" if name in ("bound", "true channel") else f"C{colour}.-"
+                shown_values = np.where(values > 0, values, np.nan) if field == "ber" else values
+                axes.plot(curve[0], shown_values, style, label=name)
+        scale = (
+            "log" if "error" in _LABELS[field] and np.nanmax(getattr(ours, field)) > 0 else "linear"
+        )
         axes.set(xlabel=_LABELS[ours._fields[0]], ylabel=_LABELS[field], yscale=scale)
         axes.grid(alpha=0.3)
         axes.legend(fontsize=8)
     figure.savefig(path, dpi=100)
 
 
-def _waveform(options: argparse.Namespace) -> tuple[Preamble | PilotGrid, int | None, float]:
+def _waveform(
+    options: argparse.Namespace,
+) -> tuple[Preamble | PilotGrid | Frame, int | None, float]:
     """What is sent, a grid's prefix, and the sample rate."""
     preamble = _preamble_options.preamble_from(options)
     if preamble is None:
         raise ValueError(f"no preamble or carrier plan is named; {_preamble_options.HOW_TO_NAME}")
     steps = {name: vars(options)[name] for name in ("carrier_step", "symbol_step", "stagger")}
     steps = {k: x for k, x in {**steps, "symbols": options.frame_symbols}.items() if x is not None}
-    rate = options.sample_rate
+    rate, is_frame = options.sample_rate, options.frame or options.test_data
     if isinstance(preamble, OfdmPreamble):
         rate = _SPACING_HZ * preamble.fft_len if rate is None else rate
+        if is_frame:
+            return (
+                Frame(preamble, PilotGrid(preamble.fft_len, preamble.carriers, **steps)),
+                None,
+                rate,
+            )
         if options.grid or steps:
             return PilotGrid(preamble.fft_len, preamble.carriers, **steps), preamble.cp_len, rate
-    elif options.grid or steps or rate is None:
+    elif is_frame or options.grid or steps or rate is None:
         raise ValueError("a pilot grid needs an OFDM plan" if rate else "give --sample-rate")
     return preamble, None, rate
 
@@ -141,10 +155,14 @@ def run(options: argparse.Namespace) -> None:
             check_picture_name(options.plot)
         settings = {name: vars(options)[name] for name in ("trials", "seed", "workers")}
         settings |= {"cp_len": cp_len, "backoff_db": swept, "progress": sys.stderr.isatty()}
-        curves = simulate(waveform, channel, snrs, **settings)
+        curves = simulate(
+            waveform, channel, snrs, test_data=options.test_data or "qpsk", **settings
+        )
         print(f"{title}\n")
+        styles = [".3e" if field == "ber" else ".3f" for field in curves["ours"]._fields]
         for name, *values in (table := _table(curves)):
-            print(f"{name:<17}" + "".join(f"{_cell(x, '.3f'):>17}" for x in values).rstrip())
+            cells = "".join(f"{cell:>17}" for cell in map(_cell, values, styles))
+            print(f"{name:<17}{cells}".rstrip())
         if options.csv:
             lines = (",".join(_cell(value, ".6g") for value in row) + "\n" for row in table)
             staged["csv"].write_text("".join(lines))

@@ -7,11 +7,13 @@ from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
 from .model import BandFilter
+from .stream import History
 
 __all__ = [
     "DEFAULT_FALSE_ALARM",
     "BandFilter",
     "Detection",
+    "History",
     "LiveReceiver",
     "Receiver",
     "Time",

@@ -95,6 +95,7 @@ class Receiver:
         self._resumed_at = self._reported_until = -math.inf
         self._watch = Watch(self._toolkit.layout)
         self._gaps = 0
+        self._gap_positions = deque[int](maxlen=_KEPT_CHANGES)
         self._searched_from = 0
         self._cfo_beyond_range: float | None = None
         self._standing_advice: str | None = None  # on the run before the last gap or flush
@@ -180,6 +181,7 @@ class Receiver:
         last_start = self.position - layout.window_start - layout.window
         found = [each for each in self.flush() if each.offset <= last_start]
         self._resumed_at, self._gaps = self.position, self._gaps + 1
+        self._gap_positions.append(self.position)
         return found
 
     def mark_time(self, seconds: int, fraction: float = 0.0) -> list[Detection]:
@@ -329,6 +331,10 @@ class LiveReceiver(Receiver):
     @property
     def gaps(self) -> int:
         return self._gaps
+
+    def has_gap(self, start: int, stop: int) -> bool:
+        """Whether samples were lost between those two."""
+        return any(start < position < stop for position in self._gap_positions)
 
     def faster_setting(self) -> str:
         """The change that would save most time, as the start of a sentence."""

@@ -13,7 +13,8 @@ import numpy as np
 from .._checks import real, whole
 from ..channels import FadingChannel, compile_kernels, require_channel, varied
 from ..receiver import Receiver, default_max_cfo
-from ..waveforms import PilotGrid, Preamble, lay_out, require_preamble
+from ..waveforms import Frame, PilotGrid, Preamble, lay_out, require_preamble
+from ._frame_trials import frame_trials
 from ._trials import Tally, grid_trials, matrix_trials, preamble_trials
 
 _CFO_ROOM = 1.25  # so that no trial's CFO lies at the very end of the range
@@ -47,6 +48,18 @@ class BackoffCurve(NamedTuple):
     """The amplifier's distortion outside the band, over its undistorted output."""
 
 
+class FrameCurve(NamedTuple):
+    """One value for each SNR. It has `ErrorCurve`'s fields, and the bit error rate."""
+
+    snr_db: np.ndarray
+    detection_rate: np.ndarray
+    nmse_db: np.ndarray
+    timing_error: np.ndarray
+    cfo_error_hz: np.ndarray
+    ber: np.ndarray
+    """Half of a missed frame's bits count as wrong."""
+
+
 def _column(tallies: list[Tally], name: str) -> np.ndarray:
     return np.array([getattr(each, name) for each in tallies], float)
 
@@ -70,6 +83,11 @@ def _backoff_curve(backoffs: list[float], snrs: list[float], tallies: list[Tally
     return BackoffCurve(np.array(backoffs), *_curve(snrs, tallies), plain.nmse_db, spill_db)
 
 
+def _frame_curve(snrs: list[float], tallies: list[Tally]) -> FrameCurve:
+    ber = _column(tallies, "bit_errors") / _column(tallies, "bits")
+    return FrameCurve(*_curve(snrs, tallies), ber)
+
+
 def _levels(name: str, kind: str, values: Any, low: float, high: float) -> list[float]:
     if not isinstance(values, Iterable):
         raise ValueError(f"{name} must be a list of {kind}s, got {values!r}")
@@ -80,27 +98,33 @@ def _levels(name: str, kind: str, values: Any, low: float, high: float) -> list[
 
 
 def _trials_for(
-    waveform: Preamble | PilotGrid, channel: FadingChannel, cp_len: int | None
+    waveform: Preamble | PilotGrid | Frame,
+    channel: FadingChannel,
+    cp_len: int | None,
+    test_data: str,
 ) -> tuple[Any, float]:
     """The function that runs one point, and its last argument."""
     is_matrix = channel.antennas * channel.channels > 1
+    if is_matrix and isinstance(waveform, PilotGrid | Frame):
+        raise ValueError(f"a {type(waveform).__name__} serves one antenna and one channel")
     if isinstance(waveform, PilotGrid):
-        if is_matrix:
-            raise ValueError("a PilotGrid serves one antenna and one channel")
         prefix = waveform.fft_len * 9 // 128 if cp_len is None else cp_len
         return grid_trials, whole("cp_len", prefix, 0, waveform.fft_len)
-    require_preamble(waveform)
+    preamble = waveform.preamble if isinstance(waveform, Frame) else waveform
+    require_preamble(preamble)
     if cp_len is not None:
         raise ValueError("cp_len is for a PilotGrid; a preamble has its own prefix or guard")
     offset = _CFO_ROOM * (abs(channel.cfo_hz) + channel.doppler_hz) / channel.sample_rate
-    max_cfo = min(max(offset, default_max_cfo(lay_out(waveform))), 0.5)
+    max_cfo = min(max(offset, default_max_cfo(lay_out(preamble))), 0.5)
     # Compile once, not in every worker.
-    Receiver(waveform, max_cfo, antennas=channel.antennas, channels=channel.channels)
+    Receiver(preamble, max_cfo, antennas=channel.antennas, channels=channel.channels)
+    if isinstance(waveform, Frame):
+        return partial(frame_trials, test_data), max_cfo
     return matrix_trials if is_matrix else preamble_trials, max_cfo
 
 
 def simulate(
-    waveform: Preamble | PilotGrid,
+    waveform: Preamble | PilotGrid | Frame,
     channel: FadingChannel,
     snr_db: Iterable[float] | float,
     *,
@@ -110,6 +134,7 @@ def simulate(
     workers: int | None = None,
     progress: bool = False,
     backoff_db: Iterable[float] | None = None,
+    test_data: str = "qpsk",
 ) -> dict[str, Any]:
     """Error curves by name: "ours", "least squares" and "bound", and the other contenders.
 
@@ -118,6 +143,9 @@ def simulate(
     draw of `channel`, whose own SNR and seed are not used. A grid needs a prefix: `cp_len=None`
     is LTE's 9/128 of the FFT. The SNRs are shared among `workers` processes, by default one a core,
     and the result does not depend on how many there are.
+
+    A `Frame` carries `test_data`, which is "bpsk", "qpsk", "16qam" or "64qam". It gives the
+    `FrameCurve`s "ours" and "true channel", with the bit error rate.
 
     With `backoff_db` it sweeps the amplifier's back-off instead, and gives `BackoffCurve`s. Then
     `snr_db` is one value: the saturation power over the noise. So backing off costs SNR, and each
@@ -136,6 +164,10 @@ def simulate(
     if backoff_db is None:
         snrs = _levels("snr_db", "SNR", snr_db, -100, 200)
         models = [channel] * len(snrs)
+    elif isinstance(waveform, Frame):
+        raise ValueError(
+            "backoff_db sweeps a preamble or a grid; give a Frame's channel one back-off"
+        )
     else:
         backoffs = _levels("backoff_db", "back-off", backoff_db, -40, 100)
         peak_snr, *more = _levels(
@@ -150,7 +182,7 @@ def simulate(
         models = [varied(channel, impairments=each) for each in flaws]
     first = whole("seed", seed, 0) << 32
     seeds = range(first, first + whole("trials", trials, 1, 2**32))
-    run, setting = _trials_for(waveform, channel, cp_len)
+    run, setting = _trials_for(waveform, channel, cp_len, test_data)
     compile_kernels()
     count = min(cpu_count() if workers is None else whole("workers", workers, 1), len(snrs))
     results = Parallel(count, return_as="generator")(
@@ -161,7 +193,8 @@ def simulate(
     points, raised = zip(*shown, strict=True)
     for message in sorted(set().union(*raised)):
         warnings.warn(message, stacklevel=2)
-    curve = _curve if backoff_db is None else partial(_backoff_curve, backoffs)
+    against_snr = _frame_curve if isinstance(waveform, Frame) else _curve
+    curve = against_snr if backoff_db is None else partial(_backoff_curve, backoffs)
     return {name: curve(snrs, [point[name] for point in points]) for name in points[0]}
 
 

@@ -21,7 +21,7 @@ from ._truth import (
 )
 
 OURS, BOUND, LEAST_SQUARES, LINEAR = "ours", "bound", "least squares", "linear"
-_LEAD = 200  # samples of noise before and after a waveform
+LEAD = 200  # samples of noise before and after a waveform
 
 
 @dataclass
@@ -34,14 +34,23 @@ class Tally:
     cfo: float = math.nan
     spill: float = math.nan  # an amplifier's distortion outside the band, over its output
     least_squares: "Tally | None" = None  # of the same samples
+    bit_errors: float = 0.0
+    bits: int = 0
 
     def add(self, comparison: Comparison) -> None:
         error, truth = comparison.energies()
         self.found, self.error, self.truth = self.found + 1, self.error + error, self.truth + truth
 
+    def add_synchronisation(self, channel: FadingChannel, found: Detection) -> None:
+        self.timing += (found.offset + found.fraction - arrival(channel, LEAD)) ** 2
+        self.cfo += (found.cfo * channel.sample_rate - channel.cfo_hz) ** 2
 
-def _through(channel: FadingChannel, samples: np.ndarray, tail: int) -> np.ndarray:
-    padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(_LEAD, _LEAD + tail)])
+    def add_bits(self, errors: float, bits: int) -> None:
+        self.bit_errors, self.bits = self.bit_errors + errors, self.bits + bits
+
+
+def through(channel: FadingChannel, samples: np.ndarray, tail: int) -> np.ndarray:
+    padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(LEAD, LEAD + tail)])
     return np.hstack([channel.push(padded), channel.flush()])
 
 
@@ -49,18 +58,17 @@ def _tally_first(
     tally: Tally, receiver: Receiver, channel: FadingChannel, received: np.ndarray
 ) -> None:
     receiver.reset()
-    due = arrival(channel, _LEAD)
+    due = arrival(channel, LEAD)
     for found in (receiver.push(received) + receiver.flush())[:1]:
         if abs(found.offset - due) <= lay_out(receiver.preamble).max_delay + 1:
-            tally.add(compare_detection(channel, receiver.preamble, found, _LEAD))
-            tally.timing += (found.offset + found.fraction - due) ** 2
-            tally.cfo += (found.cfo * channel.sample_rate - channel.cfo_hz) ** 2
+            tally.add(compare_detection(channel, receiver.preamble, found, LEAD))
+            tally.add_synchronisation(channel, found)
 
 
 def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) -> Detection:
     """Given the true timing and CFO: on each carrier for OFDM, and else for each tap."""
     layout, cfo, points = lay_out(p), channel.cfo_hz / channel.sample_rate, response_len(p)
-    start = round(arrival(channel, _LEAD)) - layout.max_delay // 8
+    start = round(arrival(channel, LEAD)) - layout.max_delay // 8
     samples = received[start:] * np.exp(-2j * np.pi * cfo * np.arange(len(received) - start))
     if isinstance(p, OfdmPreamble):
         sent, heard = (
@@ -114,9 +122,9 @@ def contender_trials(
         receiver, power = Receiver(p, max_cfo), float(np.mean(np.abs(p.samples) ** 2))
         for seed in seeds[turn :: len(sent)]:
             channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
-            received = _through(channel, p.samples, lay_out(p).max_delay)
+            received = through(channel, p.samples, lay_out(p).max_delay)
             _tally_first(tally, receiver, channel, received)
-            plain.add(compare_detection(channel, p, _least_squares(channel, p, received), _LEAD))
+            plain.add(compare_detection(channel, p, _least_squares(channel, p, received), LEAD))
     return tally
 
 
@@ -143,7 +151,7 @@ def matrix_trials(
     reach, power = lay_out(preamble).max_delay, float(np.mean(np.abs(sent[0].samples) ** 2))
     for seed in seeds:
         channel = varied(model, snr_db=snr_db, signal_power=power, seed=seed)
-        received = _through(channel, np.squeeze([each.samples for each in sent]), reach)
+        received = through(channel, np.squeeze([each.samples for each in sent]), reach)
         _tally_first(tally, receiver, channel, received)
     tally.spill = _mean_spill(list(sent), model)
     return {OURS: tally, BOUND: _preamble_bound(model, sent[0], snr_db)}
@@ -183,8 +191,8 @@ def grid_trials(
     for seed in seeds:
         channel = varied(model, seed=seed, **levels)
         sent = grid.values + grid.data * 1j ** rng.integers(4, size=grid.data.shape)
-        wave, start = modulate(sent, cp_len), _LEAD + cp_len
-        samples = _through(channel, np.pad(wave.ravel(), (cp_len, 0)), 0)[start - early :]
+        wave, start = modulate(sent, cp_len), LEAD + cp_len
+        samples = through(channel, np.pad(wave.ravel(), (cp_len, 0)), 0)[start - early :]
         received = np.fft.fftshift(
             np.fft.fft(samples[: wave.size].reshape(wave.shape)[:, cp_len:]), 1
         )

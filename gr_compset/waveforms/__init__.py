@@ -5,6 +5,7 @@ from ._by_length import centred_carriers, fitting_sizes
 from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
 from ._chip import ChipPreamble
 from ._definition import from_definition, to_definition
+from ._frame import Frame, frame_samples, require_frame
 from ._grid import PilotGrid, require_grid
 from ._layout import (
     FULL_BAND,
@@ -33,6 +34,7 @@ __all__ = [
     "PRESETS",
     "SPARE_CHIPS",
     "ChipPreamble",
+    "Frame",
     "Layout",
     "OfdmPreamble",
     "PilotGrid",
@@ -47,11 +49,13 @@ __all__ = [
     "delay_period",
     "find_preset",
     "fitting_sizes",
+    "frame_samples",
     "from_definition",
     "lay_out",
     "modulate",
     "occupied_band",
     "papr_db",
+    "require_frame",
     "require_grid",
     "require_preamble",
     "resolution",

@@ -31,9 +31,10 @@ def test_the_stated_errors_are_true_on_average_and_nothing_warns(flaws):
         for channel, snr_db in zip(layout.channels, (20, 10, 30, 20), strict=False)
     ]
     assert abs(np.mean([score.claimed for score in scores])) < 1.5
+    assert abs(np.mean([score.claimed_noise for score in scores])) < 0.5
     for score in scores:
         assert abs(score.claimed) < 4.5  # a flat channel's error is overstated
-        assert abs(score.claimed_noise) < 1.5
+        assert abs(score.claimed_noise) < 3  # DVB-T has data under the radio's DC
         assert score.over_textbook < -4 and not score.warnings
 
 

@@ -17,6 +17,7 @@ ORDER = [
     "channels",
     "receiver",
     "pilots",
+    "frames",
     "link",
     "sounding",
     "simulation",

@@ -1,0 +1,7 @@
+"""A stream of samples to frames of equalised data, and known data by which to judge them."""
+
+from ._demodulator import FrameDemodulator, ReceivedFrame
+from ._known_data import KnownData, Score
+from ._receiver import FrameReceiver
+
+__all__ = ["FrameDemodulator", "FrameReceiver", "KnownData", "ReceivedFrame", "Score"]
