@@ -136,17 +136,19 @@ class GhostCheck:
             other = best_explanation(residual, sent[layout.window_start :][: layout.window])
             if other.energy_fraction * layout.window < _BEYOND_CHANCE * other.colour:
                 break
-            wave = sent.conj() if other.swapped else sent
-            rival = _fit(rest, wave, other.start - layout.window_start, other.cfo, layout)
+            wave, at = sent.conj() if other.swapped else sent, other.start - layout.window_start
+            is_echo = not other.swapped and abs(other.cfo - cfo) * layout.window <= 0.5
+            if is_echo and abs(at - start) <= 2 * layout.max_delay:
+                # Its taps would reach the detection's own paths, and take those for theirs.
+                return _Rivals(False, elsewhere, True)
+            rival = _fit(rest, wave, at, other.cfo, layout)
             rest, strongest = rest - rival.wave, max(strongest, rival.energy)
             remains = self._own(rest, start, cfo)
             if strongest > own.energy and remains.energy < _VANISHED * own.energy:
                 return _Rivals(True, 0.0, False)
-            residual = rest - remains.wave
-            if other.swapped or abs(other.cfo - cfo) * layout.window > 0.5:
+            residual, has_echoes = rest - remains.wave, has_echoes or is_echo
+            if not is_echo:
                 elsewhere = max(elsewhere, v.energy(rival.wave[max(start, 0) :][: layout.length]))
-            else:
-                has_echoes = True
         return _Rivals(False, elsewhere, has_echoes)
 
     def _quiet_sides(self, residual: np.ndarray, raw: np.ndarray, span: slice) -> list[float]:
