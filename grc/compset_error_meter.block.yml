@@ -9,21 +9,24 @@ parameters:
   dtype: raw
   default: gr_compset.FadingChannel("EVA", 7.68e6)
 - id: preamble
-  label: Preamble
+  label: Frame or preamble
   dtype: raw
   default: None
 - id: grid
   label: Grid
   dtype: raw
   default: None
+  hide: ${ 'part' if grid is None else 'none' }
 - id: period
   label: Period
   dtype: raw
   default: None
+  hide: ${ 'part' if period is None else 'none' }
 - id: start
   label: Start
   dtype: int
   default: '0'
+  hide: ${ 'none' if start else 'part' }
 - id: cp_len
   label: Cyclic prefix
   dtype: raw
@@ -33,7 +36,7 @@ parameters:
   label: Gain
   dtype: real
   default: '1'
-  hide: ${ 'none' if grid is not None else 'all' }
+  hide: ${ 'none' if grid is not None or gain != 1 else 'part' }
 
 inputs:
 - domain: message
@@ -73,13 +76,14 @@ templates:
   - gr_compset.companion.apply(self.${id}.set_channel, ${channel})
 
 documentation: |-
-  In: a Correlator Sink's detections, or with a Grid, a Pilot Estimator's responses.
-  Out: errors has nmse_db, timing_error in samples and cfo_error_hz, for a Readout. truth and estimate have the two responses, for Curve blocks.
+  In: a Correlator Sink's detections, or the responses of a Frame Receiver or a Pilot Estimator.
+  Out: errors has nmse_db, timing_error in samples and cfo_error_hz. truth and estimate have the two responses. A Channel Viewer on any one port shows all three.
 
   Model: the ID of the Fading Channel Model that the samples went through.
-  Preamble and Grid: what is sent. With both, each frame follows a preamble, and a Synchronizer removes the CFO.
-  Start and Period: the sample at which the first one enters the channel, and the samples to the next. A Period of None is back to back.
-  Cyclic prefix: the grid's. None takes the preamble's.
-  Gain: of the transmitter and both FFTs together, from a grid's value to its bin.
+  Frame or preamble: the ID of what is sent. With our own transmitters, nothing more is needed.
+  Grid, Cyclic prefix and Gain: for a chain of your own around a Pilot Estimator. Each frame follows the preamble, if there is one, whose prefix is then the default. The gain is that of the transmitter and both FFTs together.
+  Start and Period: optional. They are the sample at which the first one enters the channel, and the samples to the next.
+
+  Where a number or the model contradicts what arrives, the meter logs why and gives no figure.
 
 file_format: 1

@@ -56,6 +56,12 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if start_time is not None or period is not None else 'all' }
+- id: sample_rate
+  label: Sample rate
+  category: Bursts
+  dtype: raw
+  default: None
+  hide: ${ 'part' if period is not None else 'all' }
 
 inputs:
 - domain: message
@@ -75,6 +81,7 @@ asserts:
 - ${ start_time is None or bool(burst_tags or length_tag_key) }
 - ${ start_time is None or period is not None or count == 1 }
 - ${ period is None or (start_time is not None and period > 0) }
+- ${ not (period and sample_rate) or period * sample_rate + 0.5 >= len(preamble.samples) + 2 * padding + gap }
 
 templates:
   imports: |-
@@ -92,10 +99,12 @@ templates:
         padding=${padding},
         start_time=${start_time},
         period=${period},
+        sample_rate=${sample_rate},
     )
   callbacks:
   - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
   - gr_compset.companion.apply(self.${id}.set_gap, ${gap})
+  - gr_compset.companion.apply(self.${id}.set_start_time, ${start_time})
 
 documentation: |-
   Out: the preamble and then Gap zeros, Count times. A Count of None repeats for ever.
@@ -107,6 +116,7 @@ documentation: |-
   Tag tx_sob and tx_eob: for a USRP Sink.
   Length tag key: for a Soapy Sink, or a USRP Sink with the same TSB tag name.
   Padding: zeros before and after the preamble, inside the burst.
-  Start time and Period: burst n gets the tx_time Start time + n * Period, on the radio's clock.
+  Start time and Period: burst n gets the tx_time Start time + n * Period, on the radio's clock. Before a USRP Sink, times that have passed are skipped with a warning.
+  Sample rate: if given, a Period shorter than the burst is refused before the run.
 
 file_format: 1

@@ -41,7 +41,14 @@ parameters:
   label: Signal power
   dtype: real
   default: '1'
-  hide: ${ 'none' if snr_db is not None or impairments is not None else 'all' }
+  hide: ${ 'all' if snr_db is None and impairments is None else 'part' if senders_power and signal_power == 1 else 'none' }
+- id: senders_power
+  label: Take the sender's power
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if signal_power == 1 and (snr_db is not None or impairments is not None) else 'all' }
 - id: cfo_hz
   label: CFO (Hz)
   dtype: real
@@ -123,17 +130,17 @@ parameters:
   option_labels: [None, 3GPP low, 3GPP medium, 3GPP high]
   hide: ${ 'all' if channels == 1 else 'part' }
 
-value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed, antennas, channels, tx_correlation, rx_correlation, overall_k_factor_db, taps, impairments, (backoff_db, leak_db, image_db, linewidth_hz, dc_db)) }
+value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed, antennas, channels, tx_correlation, rx_correlation, overall_k_factor_db, taps, impairments, (backoff_db, leak_db, image_db, linewidth_hz, dc_db), senders_power) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}))
+    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db})))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power}))
 
 documentation: |-
   A simulated channel that knows its own true response. Type this block's ID into a Fading Channel, which applies it, and into an Error Meter.
@@ -141,6 +148,7 @@ documentation: |-
   Profile: one of 3GPP's, or your own paths as (delay in seconds, power in dB). The mean power gain is 1. Choose taps for fixed complex taps, a sample apart and not normalised, as the stock Channel Model has them.
   Doppler: the largest shift, in Clarke's model.
   SNR: sets white noise below Signal power, which is your waveform's mean power. None adds no noise.
+  Take the sender's power: while Signal power is left at 1, the Fading Channel takes it from the block of ours that sends. It warns if the power in use is far from the stream's.
   Clock offset: makes everything that much longer. It cannot change while the flowgraph runs.
   Antennas and channels: every entry has the same profile and its own fading. A correlation is one of 3GPP's, that of neighbours from 0 to 1, or a matrix.
   K factors: a line of sight over the scatter of the first path alone, or over all the scatter as in TR 38.901. Give one at most. None is Rayleigh, but for TDL-D and TDL-E.

@@ -56,6 +56,12 @@ parameters:
   dtype: real
   default: '0.35'
   hide: ${ 'part' if samples_per_chip != 1 else 'all' }
+- id: caption
+  label: ${ gr_compset.companion.caption(gr_compset.companion.chip_preamble, source, length, guard, q, size, peak, samples_per_chip, rolloff, set, file) }
+  dtype: enum
+  options: [built]
+  option_labels: [as built]
+  default: built
 
 value: ${ gr_compset.companion.chip_preamble(source, length, guard, q, size, peak, samples_per_chip, rolloff, set, file) }
 

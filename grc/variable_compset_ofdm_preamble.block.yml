@@ -81,6 +81,12 @@ parameters:
   dtype: real
   default: '0.7'
   hide: ${ 'part' if plan != 'file' else 'all' }
+- id: caption
+  label: ${ gr_compset.companion.caption(gr_compset.companion.ofdm_preamble, plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file) }
+  dtype: enum
+  options: [built]
+  option_labels: [as built]
+  default: built
 
 value: ${ gr_compset.companion.ofdm_preamble(plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file) }
 

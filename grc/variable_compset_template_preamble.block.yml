@@ -22,6 +22,12 @@ parameters:
   dtype: real
   default: '0.7'
   hide: part
+- id: caption
+  label: ${ gr_compset.companion.caption(gr_compset.companion.template_preamble, file, samples, guard, peak) }
+  dtype: enum
+  options: [built]
+  option_labels: [as built]
+  default: built
 
 value: ${ gr_compset.companion.template_preamble(file, samples, guard, peak) }
 

@@ -9,11 +9,14 @@ except ImportError as error:
     ) from error
 
 from ._channel_sounder import channel_sounder
+from ._channel_viewer import channel_viewer
 from ._correlator import correlator
 from ._correlator_sink import correlator_sink
 from ._displays import curve, readout
 from ._error_meter import error_meter
 from ._fading_channel import fading_channel
+from ._frame_receiver import frame_receiver
+from ._frame_transmitter import frame_transmitter
 from ._ofdm_receiver import ofdm_receiver
 from ._ofdm_transmitter import ofdm_transmitter
 from ._pilot_blocks import pilot_estimator, pilot_inserter
@@ -25,11 +28,14 @@ from .messages import from_pdu
 
 __all__ = [
     "channel_sounder",
+    "channel_viewer",
     "correlator",
     "correlator_sink",
     "curve",
     "error_meter",
     "fading_channel",
+    "frame_receiver",
+    "frame_transmitter",
     "from_pdu",
     "ofdm_receiver",
     "ofdm_transmitter",

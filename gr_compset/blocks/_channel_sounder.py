@@ -24,7 +24,7 @@ _NAP_SECONDS, _LONGEST_WAIT = 0.002, 0.1
 _CELLS = 64  # of the published scattering function either way, so that a display need not change
 
 
-def _scattering_pdu(found: Scattering) -> Any:
+def _scattering_pdu(found: Scattering, more: dict[str, Any]) -> Any:
     """In dB, with the highest Doppler in the first row. A cell has the highest power within it."""
     metadata: dict[str, float] = {"rows": _CELLS, "columns": _CELLS}
     power = found.power[::-1]
@@ -33,7 +33,7 @@ def _scattering_pdu(found: Scattering) -> Any:
         step = float(axis[1] - axis[0]) * len(axis) / _CELLS
         metadata |= {f"{name}_start": float(axis[0]), f"{name}_step": step}
     delays, gains, dopplers = ([path[part] for path in found.paths] for part in range(3))
-    about = pmt.to_pmt(metadata)
+    about = pmt.to_pmt(metadata | more)
     for name, make, values in (
         ("path_delays", pmt.init_f64vector, delays),
         ("path_gains", pmt.init_c32vector, gains),
@@ -141,7 +141,13 @@ class channel_sounder(Subscriber):
         if found.doppler_frequencies is not None and found.doppler_spectrum is not None:
             self._publish("doppler", found, found.doppler_frequencies, found.doppler_spectrum)
         if scattering:
-            self.message_port_pub(key("scattering"), _scattering_pdu(scattering))
+            self.message_port_pub(
+                key("scattering"), _scattering_pdu(scattering, self._rate_field())
+            )
+
+    def _rate_field(self) -> dict[str, Any]:
+        """It tells a reader that the axes are in seconds and Hz."""
+        return {"sample_rate": rate} if (rate := self._sounder.sample_rate) else {}
 
     def _skips_report(self) -> bool:
         """While reports rest, one is put off if another detection comes, so the last is made."""
@@ -163,6 +169,7 @@ class channel_sounder(Subscriber):
         }
         plain = {k: v if isinstance(v, int) else float(v) for k, v in metadata.items()}
         levels = 10 * np.log10(np.maximum(power, 1e-12 * power.max()))
-        about = pmt.dict_add(pmt.to_pmt(plain), key("doubts"), doubts_to_pmt(found.doubts))
+        about = pmt.to_pmt(plain | {"curve": port} | self._rate_field())
+        about = pmt.dict_add(about, key("doubts"), doubts_to_pmt(found.doubts))
         vector = pmt.init_f32vector(len(levels), levels.tolist())
         self.message_port_pub(key(port), pmt.cons(about, vector))

@@ -43,19 +43,16 @@ class correlator_sink(ReceivingBlock):
             antennas=antennas,
             channels=channels,
         )
-        self._publisher = Publisher(receiver, bool(log))
+        self._publisher = Publisher("correlator_sink", PORTS, receiver, bool(log))
         super().__init__(
             "correlator_sink",
-            0,
+            [],
             receiver,
             self._publisher,
             max_cfo_hz,
             swap_iq=swap_iq,
         )
-        self.connect(self._publisher.relay)
-        for port in PORTS:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self._publisher.relay, port, self, port)
+        self._publisher.attach(self)
 
     def detections(self) -> list[Detection]:
         """The latest 10,000, oldest first."""

@@ -11,7 +11,8 @@ import pmt
 from gnuradio import gr
 
 from .._checks import positive, real, whole
-from ._guards import KeptAlive, guarded, log, tag_key
+from ._guards import guarded, log, tag_key
+from ._wiring import KeptAlive
 from .messages import key, number_in
 
 _POLL_SECONDS = 0.01  # messages are handled only between calls to work

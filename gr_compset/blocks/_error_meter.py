@@ -2,37 +2,83 @@
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from .._checks import positive, whole
-from ..channels import FadingChannel, require_channel
-from ..simulation import Comparison, arrival, compare_detection, compare_frame, sent_length
-from ..waveforms import OfdmPreamble, PilotGrid, Preamble, require_grid, require_preamble
+from ..channels import FadingChannel, has_same_truth, require_channel
+from ..simulation import (
+    Claim,
+    Comparison,
+    Contradiction,
+    Referee,
+    arrival,
+    compare_detection,
+    compare_frame,
+    compared_band,
+    sent_length,
+)
+from ..waveforms import (
+    Frame,
+    OfdmPreamble,
+    PilotGrid,
+    Preamble,
+    lay_out,
+    require_grid,
+    require_preamble,
+)
+from ._fading_channel import fading_channel
+from ._frame_transmitter import frame_transmitter
 from ._guards import guarded, log
-from .messages import Subscriber, from_pdu, key, matrix_fields, number_in, pdu_of
+from ._wiring import Wiring
+from .messages import (
+    Screens,
+    Subscriber,
+    band_fields,
+    from_pdu,
+    has_field,
+    key,
+    matrix_fields,
+    number_in,
+    pdu_of,
+    subscribers_of,
+)
 
 _KEPT = 10_000
+_PORTS = ("errors", "truth", "estimate")
+
+
+class _Heard(NamedTuple):
+    """Its fraction and CFO are NaN for a frame that no synchronizer cut out."""
+
+    channel: FadingChannel
+    claim: Claim
+    fraction: float
+    cfo: float
 
 
 class error_meter(Subscriber):
     """Compares the PDUs on port "in" with what `channel` really did.
 
-    Without a `grid` they are a correlator sink's detections of `preamble`. With one they are a
-    pilot estimator's responses, and each frame follows the `preamble`, if there is one. The first
-    enters the channel at sample `start`, and the others follow every `period`; None means back to
-    back. `gain` is that of the transmitter and both FFTs, from a grid's value to its bin.
+    They are a receiver's detections of `preamble`, or the responses of a `Frame`, which is given in
+    its place. With a `grid` they are a pilot estimator's responses, and each frame follows the
+    `preamble`, if there is one. `gain` is then that of the transmitter and both FFTs.
+
+    It finds for itself when each was sent. If you say that the first enters the channel at sample
+    `start` and the others every `period`, it checks that. Frames that no synchronizer cut out are
+    taken to be so, and back to back by default. Where a number or the model contradicts what
+    arrives, it logs why and gives no figure.
 
     Port "errors" has nmse_db, timing_error (samples) and cfo_error_hz in a PDU's metadata. Ports
-    "truth" and "estimate" have the two responses, for a `curve`.
+    "truth" and "estimate" have the two responses. A `channel_viewer` on any port shows all three.
     """
 
     def __init__(
         self,
         channel: FadingChannel,
-        preamble: Preamble | None = None,
+        preamble: Preamble | Frame | None = None,
         grid: PilotGrid | None = None,
         *,
         period: int | None = None,
@@ -41,6 +87,8 @@ class error_meter(Subscriber):
         gain: float = 1,
     ) -> None:
         self.set_channel(channel)
+        if isinstance(preamble, Frame):
+            grid, preamble = preamble.grid, preamble.preamble
         if preamble is not None or grid is None:
             require_preamble(preamble)
         self._preamble, self._grid = preamble, grid
@@ -55,9 +103,13 @@ class error_meter(Subscriber):
             length += grid.symbols * (grid.fft_len + self._cp_len)
         self._period = length if period is None else whole("period", period, length)
         self._start, self._gain = whole("start", start, 0), positive("gain", gain)
+        self._referee = Referee(length, period and self._period, self._start or None)
         self._latest: deque[dict[str, float]] = deque(maxlen=_KEPT)
+        self._simulator: fading_channel | None = None
+        self._sent, self._refused = preamble, 0
+        self._screens, self._wanted = Screens(), set[str]()
         super().__init__("error_meter", "in")
-        for port in ("errors", "truth", "estimate"):
+        for port in _PORTS:
             self.message_port_register_out(key(port))
         self.set_msg_handler(key("in"), self.handle_estimate)
 
@@ -69,58 +121,119 @@ class error_meter(Subscriber):
         """The latest 10,000, as port "errors" has them."""
         return list(self._latest.copy())
 
+    def before_run(self, wiring: Wiring) -> None:
+        self._referee.reset()
+        upstream = wiring.upstream(self)
+        simulators = [each for each in upstream if isinstance(each, fading_channel)]
+        self._simulator = simulators[0] if len(simulators) == 1 else None
+        senders = (each._frame.preamble for each in upstream if isinstance(each, frame_transmitter))
+        self._sent = next(senders, self._preamble)  # a frame turns its preamble down
+
+    def start(self) -> bool:
+        self._wanted = set(self._screens.divide({p: subscribers_of(self, p) for p in _PORTS}))
+        return super().start()
+
     @guarded
     def handle_estimate(self, message: Any) -> None:
         if self.must_drop():
             return
         try:
-            comparison, timing, cfo = self._compare(message, self._channel)
+            is_frame = self._grid is not None and has_field(message, "frame")
+            channel, claim, fraction, cfo = (self._frame if is_frame else self._detection)(message)
+            comparison, sent_at = self._referee.judge(channel, claim)
         except ValueError as cause:
-            log(self, "error", f"ignored: {cause}")
+            self._refuse(str(cause))
             return
         error, power = comparison.energies()
-        nmse_db = 10 * math.log10(max(error / power, 1e-30))
-        errors = {"nmse_db": nmse_db, "timing_error": float(timing), "cfo_error_hz": float(cfo)}
+        errors = {
+            "nmse_db": 10 * math.log10(max(error / power, 1e-30)),
+            "timing_error": float(claim.offset + fraction - arrival(channel, sent_at)),
+            "cfo_error_hz": float(cfo * channel.sample_rate - channel.cfo_hz),
+        }
         self._latest.append(errors)
-        self._publish("errors", errors, np.zeros(0))
-        for port, response in (("truth", comparison.truth), ("estimate", comparison.estimate)):
-            rows, matrix = np.atleast_2d(response), {}
-            if rows.ndim == 3:
-                rows, matrix = rows[0, :1], matrix_fields(rows)
-            step = self._channel.sample_rate / rows.shape[1]
-            axis = {"x_start": -(rows.shape[1] // 2) * step, "x_step": step}
-            self._publish(port, axis | matrix, rows[len(rows) // 2])
+        self._publish(errors, comparison)
 
-    def _publish(self, port: str, metadata: dict[str, Any], values: np.ndarray) -> None:
-        self.message_port_pub(key(port), pdu_of(metadata, values))
+    def _refuse(self, cause: str) -> None:
+        self._refused += 1
+        if self._refused.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+            log(self, "error", f"ignored {self._refused} so far, with no figure: {cause}")
+        self._screens.offer(lambda: pdu_of({"problem": key(cause)}, np.zeros(0)))
+        self._screens.show(at_once=not self.nmsgs(self._port))
 
-    def _sent_at(self, channel: FadingChannel, offset: int) -> int:
-        """The start of the period that arrives nearest to `offset`."""
-        first, apart = arrival(channel, self._start), self._period * (1 + channel.clock_ppm * 1e-6)
-        return self._start + self._period * round((offset - first) / apart)
-
-    def _compare(self, message: Any, channel: FadingChannel) -> tuple[Comparison, float, float]:
-        """With the timing and CFO errors, which are NaN for frames that no synchronizer cut out."""
-        if self._grid is None:
-            assert self._preamble
-            found = from_pdu(message)
-            offset, fraction, cfo = found.offset, found.fraction, found.cfo
-            sent_at = self._sent_at(channel, offset)
-            comparison = compare_detection(channel, self._preamble, found, sent_at)
-        else:
-            sent_at = self._start + self._period * number_in(message, "frame")
-            response = pmt.to_python(pmt.cdr(message)).reshape(self._grid.values.shape) / self._gain
-            is_synchronized = pmt.dict_has_key(pmt.car(message), key("offset"))
-            offset, fraction, cfo = sent_at, math.nan, math.nan
-            if is_synchronized:
-                offset, fraction, cfo = (
-                    number_in(message, k) for k in ("offset", "time_est", "cfo")
-                )
-                sent_at = self._sent_at(channel, offset)
-            places = sent_at + self._before_frame, offset + self._before_frame
-            removed = cfo if is_synchronized else 0.0
-            comparison = compare_frame(
-                channel, self._grid, response, self._cp_len, *places, removed, offset
+    def _model_at(self, offset: int) -> FadingChannel:
+        if not self._simulator:
+            return self._channel
+        running = self._simulator._model_at(offset)
+        if not any(has_same_truth(self._channel, e) for e in (running, self._simulator.channel)):
+            raise Contradiction(
+                f"the meter's model ({self._channel!r}) is not the one that the fading channel "
+                f"runs ({running!r}); give both the same"
             )
-        timing = offset + fraction - arrival(channel, sent_at)
-        return comparison, timing, cfo * channel.sample_rate - channel.cfo_hz
+        return running
+
+    def _detection(self, message: Any) -> _Heard:
+        found, sent, own = from_pdu(message), self._sent, self._preamble
+        if sent is None or own is None:
+            raise ValueError("a detection needs the meter's preamble")
+        channel, layout = self._model_at(found.offset), lay_out(own)
+        gain = self._gain * sent.peak / own.peak if self._grid is None else 1.0
+
+        def compare(sent_at: int) -> Comparison:
+            comparison = compare_detection(channel, sent, found, sent_at)
+            return comparison._replace(estimate=comparison.estimate / gain)
+
+        # The SNR is the sum over the antennas, and the mean over the channels.
+        in_band = compared_band(own)
+        power = float(np.mean(np.abs(found.response_matrix[..., in_band]) ** 2)) / gain**2
+        variance = channel.antennas * power / (10 ** (found.snr_db / 10) * layout.window)
+        error = math.inf if found.doubts else variance * (layout.max_delay + 1)
+        claim = Claim(compare, found.offset, layout.max_delay, variance, error)
+        return _Heard(channel, claim, found.fraction, found.cfo)
+
+    def _frame(self, message: Any) -> _Heard:
+        grid, cp_len, before = self._grid, self._cp_len, self._before_frame
+        assert grid
+        response = pmt.to_python(pmt.cdr(message))
+        if response.size != grid.values.size:
+            raise ValueError(f"a response of {response.size} values is not from {grid!r}")
+        response = response.reshape(grid.values.shape) / self._gain
+        offset, fraction, cfo = self._start + self._period * number_in(message, "frame"), 0.0, 0.0
+        if is_synchronized := has_field(message, "offset"):
+            offset, fraction, cfo = (number_in(message, k) for k in ("offset", "time_est", "cfo"))
+        channel = self._model_at(offset)
+
+        def compare(sent_at: int) -> Comparison:
+            places = sent_at + before, offset + before
+            return compare_frame(channel, grid, response, cp_len, *places, cfo, offset)
+
+        noise = number_in(message, "noise_power") / self._gain**2
+        variance = noise / float(np.sum(np.abs(grid.values) ** 2))
+        # Pilots that are too sparse give a large error with the right model too.
+        error = math.inf if self._simulator else noise
+        claim = Claim(compare, offset, cp_len, variance, error)
+        return _Heard(channel, claim, *((fraction, cfo) if is_synchronized else (math.nan,) * 2))
+
+    def _publish(self, errors: dict[str, float], comparison: Comparison) -> None:
+        rate = self._channel.sample_rate
+        if "errors" in self._wanted:
+            self.message_port_pub(key("errors"), pdu_of(errors, np.zeros(0)))
+        for port, response in (("truth", comparison.truth), ("estimate", comparison.estimate)):
+            if port in self._wanted:
+                rows, step = _as_matrix(response), rate / len(comparison.used)
+                axis = {"x_start": -(len(comparison.used) // 2) * step, "x_step": step}
+                matrix = matrix_fields(rows) if response.ndim == 3 else {}
+                self.message_port_pub(key(port), pdu_of(axis | matrix, rows[0, 0]))
+
+        def view() -> Any:
+            truth, estimate = _as_matrix(comparison.truth), _as_matrix(comparison.estimate)
+            fields = errors | matrix_fields(estimate) | band_fields(comparison.used, rate)
+            return pdu_of(fields | {"truth": truth.ravel()}, np.zeros(0))
+
+        self._screens.offer(view)
+        self._screens.show(at_once=not self.nmsgs(self._port))
+
+
+def _as_matrix(response: np.ndarray) -> np.ndarray:
+    """Of a frame, its middle symbol."""
+    rows = np.atleast_2d(response)
+    return rows if rows.ndim == 3 else rows[None, None, len(rows) // 2]

@@ -6,32 +6,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import gr
-
 DONE = -1
-
-
-class KeptAlive:
-    """GNU Radio crashes if Python frees a block that it still runs, so the graph gets to own it."""
-
-
-def _owning(connect: Callable[..., Any]) -> Callable[..., Any]:
-    """A block is not told which graph it joins, so `connect` itself must take note."""
-
-    @functools.wraps(connect)
-    def call(graph: Any, *points: Any, **keywords: Any) -> Any:
-        for point in (*points, *keywords.values()):
-            block = point[0] if isinstance(point, tuple | list) and point else point
-            if isinstance(block, KeptAlive) and block is not graph:
-                vars(graph).setdefault("_compset_blocks", {})[id(block)] = block
-        return connect(graph, *points, **keywords)
-
-    return call
-
-
-for _graph in (gr.hier_block2, gr.top_block):
-    for _name in {"connect", "msg_connect"} & set(vars(_graph)):
-        setattr(_graph, _name, _owning(getattr(_graph, _name)))
 
 
 def log(block: Any, level: str, text: str) -> None:
@@ -62,3 +37,15 @@ def tag_key(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError(f"{name} must be a tag's name, got {value!r}")
     return value
+
+
+class SaidOnce:
+    """Logs each warning the first time."""
+
+    def __init__(self, block: Any) -> None:
+        self._block, self._said = block, set[str]()
+
+    def __call__(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            log(self._block, "warn", text)

@@ -24,7 +24,7 @@ from .runtime import Consumer, Outlet, ReceivingBlock, Tag
 class _Deliverer(Consumer):
     def __init__(self, demodulator: Demodulator, keys: list[str], debug_log: bool) -> None:
         self.demodulator, self._keys, self._debug_log = demodulator, keys, debug_log
-        self.outlet = Outlet("ofdm_receiver", np.uint8, paced=False)
+        self.outlet = Outlet("ofdm_receiver", [np.uint8], paced=False)
 
     def restart(self) -> None:
         self.outlet.reopen()
@@ -110,7 +110,7 @@ class ofdm_receiver(ReceivingBlock):
         self._deliverer = _Deliverer(Demodulator(packets, receiver), keys, debug_log)
         super().__init__(
             "ofdm_receiver",
-            gr.sizeof_char,
+            [gr.sizeof_char],
             receiver,
             self._deliverer,
             max_cfo_hz,

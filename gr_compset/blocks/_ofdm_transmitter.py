@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, Modulator, carrier_plan
+from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, RMS, Modulator, carrier_plan
 from ._guards import log, tag_key
 from ._link import packet_format
 from .runtime import BurstTags, PacketBlock
@@ -45,7 +45,7 @@ class ofdm_transmitter(PacketBlock):
         packets = packet_format(plan, bps_header, bps_payload, scramble_bits, **words)
         self.preamble = plan.preamble
         self._modulator, self._debug_log = Modulator(packets, rolloff), debug_log
-        self._number = 0
+        self._number, self._signal_power = 0, RMS**2
         name = tag_key("packet_length_tag_key", packet_length_tag_key)
         bursts = BurstTags(burst_tags, name, padding)
         super().__init__("ofdm_transmitter", np.uint8, name, bursts, growth=32)

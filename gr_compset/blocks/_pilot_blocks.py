@@ -8,7 +8,8 @@ from gnuradio import gr
 
 from ..pilots import PilotEstimate, PilotEstimator, estimate_quietly
 from ..waveforms import PilotGrid, require_grid
-from ._guards import KeptAlive, guarded, log, tag_key
+from ._guards import SaidOnce, guarded, tag_key
+from ._wiring import KeptAlive
 from .messages import key, pilot_pdu, subscribers_keep_up, subscribers_of
 
 _FROM_THE_SYNCHRONIZER = ("offset", "time_est", "cfo")
@@ -101,7 +102,7 @@ class pilot_estimator(_FrameBlock):
         kinds = (np.complex64, grid.fft_len), np.complex64, *[np.float32] * self._with_noise
         super().__init__("pilot_estimator", kinds, (grid.symbols, count), length_tag_key)
         self.message_port_register_out(key("response"))
-        self._frames, self._said = 0, set[str]()
+        self._frames, self._say = 0, SaidOnce(self)
 
     def start(self) -> bool:
         if self.nitems_read(0) == 0:
@@ -130,8 +131,3 @@ class pilot_estimator(_FrameBlock):
 
     def _outputs(self, found: PilotEstimate) -> list[np.ndarray]:
         return [found.equalised, found.equalised_noise] if self._with_noise else [found.equalised]
-
-    def _say(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            log(self, "warn", text)

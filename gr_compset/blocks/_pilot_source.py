@@ -5,7 +5,8 @@ from gnuradio import blocks, gr
 
 from .._checks import whole
 from ..waveforms import OfdmPreamble
-from ._guards import KeptAlive, tag_key
+from ._guards import tag_key
+from ._wiring import KeptAlive
 
 
 def check_pilots(preamble: object) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..waveforms import Preamble, require_preamble
+from ..waveforms import Preamble, mean_power, require_preamble
 from ._guards import tag_key
 from .runtime import BurstTags, PacketBlock
 
@@ -31,7 +31,7 @@ class preamble_inserter(PacketBlock):
     def set_preamble(self, preamble: Preamble) -> None:
         """From the next packet on."""
         require_preamble(preamble)
-        self._samples = preamble.samples
+        self._samples, self._signal_power = preamble.samples, mean_power(preamble.samples)
 
     def frame(self, packet: np.ndarray) -> list[np.ndarray]:
         self._inserted = self._samples

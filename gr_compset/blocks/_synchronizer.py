@@ -56,7 +56,7 @@ class _Tagger(Consumer):
 
     def __init__(self, receiver: LiveReceiver, correct_cfo: bool) -> None:
         self.receiver, self.correct_cfo = receiver, correct_cfo
-        self.outlet = Outlet("synchronizer", np.complex64, receiver.setup.channels)
+        self.outlet = Outlet("synchronizer", [np.complex64] * receiver.setup.channels)
         self.outlet.message_port_register_out(key("lock"))
         self.restart()
 
@@ -198,7 +198,7 @@ class synchronizer(ReceivingBlock):
         self._tagger = _Tagger(receiver, bool(correct_cfo))
         super().__init__(
             "synchronizer",
-            gr.sizeof_gr_complex,
+            [gr.sizeof_gr_complex] * receiver.setup.channels,
             receiver,
             self._tagger,
             max_cfo_hz,

@@ -4,10 +4,13 @@ from ._amplifier import Amplified, amplified
 from ._channel import (
     FadingChannel,
     compile_kernels,
+    has_levels,
+    has_same_truth,
     mean_response,
     paths_of,
     require_channel,
     saturation_of,
+    stated_power,
     successor,
     varied,
 )
@@ -21,10 +24,13 @@ __all__ = [
     "Impairments",
     "amplified",
     "compile_kernels",
+    "has_levels",
+    "has_same_truth",
     "mean_response",
     "paths_of",
     "require_channel",
     "saturation_of",
+    "stated_power",
     "successor",
     "varied",
 ]

@@ -45,7 +45,8 @@ class FadingChannel:
     `profile` is EPA, EVA, ETU, TDL-A30, TDL-B100 or TDL-C300; or TDL-A to TDL-E with a
     `delay_spread` in seconds; or your own list of (delay in seconds, power in dB). The mean power
     gain is 1. The noise power is `signal_power` less `snr_db`, and the levels of `impairments`
-    count from `signal_power` too. A positive `clock_ppm` (ε) makes everything that much longer.
+    count from `signal_power` too. If it is None, the `fading_channel` block takes it from a block
+    of ours that sends, and else it is 1. A positive `clock_ppm` (ε) makes everything that much longer.
 
     Paths are Rayleigh. `k_factor_db` is a line of sight over the scatter of the first path alone,
     so 9 dB on TDL-A, whose first path is weak, is -19 dB overall. `overall_k_factor_db` is a line
@@ -67,7 +68,7 @@ class FadingChannel:
         sample_rate: float,
         doppler_hz: float = 0,
         snr_db: float | None = None,
-        signal_power: float = 1,
+        signal_power: float | None = 1,
         cfo_hz: float = 0,
         clock_ppm: float = 0,
         seed: int = 0,
@@ -90,7 +91,7 @@ class FadingChannel:
         self.channels = whole("channels", channels, 1, 8)
         self._stretch = 1 + self.clock_ppm * 1e-6
         self._seed = whole("seed", seed, 0)
-        self._signal_power = positive("signal_power", signal_power)
+        self._signal_power = 1.0 if signal_power is None else positive("signal_power", signal_power)
         snr = math.inf if snr_db is None else 10 ** (real("snr_db", snr_db, -300, 300) / 10)
         self.noise_power = self._signal_power / snr
         self._set_impairments(Impairments() if impairments is None else impairments)
@@ -114,7 +115,7 @@ class FadingChannel:
         sample_rate: float,
         *,
         snr_db: float | None = None,
-        signal_power: float = 1,
+        signal_power: float | None = 1,
         cfo_hz: float = 0,
         clock_ppm: float = 0,
         seed: int = 0,
@@ -204,6 +205,12 @@ class FadingChannel:
         out = self._advance(silence, self._output_index(self._taken))
         self._begin(self._taken)
         return out
+
+    def __repr__(self) -> str:
+        profile, snr_db = self._arguments["profile"], self._arguments["snr_db"]
+        paths = profile if isinstance(profile, str) else f"{len(self._delays)} paths"
+        noise = "no noise" if snr_db is None else f"SNR {snr_db:g} dB"
+        return f"{paths}, {self.doppler_hz:g} Hz, {noise}"
 
     def _output_index(self, input_index: int) -> int:
         return math.ceil(input_index * self._stretch)
@@ -299,6 +306,29 @@ def varied(channel: FadingChannel, **changes: Any) -> FadingChannel:
 
 def paths_of(channel: FadingChannel) -> Paths:
     return channel._paths
+
+
+def stated_power(channel: FadingChannel) -> float | None:
+    """Its `signal_power`, as it was given."""
+    return channel._arguments["signal_power"]
+
+
+def has_levels(channel: FadingChannel) -> bool:
+    """Whether anything counts from its `signal_power`."""
+    return bool(channel.noise_power or channel._saturation or channel._leak or channel._dc)
+
+
+@lru_cache(maxsize=16)
+def has_same_truth(one: FadingChannel, other: FadingChannel) -> bool:
+    """Whether an estimate of either is one of both. Noise may differ."""
+    first, second = (
+        (each.sample_rate, each.cfo_hz, each.impairments.backoff_db, each.antennas, each.channels)
+        for each in (one, other)
+    )
+    return first == second and all(
+        np.allclose(one.response(index, 67), other.response(index, 67), atol=1e-5)
+        for index in (0, 10**5)
+    )
 
 
 def saturation_of(channel: FadingChannel) -> float | None:

@@ -3,11 +3,13 @@
 Arguments go by position, because GRC would rewrite a keyword that is also a variable's name.
 """
 
+from ._captions import caption
 from ._changes import apply, rebuilt
 from ._variables import (
     chip_preamble,
     complementary_set,
     fading_channel,
+    frame,
     ofdm_preamble,
     pilot_grid,
     stock_ofdm,
@@ -16,9 +18,11 @@ from ._variables import (
 
 __all__ = [
     "apply",
+    "caption",
     "chip_preamble",
     "complementary_set",
     "fading_channel",
+    "frame",
     "ofdm_preamble",
     "pilot_grid",
     "rebuilt",

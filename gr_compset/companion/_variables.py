@@ -9,6 +9,7 @@ from ..sequences import ComplementarySet, join_pair_and_quad, join_pairs, requir
 from ..sequences import complementary_set as planned_set
 from ..waveforms import (
     ChipPreamble,
+    Frame,
     OfdmPreamble,
     PilotGrid,
     Preamble,
@@ -139,6 +140,10 @@ def pilot_grid(
     return PilotGrid(fft_len, carriers, *steps, symbols, q, stagger=stagger)
 
 
+def frame(preamble: OfdmPreamble, grid: PilotGrid) -> Frame:
+    return Frame(preamble, grid)
+
+
 def fading_channel(
     profile: str,
     paths: Any,
@@ -159,13 +164,17 @@ def fading_channel(
     taps: Any = None,
     impairments: Any = None,
     levels: tuple[Any, ...] = (),
+    senders_power: bool = False,
 ) -> FadingChannel:
-    """`impairments` may also be "typical", or "custom" for an `Impairments` of these `levels`."""
+    """`impairments` may also be "typical", or "custom" for an `Impairments` of these `levels`.
+
+    With `senders_power`, a `signal_power` of 1 stands for None.
+    """
     if isinstance(impairments, str) and impairments in ("typical", "custom"):
         impairments = Impairments(*levels) if impairments == "custom" else Impairments.typical()
     common = {
         "snr_db": snr_db,
-        "signal_power": signal_power,
+        "signal_power": None if senders_power and signal_power == 1 else signal_power,
         "cfo_hz": cfo_hz,
         "clock_ppm": clock_ppm,
         "seed": seed,

@@ -20,7 +20,7 @@ from ._layout import (
     with_chips,
 )
 from ._ofdm import OfdmPreamble, modulate
-from ._papr import papr_db
+from ._papr import mean_power, papr_db
 from ._pilots import DEFAULT_PILOT_CARRIERS, comb_pilots, stock_ofdm
 from ._preamble import MAX_SAMPLES, Preamble, require_preamble
 from ._presets import PRESETS, Preset, find_preset
@@ -52,6 +52,7 @@ __all__ = [
     "frame_samples",
     "from_definition",
     "lay_out",
+    "mean_power",
     "modulate",
     "occupied_band",
     "papr_db",

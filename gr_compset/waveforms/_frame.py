@@ -8,6 +8,7 @@ import numpy as np
 
 from ._grid import PilotGrid, require_grid
 from ._ofdm import OfdmPreamble, modulate
+from ._papr import mean_power
 
 # A Gaussian sample passes 4 times its RMS with the probability exp(-16), or once in 9 million.
 _CREST = 4.0
@@ -58,12 +59,12 @@ class Frame:
         rms = math.sqrt(energies.mean() / grid.fft_len)
         pilot_peak = float(np.abs(modulate(grid.values.astype(complex), 0)).max())
         self.gain = _rounded(preamble.peak / max(_CREST * rms, pilot_peak))
-        scale = min(self.gain * rms / math.sqrt(_power(preamble.samples)), 1)
+        scale = min(self.gain * rms / math.sqrt(mean_power(preamble.samples)), 1)
         self.preamble = OfdmPreamble.from_symbols(
             preamble.symbols, preamble.cp_len, peak=_rounded(scale * preamble.peak)
         )
         self.length = (preamble.size + grid.symbols) * preamble.slot_len
-        powers = _power(self.preamble.samples), (self.gain * rms) ** 2
+        powers = mean_power(self.preamble.samples), (self.gain * rms) ** 2
         self.power = float(np.average(powers, weights=(preamble.size, grid.symbols)))
 
     def samples(self, data: Any) -> np.ndarray:
@@ -96,17 +97,13 @@ def frame_samples(frame: Frame, data: Any) -> tuple[np.ndarray, str | None]:
     wave, warning = frame.gain * modulate(symbols, frame.preamble.cp_len).ravel(), None
     if (magnitudes := np.abs(wave)).max() > _FULL_SCALE:
         clipped = wave * (_FULL_SCALE / np.maximum(magnitudes, _FULL_SCALE))
-        if _power(wave - clipped) > _HARMFUL_CLIPPING * frame.power:
+        if mean_power(wave - clipped) > _HARMFUL_CLIPPING * frame.power:
             warning = (
                 "a frame was clipped at full scale, which harms its data: scramble the data, and "
                 "give them a mean power of 1"
             )
         wave = clipped
     return np.concatenate([frame.preamble.samples, wave.astype(np.complex64)]), warning
-
-
-def _power(samples: np.ndarray) -> float:
-    return float(np.mean(np.abs(samples.astype(complex)) ** 2))
 
 
 def _rounded(level: float) -> float:

@@ -29,3 +29,7 @@ def peak_ratio(symbol: np.ndarray, points: int) -> float:
     """Linear PAPR of one complex128 symbol, looked at in `points` places."""
     wave = np.fft.fft(symbol, points)
     return float((wave.real**2 + wave.imag**2).max() / np.sum(symbol.real**2 + symbol.imag**2))
+
+
+def mean_power(samples: np.ndarray) -> float:
+    return float(np.mean(np.abs(samples.astype(complex)) ** 2))

@@ -22,7 +22,7 @@ from tests import flowgraphs as fg
 GRC = Path(cs.__file__).parents[1] / "grc"
 # Methods that the scheduler or a base class calls, and no user does.
 PLUMBING = {"ask_for_buffers", "batch", "forecast", "frame", "general_work", "pace", "place"}
-PLUMBING |= {"start", "stop", "stray", "work"}
+PLUMBING |= {"start", "stop", "stray", "work", "before_run", "before_rewiring", "next_wave"}
 
 
 def parameters(function):

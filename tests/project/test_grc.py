@@ -19,6 +19,7 @@ VARIABLES = {
     "variable_compset_chip_preamble": [chips],
     "variable_compset_ofdm_preamble": [ofdm, ofdm.of_length],
     "variable_compset_channel": [cs.FadingChannel],
+    "variable_compset_frame": [cs.Frame],
     "variable_compset_pilot_grid": [cs.PilotGrid],
     "variable_compset_set": [cs.complementary_set],
     "variable_compset_stock_ofdm": [cs.stock_ofdm],
@@ -46,9 +47,10 @@ def flowgraph(folder, named_blocks, connections=()):
     return folder / "graph.grc"
 
 
-@pytest.mark.parametrize("name", DEFINITIONS)
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"compset_throttle"}))
 def test_yaml_has_pythons_parameters_and_defaults(name):
     shown = {each["id"]: each for each in DEFINITIONS[name]["parameters"]}
+    shown.pop("gui_hint", None)
     signature = {}
     for target in VARIABLES.get(name) or [getattr(blocks, name.removeprefix("compset_"))]:
         own = inspect.signature(target.__init__ if inspect.isclass(target) else target).parameters
@@ -70,12 +72,13 @@ def test_yaml_has_pythons_parameters_and_defaults(name):
 def test_every_block_has_yaml():
     assert {f"compset_{name}" for name in blocks.__all__ if name != "from_pdu"} == set(
         DEFINITIONS
-    ) - set(VARIABLES)
+    ) - {*VARIABLES, "compset_throttle"}  # which is the stock block
 
 
 def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tmp_path):
     text = 'it\'s "${len}" \\n'
     graph = {name.split("compset_")[1]: (name, {}) for name in DEFINITIONS}
+    del graph["channel_viewer"]  # it needs a window, and the examples give it one
     graph["a_set"] = graph.pop("set")  # GRC refuses the names of built-ins
     graph["preamble_source"] = "compset_preamble_source", {"count": "2", "length_tag_key": text}
     graph["preamble_inserter"] = "compset_preamble_inserter", {"length_tag_key": text}
@@ -104,6 +107,8 @@ def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tm
     chain = ["preamble_source", "fading_channel", "pilot_inserter", "pilot_estimator", "data"]
     ports += [[a, "0", b, "0"] for a, b in zip(chain, chain[1:], strict=False)]
     ports += [["correlator_sink", "detections", "error_meter", "in"]]
+    chain = ["pilot_estimator", "frame_transmitter", "throttle", "frame_receiver"]
+    ports += [[a, "0", b, "0"] for a, b in zip(chain, chain[1:], strict=False)]
     grcc(flowgraph(tmp_path, graph, ports))
     code = "import graph; g = graph.graph(); g.run()\n"
     code += "print(g.channel_sounder.statistics().count, g.preamble_inserter._length_name)"
@@ -168,6 +173,7 @@ def test_grc_shows_clear_errors(grcc, tmp_path):
         "a": ("variable_compset_chip_preamble", {"length": "27", "q": "2", "size": "2"}),
         "b": ("variable_compset_ofdm_preamble", {"plan": "custom", "carriers": "[1, 1]"}),
         "c": ("variable_compset_set", {"method": "theorem_1", "y": "(1, 1)"}),
+        "d": ("variable_compset_frame", {"grid": "gr_compset.PilotGrid(128, 52)"}),
         "source": ("compset_preamble_source", {"preamble": "5", "gap": "-1"}),
         "sink": ("compset_correlator_sink", {"max_cfo": "3000"}),
     }
@@ -176,6 +182,7 @@ def test_grc_shows_clear_errors(grcc, tmp_path):
         "are 26 and 32",
         "carrier 1 is repeated",
         "break the condition of Theorem 1",
+        "fft_len is 64 and the grid's is 128",
         "gap >= 0",
         "isinstance(preamble",
         "max_cfo <= 0.5",

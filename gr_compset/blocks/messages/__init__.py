@@ -5,6 +5,7 @@ from ._pdu import (
     change_to_pmt,
     doubts_to_pmt,
     from_pdu,
+    has_field,
     matrix_fields,
     matrix_tags,
     measurement_tags,
@@ -15,17 +16,21 @@ from ._pdu import (
     to_pdu,
 )
 from ._relay import Relay
+from ._screens import Screens, band_fields
 from ._subscriber import Subscriber, subscribers_keep_up, subscribers_of
 from ._wire import complex_vector, key, pdu_of, whole_to_pmt
 
 __all__ = [
     "Axis",
     "Relay",
+    "Screens",
     "Subscriber",
+    "band_fields",
     "change_to_pmt",
     "complex_vector",
     "doubts_to_pmt",
     "from_pdu",
+    "has_field",
     "key",
     "matrix_fields",
     "matrix_tags",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
+from ...frames import ReceivedFrame
 from ...pilots import PilotEstimate
 from ...receiver import Detection, Time, has_matrix
 from ...waveforms import PilotGrid
@@ -60,7 +61,7 @@ def change_to_pmt(offset: int, state: str) -> Any:
     return pdu_of({"state": key(state), "offset": offset}, np.zeros(0, np.complex64))
 
 
-def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> Any:
+def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None, **more: Any) -> Any:
     """(metadata . payload); the metadata are keyed by `Detection`'s names."""
     fields = {
         "version": VERSION,
@@ -84,10 +85,12 @@ def to_pdu(found: Detection, payload: np.ndarray, axis: Axis | None = None) -> A
         fields |= {**matrix_fields(found.response_matrix), "tap_matrix": found.tap_matrix.ravel()}
     if axis is not None:
         fields |= {"x_start": float(axis.start), "x_step": float(axis.step)}
-    return pdu_of(fields, payload)
+    return pdu_of(fields | more, payload)
 
 
-def pilot_pdu(grid: PilotGrid, found: PilotEstimate, frame: int, more: dict[str, Any]) -> Any:
+def pilot_pdu(
+    grid: PilotGrid, found: PilotEstimate | ReceivedFrame, frame: int, more: dict[str, Any]
+) -> Any:
     """Its vector is the response of one symbol after another."""
     fields = {
         "version": PILOT_VERSION,
@@ -99,6 +102,11 @@ def pilot_pdu(grid: PilotGrid, found: PilotEstimate, frame: int, more: dict[str,
         "highest_carrier": int(grid.carriers[-1]),
     }
     return pdu_of(more | fields, found.response.ravel())
+
+
+def has_field(message: Any, name: str) -> bool:
+    metadata = pmt.car(message) if pmt.is_pair(message) else pmt.PMT_F
+    return bool(pmt.is_dict(metadata) and pmt.dict_has_key(metadata, key(name)))
 
 
 def number_in(message: Any, *names: str) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ._screens import Screens
 from ._subscriber import BURST, subscribers_keep_up, subscribers_of
 from ._wire import key
 
@@ -14,14 +15,15 @@ class Relay(gr.basic_block):
 
     def __init__(self, name: str, ports: tuple[str, ...]) -> None:
         gr.basic_block.__init__(self, name, None, None)
-        self._ports, self.wanted = ports, set[str]()
+        self.ports, self.wanted = ports, set[str]()
         self.subscribers: list[str] = []
+        self.screens = Screens()
         for port in ports:
             self.message_port_register_out(key(port))
 
     def find_subscribers(self) -> None:
-        lists = {port: subscribers_of(self, port) for port in self._ports}
-        self.wanted = {port for port, aliases in lists.items() if aliases}
+        lists = self.screens.divide({port: subscribers_of(self, port) for port in self.ports})
+        self.wanted = set(lists)
         self.subscribers = [alias for aliases in lists.values() for alias in aliases]
 
     def start(self) -> bool:

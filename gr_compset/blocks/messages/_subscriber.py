@@ -7,7 +7,8 @@ from weakref import WeakValueDictionary
 import pmt
 from gnuradio import gr
 
-from .._guards import KeptAlive, log
+from .._guards import log
+from .._wiring import KeptAlive
 from ._wire import key
 
 _NAP_SECONDS = 0.002

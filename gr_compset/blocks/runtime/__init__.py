@@ -6,6 +6,7 @@ from ._outlets import Outlet, Tag
 from ._pace import BATCH, Paced
 from ._packets import PacketBlock
 from ._receiving import ReceivingBlock
+from ._sender import Sender
 from ._streaming import StreamingBlock
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Paced",
     "PacketBlock",
     "ReceivingBlock",
+    "Sender",
     "StreamingBlock",
     "Tag",
 ]

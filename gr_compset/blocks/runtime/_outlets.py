@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,21 +27,28 @@ class Tag(NamedTuple):
 class Outlet(Paced, gr.sync_block):
     """A source of whatever is queued, which ends once it is closed and empty.
 
-    A stream of samples is `paced` by its reader, and packets are not.
+    A stream of samples is `paced` by its reader, and packets are not. `optional` outputs may be
+    left open, and it then is no part of the flowgraph.
     """
 
-    def __init__(self, name: str, item_type: type, outputs: int = 1, paced: bool = True) -> None:
-        gr.sync_block.__init__(self, name, None, [item_type] * outputs)
+    def __init__(
+        self, name: str, item_types: list[Any], paced: bool = True, optional: bool = False
+    ) -> None:
+        signature = gr.py_io_signature(
+            len(item_types) * (not optional), len(item_types), item_types
+        )
+        gr.sync_block.__init__(self, name, None, signature)
         self._changed, self._paced = threading.Condition(), paced
-        self._chunks: deque[tuple[np.ndarray, list[Tag]]] = deque()
+        self._chunks: deque[tuple[Sequence[np.ndarray], list[Tag]]] = deque()
         self._queued, self._closed, self._abandoned = 0, False, False
         self.ask_for_buffers()
 
-    def put(self, items: np.ndarray, tags: list[Tag]) -> None:
+    def put(self, items: np.ndarray | list[np.ndarray], tags: list[Tag]) -> None:
         """`items` has a row for each output, if there are several."""
+        rows = items if isinstance(items, list) else list(np.atleast_2d(items))
         with self._changed:
-            self._chunks.append((np.atleast_2d(items), tags))
-            self._queued += items.shape[-1]
+            self._chunks.append((rows, tags))
+            self._queued += len(rows[0])
             self._changed.notify_all()
 
     def close(self) -> None:
@@ -83,16 +91,16 @@ class Outlet(Paced, gr.sync_block):
             written = self.nitems_written(0)
             while self._chunks and count < room:
                 items, tags = self._chunks.popleft()
-                for tag in tags:
+                for tag in (each for each in tags if each.port < len(output_items)):
                     self.add_item_tag(
                         tag.port, written + count + tag.at, tag.key, tag.value, tag.source
                     )
-                taken = min(items.shape[1], room - count)
-                for out, row in zip(output_items, items, strict=True):
+                taken = min(len(items[0]), room - count)
+                for out, row in zip(output_items, items, strict=False):
                     out[count : count + taken] = row[:taken]
                 count += taken
-                if taken < items.shape[1]:
-                    self._chunks.appendleft((items[:, taken:], []))
+                if taken < len(items[0]):
+                    self._chunks.appendleft(([row[taken:] for row in items], []))
             self._queued -= count
             self._changed.notify_all()
         return count

@@ -34,6 +34,8 @@ class Backlog:
 
     def __init__(self) -> None:
         self.limit = self._least = _PROBE
+        self.grace = 0.0  # seconds for which the reader may take nothing, before any doubling
+        self._created_at = time.monotonic()
         self._capacity = self._read = 0
         self._recent, self._nap = 0.0, _SHORTEST_NAP
         self._read_at = self._first_read_at = self._raised_at = self._waiting_since = math.inf
@@ -80,6 +82,11 @@ class Backlog:
 
     def _patience(self) -> float:
         """Seconds without a read before the limit doubles."""
+        if (
+            self.grace
+            and time.monotonic() < (self._read_at if self._read else self._created_at) + self.grace
+        ):
+            return math.inf
         if not self._read:
             return 0.02
         if self.limit < _STOCK_BUFFER:  # up to here, it does no more harm than a stock block
@@ -100,6 +107,11 @@ def _fullness(block: Any, side: str = "output") -> float:
         return max(getattr(detail, f"pc_{side}_buffers_full")())
     except AttributeError:  # a build without them gets whole buffers, and no naps
         return float(side == "input")
+
+
+def has_unread_output(block: Any) -> bool:
+    """An empty buffer counts as holding one item, and it has room for two batches or more."""
+    return _fullness(block) * 2 * block.batch > 1.5
 
 
 def batch_for(sample_rate: float | None) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._guards import KeptAlive, guarded, log
+from .._guards import guarded, log
+from .._wiring import KeptAlive
 from ..messages import key
 from ._bursts import BurstTags
 from ._pace import Paced

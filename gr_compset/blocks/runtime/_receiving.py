@@ -5,7 +5,7 @@ from typing import Any
 from gnuradio import gr
 
 from ...receiver import LiveReceiver, cfo_range
-from .._guards import KeptAlive
+from .._wiring import KeptAlive
 from ._feed import Consumer, Feed
 from ._pace import batch_for
 
@@ -14,23 +14,20 @@ class ReceivingBlock(KeptAlive, gr.hier_block2):
     def __init__(
         self,
         name: str,
-        item_size: int,
+        item_sizes: list[int],
         receiver: LiveReceiver,
         consumer: Consumer,
         max_cfo_hz: float | None,
         swap_iq: bool,
     ) -> None:
         inputs = receiver.setup.channels
-        outputs = inputs if item_size else 0
+        outputs = gr.io_signaturev(len(item_sizes), len(item_sizes), item_sizes or [0])
         gr.hier_block2.__init__(
-            self,
-            name,
-            gr.io_signature(inputs, inputs, gr.sizeof_gr_complex),
-            gr.io_signature(outputs, outputs, item_size),
+            self, name, gr.io_signature(inputs, inputs, gr.sizeof_gr_complex), outputs
         )
         self._receiver = receiver
         self._default_cfo: float | None = None
-        batch = batch_for(receiver.sample_rate) if item_size == gr.sizeof_gr_complex else 0
+        batch = batch_for(receiver.sample_rate) if gr.sizeof_gr_complex in item_sizes else 0
         self._feed = Feed(name, receiver, consumer, bool(swap_iq), batch)
         self._feed.radio.max_cfo_hz = max_cfo_hz
         for port in range(inputs):

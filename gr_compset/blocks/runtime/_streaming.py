@@ -9,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from gnuradio import gr
 
-from .._guards import DONE, KeptAlive, guarded
+from .._guards import DONE, guarded
+from .._wiring import KeptAlive
 from ._outlets import Outlet, Tag, first_items
 from ._pace import Paced, batch_for
 
@@ -85,7 +86,7 @@ class StreamingBlock(KeptAlive, gr.hier_block2):
             gr.io_signature(inputs, inputs, size),
             gr.io_signature(outputs, outputs, size),
         )
-        self._outlet = Outlet(name, np.complex64, outputs)
+        self._outlet = Outlet(name, [np.complex64] * outputs)
         self._intake = _Intake(name, processor, self._outlet, inputs, batch_for(sample_rate))
         for port in range(inputs):
             self.connect((self, port), (self._intake, port))

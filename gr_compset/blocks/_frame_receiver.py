@@ -1,0 +1,154 @@
+"""Samples to the data values of whole frames."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..frames import FrameDemodulator, KnownData, ReceivedFrame, Score
+from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
+from ..waveforms import Frame, require_frame
+from ._guards import SaidOnce, tag_key
+from ._publisher import Publisher
+from .messages import key, measurement_tags, pilot_pdu, to_pdu, whole_to_pmt
+from .runtime import Outlet, ReceivingBlock, Tag
+
+_PORTS = ("response", "detections", "lock")
+_RECENT_FRAMES = 100  # over which `ber` counts, so that it follows a slider
+_SHOWN_VALUES = 500
+
+
+class _Deliverer(Publisher):
+    def __init__(
+        self,
+        frame: Frame,
+        receiver: LiveReceiver,
+        known: KnownData | None,
+        item_types: list[Any],
+        length_tag_key: str | None,
+    ) -> None:
+        super().__init__("frame_receiver", _PORTS, receiver, False, delay=frame.length)
+        self._frame, self._known, self._length_name = frame, known, length_tag_key
+        self._demodulator = FrameDemodulator(frame, receiver, SaidOnce(self.relay))
+        self.outlet = Outlet("frame_receiver", item_types, paced=False, optional=True)
+        self._outputs = self.bits = self.bit_errors = 0
+        self._recent_errors: deque[int] = deque(maxlen=_RECENT_FRAMES)
+
+    def restart(self) -> None:
+        super().restart()
+        self._demodulator.reset()
+        self.outlet.reopen()
+        self._outputs = detail.noutputs() if (detail := self.outlet.detail()) else 0
+        self.bits = self.bit_errors = 0
+        self._recent_errors.clear()
+
+    def room(self) -> int:
+        return min(super().room(), self.outlet.room()) if self._outputs else super().room()
+
+    def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
+        super().store(samples, tags)
+        self._demodulator.store(samples)
+
+    def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
+        frames = self._demodulator.decode(found, stalled=stalled, ended=ended)
+        quality: dict[str, Any] = {}
+        for number, each in enumerate(frames, self.count):
+            quality = self._quality(self._known.score(each.equalised)) if self._known else {}
+            self._deliver(each, number, quality)
+        if frames:
+            step = -(-self._frame.data_count // _SHOWN_VALUES)
+            quality = quality | {"equalised": frames[-1].equalised[::step]}
+        self.note([each.detection for each in frames], quality, stalled or ended)
+
+    def close(self) -> None:
+        super().close()
+        self.outlet.close()
+
+    def _quality(self, score: Score) -> dict[str, Any]:
+        self.bits += score.bits
+        self.bit_errors += score.bit_errors
+        self._recent_errors.append(score.bit_errors)
+        ber = math.fsum(self._recent_errors) / (len(self._recent_errors) * score.bits)
+        return score._asdict() | {"ber": ber}
+
+    def _deliver(self, got: ReceivedFrame, number: int, quality: dict[str, Any]) -> None:
+        found, wanted = got.detection, self.relay.wanted
+        if "detections" in wanted:
+            self.relay.publish("detections", [to_pdu(found, found.taps, **quality)])
+        if not self._outputs and "response" not in wanted:
+            return
+        fields = dict(measurement_tags(found))
+        fields |= {
+            "offset": whole_to_pmt(found.offset),
+            "time_est": pmt.to_pmt(float(found.fraction)),
+        }
+        fields |= {name: pmt.to_pmt(value) for name, value in quality.items()}
+        if "response" in wanted:
+            more = fields | {"sample_rate": self.receiver.sample_rate}
+            self.relay.publish("response", [pilot_pdu(self._frame.grid, got, number, more)])
+        if self._length_name:
+            fields[self._length_name] = pmt.from_long(len(got.equalised))
+        if self._outputs:
+            rows = [got.equalised, got.equalised_noise] if self._outputs > 1 else [got.equalised]
+            tags = [
+                Tag(0, key(name), value, port=port)
+                for port in range(self._outputs)
+                for name, value in fields.items()
+            ]
+            self.outlet.put(rows, tags)
+
+
+class frame_receiver(ReceivingBlock):
+    """Samples in; the equalised data values of whole frames out, at the scale that was sent.
+
+    Each frame is tagged with `offset`, `snr_db`, `cfo` and `doubts`, and under `length_tag_key`
+    with its length. `with_noise` adds an output of floats, with each value's `equalised_noise`. The
+    outputs may be left open. Port "response" has a pilot estimator's PDU for each frame, and port
+    "detections" a correlator sink's. The other arguments are `Receiver`'s.
+
+    With the transmitter's `test_data`, the tags and the PDUs also have each frame's `evm_db`,
+    `bit_errors` and `bits`, and the `ber` of the latest 100 frames.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        max_cfo: float | None = None,
+        false_alarm: float = DEFAULT_FALSE_ALARM,
+        *,
+        sample_rate: float | None = None,
+        max_cfo_hz: float | None = None,
+        period: float | None = None,
+        swap_iq: bool = False,
+        test_data: str | None = None,
+        with_noise: bool = False,
+        length_tag_key: str | None = None,
+    ) -> None:
+        require_frame(frame)
+        known = KnownData(test_data, frame.data_count) if test_data else None
+        max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
+        receiver = LiveReceiver(
+            frame.preamble, max_cfo, false_alarm, sample_rate=sample_rate, period=period
+        )
+        kinds = [np.complex64, np.float32] if with_noise else [np.complex64]
+        name = tag_key("length_tag_key", length_tag_key) if length_tag_key else None
+        self._deliverer = _Deliverer(frame, receiver, known, kinds, name)
+        sizes = [gr.sizeof_gr_complex, gr.sizeof_float][: len(kinds)]
+        super().__init__("frame_receiver", sizes, receiver, self._deliverer, max_cfo_hz, swap_iq)
+        self._deliverer.attach(self)
+        for port in range(len(kinds)):
+            self.connect((self._deliverer.outlet, port), (self, port))
+
+    def detections(self) -> list[Detection]:
+        """Those of the latest 10,000 frames, oldest first."""
+        with self._feed.lock:
+            return list(self._deliverer.latest)
+
+    def counters(self) -> dict[str, int]:
+        """The `frames` so far, and with test data their `bits` and `bit_errors`."""
+        with self._feed.lock:
+            each = self._deliverer
+            return {"frames": each.count, "bits": each.bits, "bit_errors": each.bit_errors}
