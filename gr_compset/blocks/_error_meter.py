@@ -151,7 +151,8 @@ class error_meter(Subscriber):
             "cfo_error_hz": float(cfo * channel.sample_rate - channel.cfo_hz),
         }
         self._latest.append(errors)
-        self._publish(errors, comparison)
+        heard = {"cfo_hz": cfo * channel.sample_rate, "arrival": float(claim.offset + fraction)}
+        self._publish(errors, heard, comparison)
 
     def _refuse(self, cause: str) -> None:
         self._refused += 1
@@ -213,7 +214,9 @@ class error_meter(Subscriber):
         claim = Claim(compare, offset, cp_len, variance, error)
         return _Heard(channel, claim, *((fraction, cfo) if is_synchronized else (math.nan,) * 2))
 
-    def _publish(self, errors: dict[str, float], comparison: Comparison) -> None:
+    def _publish(
+        self, errors: dict[str, float], heard: dict[str, float], comparison: Comparison
+    ) -> None:
         rate = self._channel.sample_rate
         if "errors" in self._wanted:
             self.message_port_pub(key("errors"), pdu_of(errors, np.zeros(0)))
@@ -226,7 +229,7 @@ class error_meter(Subscriber):
 
         def view() -> Any:
             truth, estimate = _as_matrix(comparison.truth), _as_matrix(comparison.estimate)
-            fields = errors | matrix_fields(estimate) | band_fields(comparison.used, rate)
+            fields = errors | heard | matrix_fields(estimate) | band_fields(comparison.used, rate)
             return pdu_of(fields | {"truth": truth.ravel()}, np.zeros(0))
 
         self._screens.offer(view)

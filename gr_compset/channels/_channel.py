@@ -45,8 +45,9 @@ class FadingChannel:
     `profile` is EPA, EVA, ETU, TDL-A30, TDL-B100 or TDL-C300; or TDL-A to TDL-E with a
     `delay_spread` in seconds; or your own list of (delay in seconds, power in dB). The mean power
     gain is 1. The noise power is `signal_power` less `snr_db`, and the levels of `impairments`
-    count from `signal_power` too. If it is None, the `fading_channel` block takes it from a block
-    of ours that sends, and else it is 1. A positive `clock_ppm` (ε) makes everything that much longer.
+    count from `signal_power` too. If it is None, the `fading_channel` block takes it from a
+    block of ours that sends, and else it is 1. A positive `clock_ppm` (ε) makes everything that
+    much longer.
 
     Paths are Rayleigh. `k_factor_db` is a line of sight over the scatter of the first path alone,
     so 9 dB on TDL-A, whose first path is weak, is -19 dB overall. `overall_k_factor_db` is a line

@@ -4,13 +4,14 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 
 from tests.simulate import ROOT
 
 pytestmark = pytest.mark.usefixtures("examples")
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
-# These are compiled and never run, since a radio block searches the network.
-WITH_RADIOS = ["soapy_transmit", "usrp_matrix", "usrp_receive", "usrp_transmit"]
+# A radio block searches the network, so these run only in `make test-radio`.
+WITH_RADIOS = ["soapy_receive", "soapy_transmit", "usrp_matrix", "usrp_receive", "usrp_transmit"]
 
 
 @pytest.mark.parametrize("name", WITH_RADIOS)
@@ -29,6 +30,9 @@ meter = getattr(graph, "meter", None)
 while len(graph.correlator.detections()) < COUNT or meter and len(meter.errors()) < COUNT:
     app.processEvents()
     time.sleep(0.01)
+while "Frequency response" not in graph.viewer.widget()._panels:
+    app.processEvents()
+assert not graph.top_scroll.verticalScrollBar().maximum() and not graph.grab().isNull()
 graph.stop()
 graph.wait()
 found = graph.correlator.detections()[COUNT - 1]  # however many more have come by now
@@ -94,9 +98,36 @@ def test_the_stock_equaliser_gives_the_data_back(shell, tmp_path):
 
 
 def test_the_whole_chain_with_pilots(shell, tmp_path):
-    shell(sys.executable, "-c", PROBE, "pilot_estimation", "estimator", "20000")
+    shell(sys.executable, "-c", PROBE, "pilot_estimation", "receiver", "20000")
     assert np.median(np.abs(np.load(tmp_path / "probe.npy") ** 4 + 1)) < 0.4
     assert np.median(np.load(tmp_path / "nmse.npy")) < -25
+
+
+DECODE = """
+import os, time, numpy as np
+from gnuradio import blocks
+from PyQt5 import Qt
+app, graph = Qt.QApplication([]), __import__("soft_decoding").soft_decoding()
+sinks = [blocks.vector_sink_f(), blocks.vector_sink_f()]
+graph.connect(graph.plain_sum, sinks[0])
+graph.connect(graph.weighted_sum, sinks[1])
+graph.start()
+while min(len(each.data()) for each in sinks) < 100:
+    time.sleep(0.01)
+np.save("errors.npy", [each.data()[:100] for each in sinks])
+os._exit(0)
+"""
+
+
+def test_the_noise_helps_the_stock_decoder(shell, tmp_path):
+    shell(sys.executable, "-c", DECODE)
+    plain, weighted = np.load(tmp_path / "errors.npy").mean(axis=1) / 4000
+    assert weighted < plain / 5 < 0.02
+
+
+def test_the_main_example_is_five_blocks():
+    listed = yaml.safe_load((ROOT / "examples/pilot_estimation.grc").read_text())["blocks"]
+    assert sum("variable" not in b["id"] and "throttle" not in b["id"] for b in listed) == 5
 
 
 def test_file_transfer_needs_no_file(shell, tmp_path):
@@ -124,6 +155,7 @@ def test_no_example_is_left_out():
         "ofdm_channel_estimation",
         "paper_examples",
         "pilot_estimation",
+        "soft_decoding",
         "stock_equaliser",
         "stock_ofdm",
         "two_antennas",

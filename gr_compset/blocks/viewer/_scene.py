@@ -38,6 +38,7 @@ class Plot(NamedTuple):
     y_axis: tuple[str, str]
     traces: list[Trace]
     y_span: tuple[float, float] | None = None  # of an image
+    has_legend: bool = False
 
 
 class Scene(NamedTuple):
@@ -109,7 +110,7 @@ def _channel_plots(fields: Fields, longest: int | None) -> dict[str, Plot]:
             impulses.append(Trace(name, delays, np.abs(impulse), colour, style))
             responses.append(Trace(name, band / points * (rate or 1), _db(in_band), colour, style))
     return {
-        "Impulse response": Plot(_delay_axis(rate), ("magnitude", ""), impulses),
+        "Impulse response": Plot(_delay_axis(rate), ("magnitude", ""), impulses, has_legend=True),
         "Frequency response": Plot(_frequency_axis(rate), ("gain in dB", ""), responses),
     }
 
@@ -153,11 +154,12 @@ def _sounder_plots(pdus: dict[str, Fields]) -> dict[str, Plot]:
 def scene_of(pdus: dict[str, Fields]) -> Scene:
     heard = pdus.get("detection") or pdus.get("frame", {})
     meter, profile = pdus.get("meter") or pdus.get("errors", {}), pdus.get("profile", {})
-    values = pdus.get("lock", {}) | heard | meter
+    values = pdus.get("lock", {}) | heard
     if "offset" in heard:
         values["arrival"] = heard["offset"] + heard.get("fraction", heard.get("time_est", 0))
+    values |= meter  # which may be a frame behind, and has its own CFO and arrival
     if "cfo_hz" in values:
-        del values["cfo"]
+        values.pop("cfo", None)
     if "sample_rate" in profile:
         values["spread_ns"] = profile["rms_delay_spread"] * 1e9
     numbers = {

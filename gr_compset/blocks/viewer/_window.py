@@ -13,7 +13,7 @@ from ._scene import Plot, Trace, scene_of
 
 import pyqtgraph  # isort: skip
 
-_SIZE, _LEAST_SIZE = (1120, 780), (720, 440)  # of the window, and of the viewer in it
+_SIZE, _LEAST_SIZE = (1120, 780), (800, 540)  # of the window, and of the viewer in it
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.04, 0.5  # seconds between two pictures
 _DRAWING_SHARE = 0.2  # of the time; drawing holds Python's lock, which the stream needs too
 _COLOURS = ["#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf"]
@@ -39,7 +39,7 @@ class _Panel:
         area.setAspectLocked(plot.traces[0].style == "dots")
         self._items = [self._item(trace) for trace in plot.traces]
         named = dict(zip((trace.name for trace in plot.traces), self._items, strict=True))
-        if 1 < len(named) <= _MOST_IN_A_LEGEND:
+        if plot.has_legend and 1 < len(named) <= _MOST_IN_A_LEGEND:
             legend = area.addLegend(offset=(-5, 5), labelTextColor="k", brush="#ffffffb0")
             for name, item in named.items():
                 legend.addItem(item, name)
