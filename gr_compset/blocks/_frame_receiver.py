@@ -81,11 +81,9 @@ class _Deliverer(Publisher):
         if not self._outputs and "response" not in wanted:
             return
         fields = dict(measurement_tags(found))
-        fields |= {
-            "offset": whole_to_pmt(found.offset),
-            "time_est": pmt.to_pmt(float(found.fraction)),
-        }
-        fields |= {name: pmt.to_pmt(value) for name, value in quality.items()}
+        numbers = {"offset": int(found.offset), "time_est": float(found.fraction), **quality}
+        for name, value in numbers.items():
+            fields[name] = whole_to_pmt(value) if isinstance(value, int) else pmt.from_double(value)
         if "response" in wanted:
             more = fields | {"sample_rate": self.receiver.sample_rate}
             self.relay.publish("response", [pilot_pdu(self._frame.grid, got, number, more)])

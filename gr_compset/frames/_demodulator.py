@@ -86,6 +86,11 @@ class FrameDemodulator:
         # From the frame's first sample to each symbol's, without its prefix.
         self._bodies = (preamble.size + np.arange(frame.grid.symbols)) * preamble.slot_len
         self._bodies += preamble.cp_len
+        radians, middle = 2 * np.pi * np.arange(preamble.fft_len), preamble.fft_len // 2
+        self._radians = radians.astype(np.float32)
+        # It puts DC in the middle of the spectrum, and takes the frame's gain out.
+        centring = np.exp(1j * radians * middle / preamble.fft_len) / frame.gain
+        self._centring = centring.astype(np.complex64)
         self.reset()
 
     def reset(self) -> None:
@@ -142,10 +147,8 @@ class FrameDemodulator:
             samples = self._bands.clean(around - np.complex64(found.dc_offset))[0][context:]
         else:
             samples = self._history.take(first, stop, 0)[0] - np.complex64(found.dc_offset)
-        bodies = np.lib.stride_tricks.sliding_window_view(samples, fft_len)[windows - first]
-        shift = (fft_len // 2) / fft_len  # puts DC in the middle
-        cycles = (shift - found.cfo) * np.arange(fft_len) % 1
-        bodies *= _phasors((2 * math.pi * cycles).astype(np.float32)) / np.float32(self._frame.gain)
+        bodies = np.array([samples[at : at + fft_len] for at in (windows - first).tolist()])
+        bodies *= _phasors(self._radians * np.float32(-found.cfo)) * self._centring
         return fft.fft(bodies, overwrite_x=True)
 
     def _equalised(self, found: Detection) -> list[ReceivedFrame]:
@@ -160,8 +163,7 @@ class FrameDemodulator:
                 if not np.isfinite(np.vdot(spectra, spectra)):
                     return []
                 cycles, early = found.cfo * starts, self._bodies - starts
-                roughly = _Correction(cycles, early + clock_offset * middles)
-                cfo = steps.learn(spectra * roughly.factors(fft_len))
+                cfo = steps.learn(spectra, cycles, early + clock_offset * middles)
                 if abs(steps.clock_offset - clock_offset) * self._frame.length < 1:
                     break
         followed = _Correction(cfo * middles, late + steps.clock_offset * middles)

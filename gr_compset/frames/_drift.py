@@ -53,6 +53,7 @@ class PhaseSteps:
         # The shortest lag that many pairs have is the least likely to wrap.
         lag = next((k for k, count in zip(lags, pairs, strict=True) if 2 * count > max(pairs)), 0)
         rows, columns = np.nonzero(is_pilot[lag:] & is_pilot[: grid.symbols - lag] & bool(lag))
+        self._symbols = rows + lag, rows
         self._earlier = rows * grid.fft_len + columns
         self._later = self._earlier + lag * grid.fft_len
         self._sent = grid.values.take(self._later).conj() * grid.values.take(self._earlier)
@@ -60,10 +61,14 @@ class PhaseSteps:
         self._radians = 2 * math.pi * lag * slot_len
         self.clock_offset, self._weight = 0.0, _USUAL_CLOCK_OFFSET**-2
 
-    def learn(self, received: np.ndarray) -> float:
-        """The residual CFO in cycles a sample, of symbols cut out at `clock_offset`."""
+    def learn(self, received: np.ndarray, cycles: np.ndarray, delays: np.ndarray) -> float:
+        """The residual CFO in cycles a sample, beyond the phase and the delay of each symbol."""
+        later, earlier = self._symbols
+        known = (
+            self._frequencies * (delays[later] - delays[earlier]) - cycles[later] + cycles[earlier]
+        )
         steps = received.take(self._later).astype(complex) * received.take(self._earlier).conj()
-        steps *= self._sent
+        steps *= self._sent * np.exp(2j * np.pi * known)
         total, weights = steps.sum(), np.abs(steps)
         if not total:
             return 0.0

@@ -30,16 +30,17 @@ class KnownData:
         # Levels lie at ±1, ±3 and so on, times this.
         self._unit = math.sqrt(3 / (self._axes * (self._levels**2 - 1)))
         stream = np.frombuffer(hashlib.shake_128(_SEED).digest(count * self._axes), np.uint8)
-        self._sent = stream.reshape(count, self._axes) % np.uint8(self._levels)
-        amplitudes = (2.0 * self._sent - (self._levels - 1)) * self._unit
+        self._sent = stream % np.uint8(self._levels)
+        amplitudes = (2.0 * self._sent.reshape(count, -1) - (self._levels - 1)) * self._unit
         self.values = (amplitudes @ np.array([1, 1j])[: self._axes]).astype(np.complex64)
 
     def score(self, equalised: np.ndarray) -> Score:
         values = np.ascontiguousarray(equalised, np.complex64)
-        parts = values.view(np.float32).reshape(-1, 2)[:, : self._axes]
-        decided = np.clip(parts / (2 * self._unit) + self._levels / 2, 0, self._levels - 1)
-        wrong = decided.astype(np.uint8) ^ self._sent
+        parts = values.view(np.float32) if self._axes == 2 else values.real
+        decided = parts * np.float32(0.5 / self._unit) + np.float32(self._levels / 2)
+        wrong = decided.clip(0, self._levels - 1).astype(np.uint8) ^ self._sent
         # Gray's code is linear, so the code of the difference is the difference of the codes.
+        wrong = wrong[wrong != 0]
         bit_errors = np.count_nonzero(np.unpackbits(wrong ^ wrong >> 1))
         error = values - self.values
         evm = float(np.vdot(error, error).real) / len(error)

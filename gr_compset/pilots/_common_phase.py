@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_STEPS = 5
+_SLIGHT = 0.15  # radians; one step then errs by θ³/3, or -59 dB
 _LINEAR = 0.03  # radians; after a smaller step, the next would be about its cube
 
 
@@ -50,26 +51,45 @@ def _misfit(form: np.ndarray, phases: np.ndarray) -> np.ndarray:
     return np.einsum("fa,fab,fb->f", turns.conj(), form, turns).real
 
 
+def _first_steps(form: np.ndarray, roots: np.ndarray, walk: float) -> np.ndarray:
+    """Each symbol turned to match those before it, if that fits better than no turn."""
+    aligned = np.zeros(form.shape[:2])
+    for row in range(1, form.shape[1]):
+        turns = np.exp(-1j * (aligned[:, :row] - aligned[:, row - 1 : row]))
+        match = np.einsum("fb,fb->f", form[:, row, :row], turns)
+        aligned[:, row] = aligned[:, row - 1] - np.angle(1e-300 - match)
+    steps = np.diff(aligned) / roots
+    cost = _misfit(form, aligned) + np.sum(steps**2, axis=1) / (2 * walk)
+    return steps * (cost < form.real.sum(axis=(1, 2)))[:, None]
+
+
+def phases_by_one_step(
+    series: list[Series], prior: np.ndarray, noise: float
+) -> tuple[np.ndarray, float] | None:
+    """θ of one frame and its unknowns, given its `prior_precision`; None unless θ is slight."""
+    form = _form(series, len(prior), noise)[0]
+    sums = form.sum(axis=1)
+    hessian = 2 * (form.real - np.diag(sums.real))[1:, 1:]
+    covariance = np.linalg.inv(hessian + prior[1:, 1:])
+    phases = covariance @ (2 * sums.imag[1:])
+    if np.abs(phases).max() > _SLIGHT or covariance.diagonal().min() <= 0:
+        return None
+    return np.append(0.0, phases), max(float(np.vdot(covariance, hessian)) / 2, 0.0)
+
+
+def prior_precision(symbols: np.ndarray, walk: float) -> np.ndarray:
+    """Of θ at those symbols: the inverse of its covariance, if the first could be any."""
+    steps = np.diff(np.eye(len(symbols)), axis=0) / np.sqrt(walk * np.diff(symbols))[:, None]
+    return steps.T @ steps
+
+
 def common_phases(
     series: list[Series], symbols: np.ndarray, noise: float, walks: np.ndarray
 ) -> Phases:
     """With the most likely of `walks`."""
     form, roots = _form(series, len(symbols), noise), np.sqrt(np.diff(symbols))
     integral = np.tri(len(symbols), len(roots), -1) * roots  # from steps of unit variance to θ
-    # Start with each symbol turned to match those before it, if that fits better than no turn.
-    aligned = np.zeros(form.shape[:2])
-    for row in range(1, len(symbols)):
-        match = np.einsum(
-            "fb,fb->f",
-            form[:, row, :row],
-            np.exp(-1j * (aligned[:, :row] - aligned[:, row - 1 : row])),
-        )
-        aligned[:, row] = aligned[:, row - 1] - np.angle(1e-300 - match)
-    unturned = form.real.sum(axis=(1, 2))
-    steps = np.diff(aligned) / roots
-    steps *= (_misfit(form, aligned) + np.sum(steps**2, axis=1) / (2 * walks[-1]) < unturned)[
-        :, None
-    ]
+    steps = _first_steps(form, roots, walks[-1])
     phases = steps @ integral.T
     for _ in range(_MOST_STEPS):
         turns = np.exp(-1j * phases)
@@ -88,7 +108,9 @@ def common_phases(
         last, phases = phases, steps @ integral.T
         if np.abs(phases - last).max() < _LINEAR:
             break
-    cost = np.sum(_misfit(form, phases) - unturned) + np.sum(steps**2) / (2 * walks[best])
+    cost = np.sum(_misfit(form, phases) - form.real.sum(axis=(1, 2))) + np.sum(steps**2) / (
+        2 * walks[best]
+    )
     unknowns = np.sum(curvatures / precisions[best]) / (2 * len(form))
     return Phases(phases, float(walks[best]), float(cost + volumes[best]), float(unknowns))
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._common_phase import Series, common_phases, walk_variance
+from ._common_phase import Series, common_phases, phases_by_one_step, prior_precision, walk_variance
 from ._modes import Paths, correlation_matrix, frequency_modes, views_of
 from ._pattern import Pattern
 
@@ -120,25 +120,26 @@ class Wiener:
             Series(view.rows, view.series(observed[None]), view.energies, *modes)
             for view, modes in self._views
         ]
-        found = common_phases(
-            series, self._pattern.symbols, self._known.noise, np.array([self._known.walk])
-        )
-        fit = self._fit_turned(observed, found.values[0], found.unknowns)
+        noise, symbols = self._known.noise, self._pattern.symbols
+        if not (found := phases_by_one_step(series, self._phase_prior, noise)):
+            iterated = common_phases(series, symbols, noise, np.array([self._known.walk]))
+            found = iterated.values[0], iterated.unknowns
+        fit = self._fit_turned(observed, *found)
         if len(self._views) > 1:  # only the whole fit shows the phase between one view and another
             for _ in range(2):
-                fit = self._fit_turned(observed, self._phases_by(fit), found.unknowns)
+                fit = self._fit_turned(observed, self._phases_by(fit), found[1])
         return fit
+
+    @cached_property
+    def _phase_prior(self) -> np.ndarray:
+        return prior_precision(self._pattern.symbols, self._known.walk)
 
     def _phases_by(self, fit: Fit) -> np.ndarray:
         """The most probable θ if the rest of the fit is right."""
         fitted, known = self._at_pilots(fit.modes), self._known
         precisions = 2 * np.sum(np.abs(fitted) ** 2, axis=1) / known.noise + 1e-12
         measured = fit.phases + np.angle(np.sum(fitted.conj() * (fitted + fit.residual), axis=1))
-        steps = (
-            np.diff(np.eye(len(fitted)), axis=0)
-            / np.sqrt(known.walk * np.diff(self._pattern.symbols))[:, None]
-        )
-        return np.linalg.solve(np.diag(precisions) + steps.T @ steps, precisions * measured)
+        return np.linalg.solve(np.diag(precisions) + self._phase_prior, precisions * measured)
 
     def _fit_turned(self, observed: np.ndarray, phases: np.ndarray | None, unknowns: float) -> Fit:
         if phases is not None:

@@ -30,9 +30,12 @@ meter = getattr(graph, "meter", None)
 while len(graph.correlator.detections()) < COUNT or meter and len(meter.errors()) < COUNT:
     app.processEvents()
     time.sleep(0.01)
-while "Frequency response" not in graph.viewer.widget()._panels:
+view = graph.viewer.widget()
+while "Frequency response" not in view._panels and not view._warnings.text():
     app.processEvents()
-assert not graph.top_scroll.verticalScrollBar().maximum() and not graph.grab().isNull()
+app.processEvents()
+if "cannot" in view._warnings.text() or graph.top_scroll.verticalScrollBar().maximum():
+    print("error:", view._warnings.text() or "the window is too small")
 graph.stop()
 graph.wait()
 found = graph.correlator.detections()[COUNT - 1]  # however many more have come by now
@@ -60,9 +63,8 @@ def test_gui_examples_run(shell, name, strongest):
     ],
 )
 def test_gui_examples_measure(shell, name, count, holds):
-    assert "True" in shell(
-        sys.executable, "-c", SHOW.replace('"strongest"', holds), name, str(count)
-    )
+    said = shell(sys.executable, "-c", SHOW.replace('"strongest"', holds), name, str(count))
+    assert "True" in said and "error" not in said.lower()
 
 
 PROBE = """

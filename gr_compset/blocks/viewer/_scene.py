@@ -62,7 +62,7 @@ def _frequency_axis(rate: float | None, name: str = "frequency") -> tuple[str, s
 
 def _rate(fields: Fields) -> float | None:
     """A detection from another host has no field for it, but has its CFO in both units."""
-    by_cfo = fields["cfo_hz"] / fields["cfo"] if "cfo_hz" in fields and fields["cfo"] else None
+    by_cfo = fields["cfo_hz"] / fields["cfo"] if "cfo_hz" in fields and fields.get("cfo") else None
     return fields.get("sample_rate", by_cfo)
 
 

@@ -13,7 +13,7 @@ from ._scene import Plot, Trace, scene_of
 
 import pyqtgraph  # isort: skip
 
-_SIZE, _LEAST_SIZE = (1120, 780), (800, 540)  # of the window, and of the viewer in it
+_SIZE, _LEAST_SIZE = (1120, 780), (720, 440)  # of the window, and of the viewer in it
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.04, 0.5  # seconds between two pictures
 _DRAWING_SHARE = 0.2  # of the time; drawing holds Python's lock, which the stream needs too
 _COLOURS = ["#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf"]
