@@ -4,7 +4,7 @@ READY := .venv/.ready$(GNURADIO:%=-%)
 # One BLAS thread: idle ones spin, which slows the tests and distorts the benchmarks.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench figures setup
+.PHONY: demo test test-radio docs lint bench figures setup
 
 demo: $(READY)
 	$(BIN)/gr-compset demo
@@ -12,6 +12,16 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/python -m gr_compset.cli._warm_up
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+# The bridge from UHD to Soapy is Debian's, so this takes apt's GNU Radio.
+test-radio:
+	$(MAKE) setup GNURADIO=apt
+	sh tools/setup.sh radio
+	$(BIN)/python -m gr_compset.cli._warm_up
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/python -m pytest -q tests/radio'
+
+docs: $(READY)
+	$(BIN)/python tools/api_reference.py docs/api.md
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -84,6 +84,10 @@ case "$*" in
         make_venv
         touch ".venv/.ready-$1"
         ;;
+    radio)  # what the virtual radio in tests/radio is built and run with
+        set -- g++ libsoapysdr-dev uhd-soapysdr iproute2
+        dpkg -s "$@" >/dev/null 2>&1 || apt_install "$@"
+        ;;
     "")
         # Each in a shell of its own, which stops at its first error.
         for route in installed conda apt; do

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from . import _analyze, _demo, _doctor, _generate, _grc, _info, _install_grc, _simulate
+from . import _analyze, _demo, _doctor, _generate, _grc, _info, _install_grc, _simulate, _sound
 
 __all__ = ["main"]
 
@@ -19,6 +19,7 @@ _COMMANDS = {
     "info": _info,
     "generate": _generate,
     "analyze": _analyze,
+    "sound": _sound,
     "simulate": _simulate,
     "grc": _grc,
     "install-grc": _install_grc,

@@ -3,7 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,45 +13,29 @@ from ..files import (
     PREAMBLE_KEY,
     Outputs,
     Recording,
-    Spool,
     annotated_metadata,
     in_file_samples,
     load_detections,
-    save_detections,
-    write_annotations,
 )
-from ..receiver import DEFAULT_FALSE_ALARM, Detection, Receiver, cfo_range, find_period
+from ..receiver import Detection, Receiver, cfo_range, find_period
 from ..sounding import Sounder
 from ..waveforms import Preamble, from_definition
-from . import _input, _picture, _preamble_options, _reports
+from . import _input, _preamble_options, _reports, _results
 from ._input import Input, SlipWatch
-from ._units import hertz
 
 _PERIOD_SAMPLES = 2**23  # in which a period is looked for
-_OUTPUTS = ("taps", "annotations", "statistics", "plot")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recording", type=Path, help="SigMF, WAV, .npy, .mat, .sdriq or raw; - is standard input")
     add("more", type=Path, nargs="*", help="further channels, each in a file of its own")
-    add("--max-cfo", type=float, help="cycles a sample (default: a quarter cycle a sequence)")
-    add("--max-cfo-hz", type=hertz, help="the same in Hz")
-    add("--false-alarm", type=float, default=DEFAULT_FALSE_ALARM, help="a sample (default 1e-9)")
     add("--mate", action="store_true", help="also measure a second antenna, which sent the mate")
     add("--antennas", type=int, help="that sent at once: 2, 4 or 8")
     add("--period", metavar="SAMPLES", help="lock onto a preamble that repeats; auto finds it")
-    add("--average", type=int, default=1, metavar="N", help="make one detection of N repeats")
-    add("--swap-iq", action="store_true", help="I and Q are exchanged, or the spectrum is inverted")
     add("--calibration", type=Path, metavar="FILE", help="a cable's recording, or its --taps file")
-    style = parser.add_mutually_exclusive_group()
-    style.add_argument("--json", action="store_true", help="print one JSON object a line")
-    style.add_argument("--csv", action="store_true", help="print CSV")
-    add = parser.add_argument_group("files to save").add_argument
-    add("--taps", type=Path, metavar="FILE.npz", help="every detection, with taps and response")
+    add = _results.add_arguments(parser).add_argument
     add("--annotations", type=Path, metavar="FILE.sigmf-meta", help="new, annotated metadata")
-    add("--statistics", type=Path, metavar="FILE.json", help="delay and Doppler statistics")
-    add("--plot", type=Path, metavar="FILE.png", help="profile, response, Doppler and paths")
     _input.add_arguments(parser)
     _preamble_options.add_arguments(parser)
 
@@ -81,15 +65,10 @@ def _advice(source: Input, receiver: Receiver) -> str:
     )
 
 
-def _print(found: Detection, is_first: bool, options: argparse.Namespace) -> None:
-    if options.json:
-        print(_reports.json_line(found))
-    elif options.csv:
-        print(_reports.csv_line(found))
-    else:
-        if is_first:
-            print(_reports.table_header(found))
-        print(_reports.table_line(found))
+def _print_row(found: Detection, is_first: bool) -> None:
+    if is_first:
+        print(_reports.table_header(found))
+    print(_reports.table_line(found))
 
 
 def _cable(options: argparse.Namespace) -> Input | None:
@@ -155,28 +134,6 @@ def _sounder(
     return Sounder(receiver.preamble, sample_rate=source.rate, calibration=calibration)
 
 
-def _report(
-    options: argparse.Namespace,
-    staged: dict[str, Path],
-    sounder: Sounder,
-    history: _picture.History,
-    last: Detection,
-) -> None:
-    """The statistics: printed, saved and drawn."""
-    is_table, rate = not options.json and not options.csv, sounder.sample_rate
-    if not (is_table or options.statistics or options.plot):
-        return
-    statistics = sounder.statistics()
-    scattering = None if statistics.doppler_spectrum is None else sounder.scattering()
-    if is_table:
-        paths = scattering.paths if scattering else ()
-        print(f"\n{_reports.summary(statistics, rate is not None, last, paths)}")
-    if options.statistics:
-        staged["statistics"].write_text(_reports.statistics_json(statistics, rate, scattering))
-    if options.plot:
-        _picture.draw(staged["plot"], options.recording.name, sounder, history, scattering)
-
-
 def run(options: argparse.Namespace) -> None:
     paths, cable = [options.recording, *options.more], _cable(options)
     source = Input(paths, options, options.format)
@@ -190,9 +147,7 @@ def run(options: argparse.Namespace) -> None:
     inputs += cable.recording.paths if cable else [options.calibration] * bool(options.calibration)
 
     with Outputs(inputs) as outputs, ExitStack() as stack:
-        staged = {name: outputs.stage(path) for name in _OUTPUTS if (path := vars(options)[name])}
-        if options.plot:
-            _picture.check_picture_name(options.plot)
+        staged = _results.stage(options, outputs, "annotations")
         if options.annotations:
             if options.more:
                 raise ValueError("--annotations describes one file; analyse one, or save --taps")
@@ -201,22 +156,14 @@ def run(options: argparse.Namespace) -> None:
             )
         receiver = _receiver(options, source, preamble)
         sounder = _sounder(options, source, cable, receiver)
-        history, slips, spool = _picture.History(), SlipWatch(), None
-        if spooled := staged.get("taps") or staged.get("annotations"):
-            spool = Spool(spooled.parent)
-            stack.callback(spool.close)
-
-        if options.csv:
-            print(_reports.CSV_HEADER)
+        results = stack.enter_context(closing(_results.Results(options, staged, sounder, step)))
+        slips = SlipWatch()
         for found in source.detections(receiver, options.channel, options.channels):
-            _print(in_file_samples(found, step), not sounder.count, options)
-            sounder.add(found)
+            if results.is_table:
+                _print_row(in_file_samples(found, step), not sounder.count)
+            results.add(found)
             if options.channels > 1:
                 slips.add(found)
-            if options.plot:
-                history.add(found)
-            if spool:
-                spool.add(found)
 
         if not sounder.count:
             outputs.discard()
@@ -226,11 +173,6 @@ def run(options: argparse.Namespace) -> None:
             return
         if hint := receiver.hint():
             print(f"gr-compset: note: {hint}", file=sys.stderr)
-        _report(options, staged, sounder, history, found)
-        if spool and options.taps:
-            calibrated = sounder.calibrated if options.calibration else None
-            save_detections(staged["taps"], spool, preamble, source.rate, step, calibrated)
-        if spool and options.annotations:
-            length = round(len(preamble.for_antennas(found.tap_matrix.shape[1])[0].samples) * step)
-            marks = (in_file_samples(each, step) for each in spool)
-            write_annotations(staged["annotations"], metadata, recording.first_index, length, marks)
+        results.report(options.recording.name)
+        if options.annotations:
+            results.annotate(metadata, recording.first_index)

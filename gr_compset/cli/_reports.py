@@ -12,6 +12,7 @@ from ..sounding import ChannelStatistics, Scattering
 
 VERSION = 2  # version 1 had none of the fields from `doubts` on, and no paths
 _PATHS_SHOWN = 8
+_LINE_WIDTH = 0.1  # of the repeat rate
 CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts,repeats,clock_ppm"
 
 
@@ -63,6 +64,21 @@ def table_line(found: Detection) -> str:
     line = f"{found.offset:12d} {found.fraction:8.3f} {found.cfo:11.3e} {found.snr_db:7.1f}"
     hertz = "" if found.cfo_hz is None else f" {found.cfo_hz:11.1f}"
     return f"{line}{hertz}  {_time(found)}".rstrip() + _doubts(found.doubts)
+
+
+def distinct_paths(scattering: Scattering) -> tuple[Any, ...]:
+    """Phase noise splits a path into lines of nearly one Doppler shift. Their powers are added."""
+    delay_step, span = scattering.delays[1] - scattering.delays[0], np.ptp(scattering.dopplers)
+    merged: list[Any] = []
+    for path in scattering.paths:
+        for index, other in enumerate(merged):
+            is_near = abs(path.doppler - other.doppler) < _LINE_WIDTH * span
+            if is_near and abs(path.delay - other.delay) < delay_step:
+                merged[index] = other._replace(gain=math.hypot(abs(other.gain), abs(path.gain)))
+                break
+        else:
+            merged.append(path)
+    return tuple(merged)
 
 
 def summary(

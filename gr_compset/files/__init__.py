@@ -6,6 +6,7 @@ from ._layouts import LAYOUTS
 from ._measurement import Spool, load_detections, save_detections
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
 from ._outputs import Outputs
+from ._recorder import Recorder
 from ._recording import ENDLESS, Recording
 from ._resampler import Resampler, in_file_samples
 from ._sequences import read_set, write_csv, write_mat
@@ -29,6 +30,7 @@ __all__ = [
     "META",
     "PREAMBLE_KEY",
     "Outputs",
+    "Recorder",
     "Recording",
     "Resampler",
     "Spool",

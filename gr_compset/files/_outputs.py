@@ -39,9 +39,12 @@ class Outputs:
             )
         return temporary
 
-    def discard(self) -> None:
-        while self._staged:
-            self._staged.popitem()[1].unlink(missing_ok=True)
+    def discard(self, temporaries: Iterable[Path] | None = None) -> None:
+        """Those that `stage` returned; by default all."""
+        dropped = set(self._staged.values() if temporaries is None else temporaries)
+        self._staged = {name: each for name, each in self._staged.items() if each not in dropped}
+        for each in dropped:
+            each.unlink(missing_ok=True)
 
     def __enter__(self) -> "Outputs":
         return self

@@ -197,6 +197,9 @@ def _add_captures(recording: Recording, byte: int, end: int) -> None:
     stride = recording.sample_type.size * recording.channels
     clock: Fraction | None = None
     lost, frequency, rounding = 0, None, _rounding(entries)
+    # If two captures share a date, the dates are too coarse to tell how short a capture is.
+    dates = [str(each["core:datetime"]) for each in entries if "core:datetime" in each]
+    shares_dates = len(set(dates)) < len(dates)
     for index, (entry, at) in enumerate(zip(entries, starts, strict=True)):
         byte += whole("core:header_bytes", entry.get("core:header_bytes", 0), 0)
         last = index == len(entries) - 1
@@ -211,7 +214,7 @@ def _add_captures(recording: Recording, byte: int, end: int) -> None:
         stated = _seconds(entry["core:datetime"]) if "core:datetime" in entry else None
         if clock is not None and rate:
             clock += (elapsed := (at - starts[index - 1] + skipped) / Fraction(rate))
-            slack = min(rounding, max(elapsed, Fraction(1, 1000)))
+            slack = rounding if shares_dates else min(rounding, max(elapsed, Fraction(1, 1000)))
             counted |= stated is not None and abs(stated - clock) < slack
         # A count of samples is exact, where a date may have been rounded.
         if stated is not None and not (counted and clock is not None and not skipped):

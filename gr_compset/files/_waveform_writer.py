@@ -84,6 +84,17 @@ def checked(metadata: dict[str, Any], data: Path | None = None) -> Any:
     return recording
 
 
+def global_metadata(preamble: Preamble, rate: float | None, description: str) -> dict[str, Any]:
+    return {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": rate,
+        "core:description": description,
+        "core:recorder": "gr-compset",
+        "core:extensions": [EXTENSION],
+        PREAMBLE_KEY: to_definition(preamble),
+    }
+
+
 def write_sigmf(
     outputs: Outputs,
     name: Path,
@@ -96,14 +107,9 @@ def write_sigmf(
     base = name.with_suffix("") if name.suffix in (META, DATA, ".sigmf") else name
     paths = [name] if name.suffix == ".sigmf" else [Path(f"{base}{META}"), Path(f"{base}{DATA}")]
     staged = [outputs.stage(path, 8 * waveform.antennas * waveform.length) for path in paths]
-    about = {
-        "core:datatype": "cf32_le",
-        "core:sample_rate": sample_rate,
-        "core:description": description or f"{waveform.repeats} x {waveform.preamble!r}",
-        "core:recorder": "gr-compset",
-        "core:extensions": [EXTENSION],
-        PREAMBLE_KEY: to_definition(waveform.preamble),
-    }
+    about = global_metadata(
+        waveform.preamble, sample_rate, description or f"{waveform.repeats} x {waveform.preamble!r}"
+    )
     if waveform.antennas > 1:
         about |= {"core:num_channels": waveform.antennas, ANTENNAS_KEY: waveform.antennas}
     capture = {"core:sample_start": 0, "core:frequency": frequency}

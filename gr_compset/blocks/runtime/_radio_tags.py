@@ -77,6 +77,11 @@ class RadioFollower:
         if not rate > 0:
             raise ValueError(f"it is {rate}")
         found = receiver.mark_gap() if known and abs(rate / known - 1) > 1e-9 else []
+        if (period := receiver.setup.period) and known and abs(rate / known - 1) > 1e-6:
+            self._warn(
+                f"the radio runs at {rate:.9g} S/s and not at {known:.9g}. If the sender times its "
+                f"bursts, the period is {period * rate / known:.2f} samples and not {period:g}"
+            )
         receiver.sample_rate = rate
         if self.max_cfo_hz is not None and rate != known:
             receiver.max_cfo = min(self.max_cfo_hz / rate, 0.5)

@@ -22,7 +22,7 @@ class Schedule:
         parts = start_time if isinstance(start_time, tuple | list) else (start_time,)
         self._start = sum((Fraction(real("start_time", part, 0)) for part in parts), Fraction())
         self.period = Fraction(0 if period is None else positive("period", period))
-        self.slot = self._lapses = 0
+        self.slot = self.skipped = self._lapses = 0
         self._warn = warn
         self.follow(None)
 
@@ -42,6 +42,7 @@ class Schedule:
             skipped = math.ceil((late + _LEAD / 2) / self.period) if self.period else 0
             self._report_lapse(float(late), skipped)
             self.slot += skipped
+            self.skipped += skipped
         return self._time(self.slot) <= now + _LEAD
 
     def take(self) -> Time:

@@ -99,6 +99,10 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         schedule.follow(self._radio)
         self._schedule = schedule
 
+    def skipped_bursts(self) -> int:
+        """Timed ones that were left out, since their time had passed on a USRP's clock."""
+        return self._schedule.skipped if self._schedule else 0
+
     def _check_period(self, length: int) -> None:
         rate = self._radio.get_samp_rate() if self._radio else self._sample_rate
         if self._period and rate and length > self._period * rate + 0.5:
