@@ -113,12 +113,13 @@ def _interruption() -> Iterator[threading.Event]:
 @contextmanager
 def _drivers_on_stderr() -> Iterator[None]:
     """GNU Radio logs to standard output, where it would spoil JSON and CSV."""
-    if sys.stdout is not sys.__stdout__:
+    stdout = sys.stdout
+    if stdout is not sys.__stdout__ or stdout is None:
         yield
         return
-    sys.stdout.flush()
+    stdout.flush()
     with (
-        open(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding) as ours,
+        open(os.dup(1), "w", buffering=1, encoding=stdout.encoding) as ours,
         redirect_stdout(ours),
     ):
         os.dup2(2, 1)

@@ -82,6 +82,7 @@ def test_archives(cli, suffix):
     "second, offsets, last_time",
     [
         ({}, OFFSETS, [1798761600, 0.0031]),
+        ({"core:datetime": "2027-01-01T00:00:00Z"}, OFFSETS, [1798761600, 0.0031]),
         ({"core:datetime": "2027-01-01T00:00:00.001150Z"}, OFFSETS, [1798761600, 0.0031]),
         (
             {"core:datetime": "2027-01-01T00:00:05.000000001Z"},

@@ -48,7 +48,12 @@ def test_the_examples_measure_the_truth(bench, generated_examples, examples):
         shutil.copy(path, bench.folder)
     is_matrix = "usrp_matrix" in examples
     cfo_hz = 0 if is_matrix else 9000  # one USRP has one oscillator
-    bench.run("-c", RUN.format(examples=examples), cfo_hz=cfo_hz)
+    bench.run(
+        "-c",
+        RUN.format(examples=examples),
+        cfo_hz=cfo_hz,
+        idle_seconds=0.9 * ("usrp_transmit" in examples),
+    )
     found = np.load(bench.folder / "found.pickle", allow_pickle=True)
     mixing = truth.MIXING if is_matrix else np.ones((1, 1))
     for each in found:
@@ -81,8 +86,8 @@ def connected(**timing):
 STOP = "graph.stop(); graph.wait()\n"
 
 
-def burst_times(bench, code):
-    said = "".join(bench.run("-c", SEND + code + STOP, waits_for="sender"))
+def burst_times(bench, code, **settings):
+    said = "".join(bench.run("-c", SEND + code + STOP, waits_for="sender", **settings))
     assert not bench.events("late") and {count for _, count in bench.events("burst")} == {1288}
     return np.array(bench.events("burst"))[:, 0], said
 
@@ -112,7 +117,7 @@ for _ in range(2):
     radio.set_time_now(uhd.time_spec(0.0)); source.set_start_time(0.5)
     graph.start(); send_until(0.7); graph.stop(); graph.wait()
 """
-    times, _ = burst_times(bench, code)
+    times, _ = burst_times(bench, code, idle_seconds=0.4)
     assert np.count_nonzero(np.isclose(times, 0.5)) == 2
 
 

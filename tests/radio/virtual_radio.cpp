@@ -8,6 +8,7 @@
 // The environment variable VIRTUAL_RADIO holds settings as "key=value,key=value":
 //   log           a file that gets a line of JSON for each event
 //   waits_for     sender, listener or both (the default): the ends that the test has
+//   idle_seconds  for which time runs without a sender, once a clock has been set to zero
 //   cfo_hz        between the two ends
 //   gain          of the channel (default 0.1)
 //   master_clock  the sample rate is rounded to a whole divisor of it
@@ -57,7 +58,7 @@ struct Air {
         getenv("VIRTUAL_RADIO") ? getenv("VIRTUAL_RADIO") : "");
     std::vector<Sample> sent[2] = {std::vector<Sample>(MEMORY), std::vector<Sample>(MEMORY)};
     double rate = 1e6, ticks = 0;
-    Tick sent_until = 0, heard_until = 0;
+    Tick sent_until = 0, idle_until = 0, heard_until = 0;
     Clock::time_point last_look = Clock::now();
 
     double setting(const std::string& key, double otherwise) const {
@@ -73,7 +74,7 @@ struct Air {
     Tick now() {
         const auto look = Clock::now();
         double later = ticks + rate * std::chrono::duration<double>(look - last_look).count();
-        if (waits_for("sender")) later = std::min(later, double(sent_until));
+        if (waits_for("sender")) later = std::min(later, double(std::max(sent_until, idle_until)));
         if (waits_for("listener")) later = std::min(later, double(heard_until + FIFO));
         ticks = std::max(ticks, later);
         last_look = look;
@@ -162,8 +163,8 @@ public:
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string&) const override {
         return {{50e6, 6e9}};
     }
-    double getFrequency(int direction, size_t, const std::string&) const override {
-        return frequency[direction];
+    double getFrequency(int direction, size_t, const std::string& name) const override {
+        return name == "RF" ? frequency[direction] : 0;
     }
     void setFrequency(int direction, size_t, const std::string&, double value,
                       const SoapySDR::Kwargs&) override {
@@ -190,6 +191,7 @@ public:
         if (what == "CMD") return;  // the time of later commands, which here take none
         Lock lock(air().mutex);
         clock_zero += air().now() - tick(time_ns);
+        if (!time_ns) air().idle_until = tick(1e9 * air().setting("idle_seconds", 0));
     }
 
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }

@@ -125,8 +125,12 @@ def _usrp(arguments: str, wanted: Tuning, sends: bool) -> End:
         block.set_antenna(_check_antenna(wanted.antenna, block.get_antennas()))
     with contextlib.suppress(*_DRIVER_ERRORS):  # reading it back tells more
         block.set_samp_rate(wanted.sample_rate)
-    # With the LO a sample rate away, its leak and the DC lie outside the band.
-    block.set_center_freq(uhd.tune_request(wanted.frequency, wanted.sample_rate))
+    # With the LO a sample rate away, its leak and the DC lie outside the band. The bridge to Soapy
+    # reports the shift back as done even where the radio cannot do it.
+    is_bridged = "soapy" in arguments or "driver=" in arguments
+    block.set_center_freq(
+        uhd.tune_request(wanted.frequency, 0 if is_bridged else wanted.sample_rate)
+    )
     if not _is_tuned(block.get_center_freq(), wanted):  # it has no mixer to shift back with
         block.set_center_freq(uhd.tune_request(wanted.frequency))
     deadline = time.monotonic() + _LOCK_SECONDS
