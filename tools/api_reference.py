@@ -26,7 +26,7 @@ PLUMBING = re.compile(
 )
 HEAD = """# Python reference
 
-`make docs` writes this page from the docstrings. [Python](python.md) shows the parts working together.
+`make docs` writes this page from the docstrings. [Python](python.md) shows the parts at work.
 """
 
 

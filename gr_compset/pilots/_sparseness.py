@@ -102,6 +102,15 @@ def _chance(count: int, places: int) -> float:
     return float(gammainccinv(count, math.exp(-_LOG_ODDS) / places) / gammainccinv(count, 0.5))
 
 
+def _running_median(values: np.ndarray, side: int) -> np.ndarray:
+    """SciPy 1.15's `median_filter` corrupts memory on such an array."""
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(values, side, "reflect"), 2 * side + 1
+    )
+    at = np.arange(0, len(values), max(side // 8, 1))
+    return np.interp(np.arange(len(values)), at, np.median(windows[at], axis=1))
+
+
 def _unfitted_ripple(
     power: np.ndarray, expected: np.ndarray, is_used: np.ndarray, spacing: int, least: float
 ) -> float:
@@ -109,14 +118,12 @@ def _unfitted_ripple(
 
     An echo with a fraction e of the power leaves a ripple whose line has about that power.
     """
-    from scipy.ndimage import median_filter
-
     if is_used.sum() < 64:
         return 0.0
     delays, lines, count = _ripples(np.log(np.maximum(power / expected, 1e-3)), is_used)
     # Steps in the data's power, from one allocation to the next, raise a smooth floor.
     width = 64 * power.shape[1] // int(is_used.any(axis=0).sum())
-    floor = median_filter(lines, min(width, len(lines)) | 1, mode="mirror")
+    floor = _running_median(lines, min(width, len(lines)) // 2)
     is_line = (lines > 1.5 * _chance(count, len(lines)) * floor) & (lines > least)
     is_line &= delays > EARLY_SHARE / spacing
     # The noise counts for more in a fade, which leaves a faint copy of the fit's own ripples.

@@ -15,8 +15,9 @@ _ONE_ENTRY = cast(Any, None)  # stands for the matrix that holds `taps` or `resp
 class Detection:
     """One preamble, and the channel that it came through.
 
-    received[n] ≈ exp(2πj·cfo·(n - offset)) · convolve(taps, preamble.samples)[n - taps_start]
-    + dc_offset
+    It describes the received samples as
+
+        exp(2πj·cfo·(n - offset)) · convolve(taps, preamble.samples)[n - taps_start] + dc_offset
     """
 
     offset: int
@@ -26,12 +27,16 @@ class Detection:
     cfo: float
     """Cycles a sample."""
     snr_db: float
-    """Received preamble power over noise power, a sample."""
+    """The received preamble's mean power, guards included, over the noise power."""
     taps: np.ndarray
+    """`guard + 1` of them for chips; for OFDM, the fewest that fit."""
     taps_start: int
+    """The stream index from which the taps count."""
     response: np.ndarray
-    """The taps' spectrum with `offset` as delay zero and DC in the middle."""
+    """The taps' spectrum with `offset` as delay zero and DC in the middle. It has `fft_len` points
+    for OFDM, and a power of 2 for chips."""
     dc_offset: complex = 0j
+    """The receiver's DC."""
     mate_taps: np.ndarray | None = None
     """The second antenna's taps, also from `taps_start`; only with `mate=True`."""
     cfo_hz: float | None = None

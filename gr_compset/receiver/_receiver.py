@@ -47,9 +47,9 @@ class Receiver:
 
     `max_cfo` is in cycles a sample; None means a quarter of a cycle over one sequence, and 0
     means that there is no CFO to estimate. `false_alarm` is the probability for each sample
-    searched, whatever the noise's level. `mate=True` also measures a second antenna that sends
-    `preamble.mate()`. `compiled=False` runs the slow NumPy reference. `swap_iq=True` is for
-    samples whose I and Q are exchanged, or whose spectrum is inverted.
+    searched, from 1e-30 to 1e-2, whatever the noise's level. `mate=True` also measures a second
+    antenna that sends `preamble.mate()`. `compiled=False` runs the slow NumPy reference.
+    `swap_iq=True` is for samples whose I and Q are exchanged, or whose spectrum is inverted.
 
     With the `period` in samples at which the preamble repeats, it locks on and follows the sender's
     clock, and `average` repeats make one detection. With `antennas`, each of them sends its part of

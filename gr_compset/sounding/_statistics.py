@@ -20,15 +20,21 @@ class ChannelStatistics:
     noise_floor_db: float
     """On the profile's scale."""
     path_gain_db: float
+    """The mean power gain in the band."""
     mean_delay: float
+    """Of what stands above the floor and within 35 dB of the peak."""
     rms_delay_spread: float
+    """Of the same, less the width of the Hann taper over the band."""
     coherence_bandwidth: float
     """Where the frequency correlation falls to 0.5; infinite if not within half of the band."""
     doppler_frequencies: np.ndarray | None
+    """One repeat rate wide, around the mean CFO."""
     doppler_spectrum: np.ndarray | None
     """Shares of the power. None until there are 8 detections."""
     doppler_shift: float
+    """The spectrum's mean."""
     doppler_spread: float | None
+    """Its RMS width."""
     doubts: tuple[str, ...] = ()
     """Those of more than 1% of the detections, the commonest first."""
 

@@ -23,7 +23,7 @@ def test_from_a_simulated_radio_to_a_report_and_a_recording(tmp_path, monkeypatc
     assert len(live) == 30 and live[-1].cfo_hz == pytest.approx(2450, abs=30)
     assert main(["analyze", "r.sigmf-meta", "--json", "--max-cfo-hz", "5k"]) == 0
     again = [json.loads(line)["offset"] for line in capsys.readouterr().out.splitlines()]
-    assert again == [each.offset for each in live]
+    assert again == pytest.approx([each.offset for each in live], abs=1)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,11 @@ class Window(QtWidgets.QWidget):
             layout.addWidget(label)
         layout.addLayout(self._grid, 1)
         self.setMinimumSize(*_LEAST_SIZE)
-        self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        policy = QtWidgets.QSizePolicy(
+            QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding
+        )
+        policy.setVerticalStretch(1)  # so that sliders beside it do not take half of the window
+        self.setSizePolicy(policy)
         self._timer, self._worked = QtCore.QTimer(self), time.thread_time()
         self._timer.timeout.connect(self._tick)
         self._timer.start(round(1000 * _SHORTEST_PAUSE))
