@@ -187,8 +187,10 @@ class error_meter(Subscriber):
         in_band = compared_band(own)
         power = float(np.mean(np.abs(found.response_matrix[..., in_band]) ** 2)) / gain**2
         variance = channel.antennas * power / (10 ** (found.snr_db / 10) * layout.window)
-        error = math.inf if found.doubts else variance * (layout.max_delay + 1)
-        claim = Claim(compare, found.offset, layout.max_delay, variance, error)
+        error = variance * (layout.max_delay + 1)
+        # An average is compared with its first repeat, from which the channel may have moved on.
+        is_doubted = bool(found.doubts) or found.repeats > 1 and channel.doppler_hz > 0
+        claim = Claim(compare, found.offset, layout.max_delay, variance, error, is_doubted)
         return _Heard(channel, claim, found.fraction, found.cfo)
 
     def _frame(self, message: Any) -> _Heard:

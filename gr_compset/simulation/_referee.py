@@ -15,6 +15,7 @@ from ._truth import Comparison, arrival
 _BEYOND_CHANCE = 30.0  # times what noise gives one fitted number
 _SMALLEST_MISMATCH = 1e-3  # of the truth's power: a gain that is 3% off
 _UNRELATED = 0.1  # of the truth's power; another draw of the channel gives 2
+_MEMORY = 0.97  # from one estimate to the next
 _QUARANTINE = 8  # estimates after a contradiction, since a fade can hide it for a while
 
 
@@ -29,7 +30,8 @@ class Claim(NamedTuple):
     offset: int
     max_delay: int
     variance: float  # that the noise gives one number, if it is fitted to all that was heard
-    error: float  # that it expects; infinite if it has doubts
+    error: float  # that it expects
+    is_doubted: bool = False  # then it may be far off with the right model too
 
 
 def _best_shift(comparison: Comparison, most: int) -> int:
@@ -58,12 +60,13 @@ class Referee:
     def reset(self) -> None:
         self._start, self._is_first = self._given_start, True
         self._quarantine, self._cause = 0, ""
+        self._match, self._energy = 0j, 0.0  # Σ conj(truth)·estimate, and Σ |truth|²
 
     def judge(self, channel: FadingChannel, claim: Claim) -> tuple[Comparison, int]:
         """With the sample at which it was sent. It raises a `Contradiction` in place of both."""
         try:
             comparison, sent_at = self._line_up(channel, claim)
-            _check_fit(comparison, claim)
+            self._check_fit(comparison, claim)
         except Contradiction as cause:
             self._quarantine, self._cause = _QUARANTINE, str(cause)
             raise
@@ -103,20 +106,24 @@ class Referee:
             )
         return as_stated, stated
 
-
-def _check_fit(comparison: Comparison, claim: Claim) -> None:
-    error, power = comparison.energies()
-    estimate, truth = (each[..., comparison.used] for each in comparison[:2])
-    gain = complex(np.vdot(truth, estimate) / (np.vdot(truth, truth).real + 1e-300))
-    by_gain = abs(gain - 1) ** 2 * power
-    least = max(0.9 * error, _BEYOND_CHANCE * claim.variance, _SMALLEST_MISMATCH * power)
-    if by_gain > least and error - by_gain < _UNRELATED * abs(gain) ** 2 * power:
-        raise Contradiction(
-            f"the estimate is {abs(gain):.4g} times the truth, at {np.angle(gain, True):.0f} "
-            "degrees; check the gain, the model's CFO and the blocks in between"
-        )
-    if error > max(_UNRELATED * power, 10 * claim.error):
-        raise Contradiction(
-            "the estimate does not resemble the model's channel; give the meter the very model, "
-            "seed and prefix that the stream has"
-        )
+    def _check_fit(self, comparison: Comparison, claim: Claim) -> None:
+        """A wrong gain is the same in every estimate, so it is fitted to all the latest ones."""
+        if claim.is_doubted:
+            return
+        error, power = comparison.energies()
+        estimate, truth = (each[..., comparison.used] for each in comparison[:2])
+        self._match = _MEMORY * self._match + complex(np.vdot(truth, estimate))
+        self._energy = _MEMORY * self._energy + float(np.vdot(truth, truth).real)
+        gain = self._match / (self._energy + 1e-300)
+        left = float(np.mean(np.abs(estimate - gain * truth) ** 2))
+        least = max(0.9 * error, _BEYOND_CHANCE * claim.variance, _SMALLEST_MISMATCH * power)
+        if error - left > least and left < _UNRELATED * abs(gain) ** 2 * power:
+            raise Contradiction(
+                f"the estimate is {abs(gain):.4g} times the truth, at {np.angle(gain, True):.0f} "
+                "degrees; check the gain, the model's CFO and the blocks in between"
+            )
+        if error > max(_UNRELATED * power, 10 * claim.error) and abs(gain - 1) ** 2 > _UNRELATED:
+            raise Contradiction(
+                "the estimate does not resemble the model's channel; give the meter the very "
+                "model, seed and prefix that the stream has"
+            )

@@ -33,12 +33,15 @@ class Backlog:
     """
 
     def __init__(self) -> None:
-        self.limit = self._least = _PROBE
+        self.keep_at_least(0)
         self.grace = 0.0  # seconds for which the reader may take nothing, before any doubling
         self._created_at = time.monotonic()
         self._capacity = self._read = 0
         self._recent, self._nap = 0.0, _SHORTEST_NAP
         self._read_at = self._first_read_at = self._raised_at = self._waiting_since = math.inf
+
+    def keep_at_least(self, items: int) -> None:
+        self.limit = self._least = max(items, _PROBE)
 
     def room(self, block: Any, space: int) -> int:
         """How many of `space` items to write now; none, after a short wait."""

@@ -23,6 +23,7 @@ from ._schedule import Schedule
 _MOST_REQUESTS = 2**16
 _POLL_SECONDS = 0.001  # messages are handled only between calls to work
 _LONGEST_WHOLE_BURST = 2**22  # samples; its buffer takes 64 MB
+_RESERVE_SECONDS = 0.1  # of a stream that waits for a USRP or Soapy Sink, so that it never runs dry
 _PERIODS_OF_GRACE, _LEAST_GRACE, _MOST_GRACE = 4, 1.0, 10.0  # for which a radio may take nothing
 
 
@@ -55,7 +56,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         self._sample_rate, self._wave_length = optional_rate(sample_rate), wave_length
         self._schedule: Schedule | None = None
         self._radio: Any = None
-        self._has_input = bool(inputs)
+        self._has_input, self._reserve = bool(inputs), 0
         if start_time is None and self._period is not None:
             raise ValueError("period needs a start_time; without one, `gap` spaces the bursts")
         self.set_start_time(start_time)
@@ -135,8 +136,12 @@ class Sender(KeptAlive, Paced, gr.basic_block):
             log(self, "error", f"ignored a trigger with a bad tx_time: {error}")
 
     def before_run(self, wiring: Wiring) -> None:
-        radios = (each for each in wiring.downstream(self) if hasattr(each, "get_time_now"))
-        self._radio = next(radios, None)
+        readers = wiring.downstream(self)
+        self._radio = next((each for each in readers if hasattr(each, "get_time_now")), None)
+        rates = [each.get_sample_rate(0) for each in readers if hasattr(each, "list_antennas")]
+        rates += [self._radio.get_samp_rate()] if self._radio else []
+        is_continuous = not self._bursts.enabled
+        self._reserve = int(_RESERVE_SECONDS * max(rates, default=0)) * is_continuous
         self._check_period(self._wave_length + self._gap)
         has_finished = self._sent >= self._count
         self._sent = 0 if has_finished else self._sent
@@ -162,6 +167,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         if self.nitems_written(0) == 0:
             self._at = self._length = 0
         super().start()
+        self.backlog.keep_at_least(self._reserve)
         self.backlog.grace = self._grace() if self._schedule else 0.0
         self._is_running, self._holds_until = True, 0.0
         return True
