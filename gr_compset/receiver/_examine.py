@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     cfo: float
     cfo_span: float = 0.0  # around `cfo`
     may_be_hidden: bool = True  # whether it is worth cleaning if it fails the test
+    may_be_cleaned: bool = True  # not if it only competes with a fit that needed no cleaning
 
 
 class Examiner:
@@ -59,7 +60,11 @@ class Examiner:
         if not measured and not (steady and self._neighbours):
             self._neighbours = None
             measured = self._measure(window, window.samples, candidate, steady)
-            if not steady and self._needs_cleaning(measured, candidate):
+            if (
+                not steady
+                and candidate.may_be_cleaned
+                and self._needs_cleaning(measured, candidate)
+            ):
                 measured = self._cleaned(window, candidate, measured)
         if not isinstance(measured, Measurement) or steady and measured.is_disturbed:
             return None

@@ -6,7 +6,7 @@ astronomy. On noise a sum of M periods follows Gamma(M), which gives the thresho
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -124,11 +124,17 @@ class PeriodAccumulator:
                 yield np.ascontiguousarray(rows[at : at + self._steps].T).ravel()
 
     def find(
-        self, samples: np.ndarray, period: float, repeats: int, false_alarm: float
+        self,
+        samples: np.ndarray,
+        period: float,
+        repeats: int,
+        false_alarm: float,
+        is_needless: Callable[[], bool],
     ) -> tuple[Track | None, bool]:
         """The first track in `repeats` periods of samples, which have no mean.
 
         It also says whether any one peak stands out, which may be a preamble without repeats.
+        A strong preamble makes every track worth summing, so it then asks whether it `is_needless`.
         """
         channels, slope = self._whitened(samples), MOST_CLOCK_OFFSET * period * self._steps
         # A sum's cost grows with the square of its length, so short ones go first.
@@ -140,15 +146,22 @@ class PeriodAccumulator:
                 part = channels[:, at : at + math.ceil((count + 1) * period) + self._layout.window]
                 if not len(part) or part.shape[1] <= self._layout.window + GROUP:
                     break
-                track, is_peak = self._best_track(part, period, count, false_alarm / 2)
+                track, is_peak = self._best_track(part, period, count, false_alarm / 2, is_needless)
                 has_peak |= is_peak
+                if is_peak and is_needless():
+                    return None, True
                 if track:
                     back = min(first, count)  # it may have begun within the sum before
                     return track._replace(start=at + track.start - back * track.period), True
         return None, has_peak
 
     def _best_track(
-        self, channels: np.ndarray, period: float, repeats: int, false_alarm: float
+        self,
+        channels: np.ndarray,
+        period: float,
+        repeats: int,
+        false_alarm: float,
+        is_needless: Callable[[], bool],
     ) -> tuple[Track | None, bool]:
         from scipy.special import gammainccinv
 
@@ -164,11 +177,15 @@ class PeriodAccumulator:
         needed = gammainccinv(entries * repeats, min(false_alarm * repeats / chances, 0.01))
         loudest = max(4 * (needed / repeats - entries), 6.0) + 2 * entries  # no burst is a track
         best, highest = (needed, -1, 0, 0.0), 0.0
+        summed = 0  # columns
         for cfo, powers in zip(self._cfos, self._powers(channels), strict=True):
             peaks, mean = self._peaks(powers)
             scale = np.float32(entries / (mean + 1e-30))
             highest = max(highest, peaks.max() * scale)
             for first, stop in cut.hopeful(_limited(peaks * scale, loudest), needed):
+                summed += stop - first + 2 * cut.most
+                if summed > cut.columns and is_needless():
+                    return None, True
                 rows = np.full((repeats, stop - first + 2 * cut.most), entries, np.float32)
                 for row, at in zip(rows, (cut.starts + first - cut.most).tolist(), strict=True):
                     part = powers[max(at, 0) : max(at + len(row), 0)] * scale

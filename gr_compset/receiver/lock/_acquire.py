@@ -1,6 +1,7 @@
 """Looks for the first repeat, while there is no schedule to say where it is."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -40,18 +41,25 @@ class Acquirer:
     def acquire(self, samples: np.ndarray, first: int, count: int) -> Track | None:
         """The track of a preamble that starts among `count` samples from `first`."""
         tools, weak = self._tools, None
+        alone = cache(lambda: self._first_in(samples, first, count))
+
+        def is_strong() -> bool:
+            found = alone()[0]
+            return bool(
+                found and 10 ** (found.snr_db / 10) * tools.toolkit.layout.window >= _STRONG
+            )
+
         if tools.accumulator:
             values = np.array([zero_missing(row[first:])[0] for row in samples])
             weak, has_peak = tools.accumulator.find(
-                values, tools.period, tools.average, tools.false_alarm
+                values, tools.period, tools.average, tools.false_alarm, is_strong
             )
             weak = weak and weak._replace(start=first + weak.start)
             if not weak and not has_peak and len(tools.clocks) == 1:
                 return None
-        found, clock = self._first_in(samples, first, count)
-        energy = 10 ** (found.snr_db / 10) * tools.toolkit.layout.window if found else 0.0
+        found, clock = alone()
         self.seen = (found.offset + found.fraction) * (1 + clock) if found else None
-        if self.seen is None or not found or tools.accumulator and energy < _STRONG:
+        if self.seen is None or not found or tools.accumulator and not is_strong():
             return weak
         deviation = min(tools.clock_step, MOST_CLOCK_OFFSET / 2) * tools.period
         return Track(self.seen, tools.period * (1 + clock), deviation, found.cfo, is_weak=False)

@@ -39,6 +39,11 @@ class Budget:
 
     def spend(self, work: float, was_fruitful: bool) -> None:
         if was_fruitful:
-            self._fruitful -= work
+            # The failed candidates beside a preamble are part of its cost.
+            refund = min(_SAVED_IF_FRUITLESS - self._fruitless, work)
+            self._fruitful, self._fruitless = (
+                self._fruitful - work - refund,
+                self._fruitless + refund,
+            )
         else:
             self._fruitless -= work

@@ -32,6 +32,9 @@ class Search:
     ) -> None:
         self._layout, self._max_cfo = layout, max_cfo
         self._entries = channels * len(sent)
+        # Traffic that reaches each channel by other paths stays partly shared after the whitening.
+        # By measurement it passes up to this much more often than noise does.
+        self._shared_traffic = 1 + 4 / channels if channels > 1 else 1
         self._pattern = pattern = make_pattern(sent, layout)
         if pattern.band_dof < _FEWEST_DOF:
             raise ValueError(
@@ -59,7 +62,7 @@ class Search:
         log_odds, layout = -math.log(rate), self._layout
         cycles = 2 * self._max_cfo * layout.slots * layout.slot_len
         crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
-        self._log_odds = log_odds + math.log1p(crossings)
+        self._log_odds = log_odds + math.log((1 + crossings) * self._shared_traffic)
         self._least_score = scan_threshold(layout.window, self._entries, self._log_odds)
 
     def scan(self, samples: np.ndarray) -> tuple[list[Hit], Scanned]:

@@ -140,7 +140,7 @@ class Scanner(Tracker):
         # A rival that is timed within reach of this one is the same preamble, seen from an echo.
         echo = found.offset + self.examiner.toolkit.layout.max_delay
         return any(
-            (other := self._examine(rival))
+            (other := self._examine(rival, may_be_cleaned=bool(found.doubts)))
             and other.offset > echo
             and rival.merit > own.merit * (1 + NEGLIGIBLE)
             for rival in alike
@@ -157,7 +157,7 @@ class Scanner(Tracker):
                 pending.rank *= v.energy((rows - rows.mean(axis=1, keepdims=True)).ravel())
         return pending.rank
 
-    def _examine(self, pending: _Pending) -> Detection | None:
+    def _examine(self, pending: _Pending, may_be_cleaned: bool = True) -> Detection | None:
         if not pending.is_examined:
             pending.is_examined, hit, examiner = True, pending.hit, self.examiner
             examiner.budget.advance(pending.start)
@@ -170,7 +170,9 @@ class Scanner(Tracker):
                 window = Window(
                     samples, side, pending.start - side, samples[:, first : first + layout.window]
                 )
-                candidate = Candidate(hit.cfo, examiner.toolkit.search.cfo_span, hit.is_disturbed)
+                candidate = Candidate(
+                    hit.cfo, examiner.toolkit.search.cfo_span, hit.is_disturbed, may_be_cleaned
+                )
                 examined = examiner.examine(window, candidate)
                 if examined:
                     pending.result, pending.measured = examined
