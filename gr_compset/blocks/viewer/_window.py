@@ -15,10 +15,16 @@ import pyqtgraph  # isort: skip
 
 _SIZE, _LEAST_SIZE = (1120, 780), (720, 440)  # of the window, and of the viewer in it
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.04, 0.5  # seconds between two pictures
-_DRAWING_SHARE = 0.2  # of the time; drawing holds Python's lock, which the stream needs too
+# Drawing holds Python's lock. So it takes little of the time while the stream fills most of a core.
+_DRAWING_SHARE, _SHARE_IF_BUSY, _BUSY = 0.35, 0.04, 0.6
 _COLOURS = ["#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf"]
 _TRUTH, _IMAGE_RANGE_DB = "#c4c4c4", 45.0
 _MOST_IN_A_LEGEND, _RANGE_KEPT = 8, 0.4  # an axis is kept while the curves fill so much of it
+
+
+def _clocks() -> np.ndarray:
+    """Seconds: of the wall, of this thread's work, and of the whole process's."""
+    return np.array([time.monotonic(), time.thread_time(), time.process_time()])
 
 
 class _Panel:
@@ -110,7 +116,7 @@ class Window(QtWidgets.QWidget):
         )
         policy.setVerticalStretch(1)  # so that sliders beside it do not take half of the window
         self.setSizePolicy(policy)
-        self._timer, self._worked = QtCore.QTimer(self), time.thread_time()
+        self._timer, self._last_clocks = QtCore.QTimer(self), _clocks()
         self._timer.timeout.connect(self._tick)
         self._timer.start(round(1000 * _SHORTEST_PAUSE))
 
@@ -123,8 +129,10 @@ class Window(QtWidgets.QWidget):
         super().showEvent(event)
 
     def _tick(self) -> None:
-        worked, self._worked = time.thread_time() - self._worked, time.thread_time()
-        pause = min(max(worked / _DRAWING_SHARE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        now = _clocks()
+        (elapsed, worked, by_all), self._last_clocks = now - self._last_clocks, now
+        share = _SHARE_IF_BUSY if by_all - worked > _BUSY * (elapsed - worked) else _DRAWING_SHARE
+        pause = min(max(float(worked) / share, _SHORTEST_PAUSE), _LONGEST_PAUSE)
         self._timer.setInterval(round(1000 * pause))
         if self._inbox.changes != self._drawn:
             self._drawn = self._inbox.changes
