@@ -34,7 +34,7 @@ class Search:
         self._entries = channels * len(sent)
         # Traffic that reaches each channel by other paths stays partly shared after the whitening.
         # By measurement it passes up to this much more often than noise does.
-        self._shared_traffic = 1 + 4 / channels if channels > 1 else 1
+        self._shared_traffic = max(12 / channels**2, 1) if channels > 1 else 1
         self._pattern = pattern = make_pattern(sent, layout)
         if pattern.band_dof < _FEWEST_DOF:
             raise ValueError(
