@@ -22,7 +22,7 @@ from ._sound_report import Progress, note
 from ._units import hertz
 
 if TYPE_CHECKING:
-    from ..blocks.radio import Plan, Radio, Session
+    from ..blocks.radio import Plan, Radio, Sounding
 
 _PERIOD_SECONDS = 0.01  # it shows Doppler shifts up to 50 Hz, which is a brisk walk at 6 GHz
 _SETTLING_SECONDS = 40e-6  # of zeros on either side of a burst, while the amplifier switches
@@ -44,9 +44,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ppm", type=float, help="of each oscillator (default 2.5 for UHD, and 25 for Soapy)")
     add("--period", type=int, metavar="SAMPLES", help="the same at both ends (default: 10 ms)")
     add("--calibration", type=Path, metavar="FILE.npz", help="the --taps file of a cable")
-    add = _results.add_arguments(parser).add_argument
+    add = _results.add_arguments(parser).add_mutually_exclusive_group().add_argument
     about = "the samples as SigMF, with an annotation for each preamble"
-    add("--record", "--annotations", type=Path, metavar="FILE.sigmf-meta", help=about)
+    add("--record", type=Path, metavar="FILE.sigmf-meta", help=about)
+    add(
+        "--annotations",
+        type=Path,
+        dest="record",
+        metavar="FILE",
+        help="the same, by analyze's name",
+    )
     _preamble_options.add_arguments(parser)
 
 
@@ -129,9 +136,9 @@ def _drivers_on_stderr() -> Iterator[None]:
             os.dup2(ours.fileno(), 1)
 
 
-def _send(session: "Session", seconds: float) -> None:
+def _send(sounding: "Sounding", seconds: float) -> None:
     progress = Progress(seconds)
-    with _interruption() as interrupted, session, closing(progress):
+    with _interruption() as interrupted, sounding, closing(progress):
         began = time.monotonic()
         while (elapsed := time.monotonic() - began) < seconds and not interrupted.is_set():
             progress.show(elapsed, "sending")
@@ -139,22 +146,22 @@ def _send(session: "Session", seconds: float) -> None:
 
 
 def _listen(
-    session: "Session", seconds: float, receiver: LiveReceiver, results: _results.Results
+    sounding: "Sounding", seconds: float, receiver: LiveReceiver, results: _results.Results
 ) -> None:
     progress, heard, heard_at = Progress(seconds), 0.0, time.monotonic()
-    with _interruption() as interrupted, session, closing(progress):
-        while not session.is_over and not interrupted.is_set():
+    with _interruption() as interrupted, sounding, closing(progress):
+        while not sounding.is_over and not interrupted.is_set():
             time.sleep(_POLL_SECONDS)
-            for found in session.take_detections():
+            for found in sounding.take_detections():
                 results.add(found)
-            if (health := session.health()).seconds > heard:
+            if (health := sounding.health()).seconds > heard:
                 heard, heard_at = health.seconds, time.monotonic()
             elif time.monotonic() > heard_at + _SILENT_SECONDS:
                 note(f"the radio has given no samples for {_SILENT_SECONDS:g} s, so this ends here")
                 break
-            if not session.is_over:
+            if not sounding.is_over:
                 progress.show(heard, _sound_report.status(receiver.lock_state, results, health))
-    for found in session.take_detections():
+    for found in sounding.take_detections():
         results.add(found)
 
 
@@ -170,14 +177,14 @@ def run(options: argparse.Namespace) -> None:
     )
     with _drivers_on_stderr(), Outputs(inputs) as outputs, ExitStack() as stack:
         staged, radio = _results.stage(options, outputs), _open(options)
-        from ..blocks.radio import Session
+        from ..blocks.radio import Sounding
 
         frequency, rate, *_ = radio.tuning
         plan, recorder, measured = _plan(options, preamble, rate), None, list(staged.values())
         if not radio.listener:
             _sound_report.announce(radio, plan, None)
-            _send(session := Session(radio, plan, None, None), plan.seconds)
-            return _sound_report.conclude(radio, session, None, sys.stdout)
+            _send(sounding := Sounding(radio, plan, None, None), plan.seconds)
+            return _sound_report.conclude(radio, sounding, None, sys.stdout)
         receiver = _receiver(options, radio, plan)
         cable = options.calibration and load_detections(
             options.calibration, preamble, sample_rate=rate
@@ -190,7 +197,7 @@ def run(options: argparse.Namespace) -> None:
         results = stack.enter_context(closing(_results.Results(options, staged, sounder)))
         _sound_report.announce(radio, plan, receiver.max_cfo * rate)
         _listen(
-            session := Session(radio, plan, receiver, recorder), plan.seconds, receiver, results
+            sounding := Sounding(radio, plan, receiver, recorder), plan.seconds, receiver, results
         )
 
         if recorder:
@@ -202,4 +209,4 @@ def run(options: argparse.Namespace) -> None:
         else:
             outputs.discard(measured)
         stream = sys.stdout if results.is_table else sys.stderr
-        _sound_report.conclude(radio, session, results, stream, receiver.hint())
+        _sound_report.conclude(radio, sounding, results, stream, receiver.hint())

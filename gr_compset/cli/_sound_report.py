@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TextIO
 from ._results import Results
 
 if TYPE_CHECKING:
-    from ..blocks.radio import Health, Plan, Radio, Session
+    from ..blocks.radio import Health, Plan, Radio, Sounding
 
 _LEAST_HEADROOM_DB, _AMPLE_HEADROOM_DB = 3.0, 20.0
 _WEAK_SNR_DB = 10.0
@@ -90,16 +90,16 @@ def _advice(radio: "Radio", health: "Health", results: Results | None) -> list[s
 
 def conclude(
     radio: "Radio",
-    session: "Session",
+    sounding: "Sounding",
     results: Results | None,
     stream: TextIO,
     hint: str | None = None,
 ) -> None:
-    health, lines = session.health(), {}
+    health, lines = sounding.health(), {}
     if results:
         if last := results.last:
             lines["SNR"] = f"{last.snr_db:.1f} dB"
-            if (delay := session.delay(last)) is not None:
+            if (delay := sounding.delay(last)) is not None:
                 lines["first path"] = f"{delay:.2f} samples after it was sent, radios included"
         else:
             lines["detections"] = "0: no preamble was found"

@@ -86,7 +86,7 @@ class _Complaints(KeptAlive, gr.basic_block):
         self.counts.update(each for each in ("time_error", "underflow") if each in text)
 
 
-class Session:
+class Sounding:
     """A USRP sends timed bursts. Other radios cannot, so zeros keep their period."""
 
     def __init__(
@@ -126,7 +126,7 @@ class Session:
             period=period / self._rate,
         )
 
-    def __enter__(self) -> "Session":
+    def __enter__(self) -> "Sounding":
         """Everything is compiled by now, so the clock's zero is not long ago."""
         if self._is_timed and self._radio.sender:
             from gnuradio import uhd
