@@ -22,7 +22,7 @@ RESULTS = (PilotEstimate, ReceivedFrame, ErrorCurve, BackoffCurve, FrameCurve)
 # What GNU Radio or a base class calls, and no user does.
 PLUMBING = re.compile(
     "_.*|handle_.*|before_.*|start|stop|work|general_work|forecast|frame|place|stray|convert|"
-    "next_wave|ask_for_buffers|wait_for_input|must_drop|is_behind"
+    "to_basic_block|next_wave|ask_for_buffers|wait_for_input|must_drop|is_behind"
 )
 HEAD = """# Python reference
 

@@ -15,6 +15,11 @@ from gnuradio import gr
 class KeptAlive:
     """GNU Radio crashes if Python frees a block that it still runs, so the graph gets to own it."""
 
+    def to_basic_block(self) -> Any:
+        """GNU Radio's own, which a hierarchy has only on its implementation."""
+        owner: Any = vars(self).get("_impl") or super()
+        return owner.to_basic_block()
+
     def before_run(self, wiring: "Wiring") -> None:
         """The graph is about to start. An error comes out of its `start`."""
 

@@ -13,7 +13,6 @@ import numpy as np
 import pmt
 import yaml
 from gnuradio import blocks as stock
-from gnuradio import gr
 
 import gr_compset as cs
 from gr_compset import blocks, cli
@@ -54,13 +53,6 @@ def python_names():
             if dataclasses.is_dataclass(value):
                 names |= {f"{path}.{field.name}": None for field in dataclasses.fields(value)}
     chips = cs.ChipPreamble(8, 2)
-    for export in filter(lambda name: inspect.isclass(getattr(blocks, name)), blocks.__all__):
-        # GNU Radio's own; a hierarchy forwards it to its implementation.
-        cls = getattr(blocks, export)
-        if hasattr(cls, "to_basic_block") or issubclass(cls, gr.hier_block2):
-            names[f"{blocks.__name__}.{export}.to_basic_block"] = [
-                ["self", "POSITIONAL_OR_KEYWORD", None]
-            ]
     for example in (chips, chips.set, cs.OfdmPreamble.preset("802.11a"), cs.stock_ofdm()):
         public = (name for name in dir(example) if not name.startswith("_"))
         names |= {f"a {type(example).__name__}.{name}": None for name in public}
