@@ -66,7 +66,8 @@ def decoding(frames: int = 1000) -> None:
             np.array([e.equalised for e in got]),
             np.array([e.equalised_noise for e in got]),
         )
-        for soft in (values, values / noise * 0.7 * 10 ** (-snr_db / 20)):
+        scale = 0.7 * 10 ** (-snr_db / 20)  # the example's, for the decoder's range of soft values
+        for soft in (values, values / noise * scale):
             parts = np.ascontiguousarray(soft[:, np.argsort(order)], "c8").view("f4").ravel()
             decoder = fec.cc_decoder.make(*code, 0, -1, fec.CC_TAILBITING)
             source = stock.vector_source_f(np.pad(parts, (0, 2 * count)).tolist())

@@ -15,7 +15,7 @@ from ..files import load_detections
 from ..receiver import Detection
 from ..sounding import ChannelStatistics, Scattering, Sounder
 from ..waveforms import Preamble, require_preamble
-from ._guards import guarded, log
+from ._guards import guarded, is_worth_logging, log
 from .messages import Subscriber, doubts_to_pmt, from_pdu, key, subscribers_of
 
 _REPORT_SHARE = 0.2  # of the time; a report holds Python's lock, which the sink needs too
@@ -120,7 +120,7 @@ class channel_sounder(Subscriber):
                 self._sounder.add(detection)
             except ValueError as error:
                 self._strays += 1
-                if self._strays.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+                if is_worth_logging(self._strays):
                     log(self, "error", f"ignored {self._strays} so far: {error}")
                 return
             self._report_is_due |= not self._sounder.count % self._report_every

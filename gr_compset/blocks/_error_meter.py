@@ -31,7 +31,7 @@ from ..waveforms import (
 )
 from ._fading_channel import fading_channel
 from ._frame_transmitter import frame_transmitter
-from ._guards import guarded, log
+from ._guards import guarded, is_worth_logging, log
 from ._wiring import Wiring
 from .messages import (
     Screens,
@@ -139,7 +139,8 @@ class error_meter(Subscriber):
             return
         try:
             is_frame = self._grid is not None and has_field(message, "frame")
-            channel, claim, fraction, cfo = (self._frame if is_frame else self._detection)(message)
+            read = self._read_frame if is_frame else self._read_detection
+            channel, claim, fraction, cfo = read(message)
             comparison, sent_at = self._referee.judge(channel, claim)
         except ValueError as cause:
             self._refuse(str(cause))
@@ -156,7 +157,7 @@ class error_meter(Subscriber):
 
     def _refuse(self, cause: str) -> None:
         self._refused += 1
-        if self._refused.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+        if is_worth_logging(self._refused):
             log(self, "error", f"ignored {self._refused} so far, with no figure: {cause}")
         self._screens.offer(lambda: pdu_of({"problem": key(cause)}, np.zeros(0)))
         self._screens.show(at_once=not self.nmsgs(self._port))
@@ -172,7 +173,7 @@ class error_meter(Subscriber):
             )
         return running
 
-    def _detection(self, message: Any) -> _Heard:
+    def _read_detection(self, message: Any) -> _Heard:
         found, sent, own = from_pdu(message), self._sent, self._preamble
         if sent is None or own is None:
             raise ValueError("a detection needs the meter's preamble")
@@ -193,7 +194,7 @@ class error_meter(Subscriber):
         claim = Claim(compare, found.offset, layout.max_delay, variance, error, is_doubted)
         return _Heard(channel, claim, found.fraction, found.cfo)
 
-    def _frame(self, message: Any) -> _Heard:
+    def _read_frame(self, message: Any) -> _Heard:
         grid, cp_len, before = self._grid, self._cp_len, self._before_frame
         assert grid
         response = pmt.to_python(pmt.cdr(message))

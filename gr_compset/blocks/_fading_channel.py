@@ -20,6 +20,7 @@ from ._wiring import Wiring
 from .runtime import StreamingBlock
 
 _MEASURED = 4096  # samples that are not zero, which tell a power to 0.1 dB
+_MOST_MEASURED = 16 * _MEASURED  # of one chunk; more would only take time
 _TOO_HIGH, _TOO_LOW = 10**0.2, 10**-0.6  # a power may be stated with guards, which lower it
 _KEPT_CHANGES = 64
 
@@ -61,7 +62,7 @@ class _Switchable:
             out = np.hstack([rest, self._running.push(samples)])
         self._given += out.shape[-1]
         if self._count < _MEASURED and has_levels(self._running):
-            self._check_power(samples[samples != 0][: 16 * _MEASURED])
+            self._check_power(samples[samples != 0][:_MOST_MEASURED])
         return out
 
     def flush(self) -> np.ndarray:

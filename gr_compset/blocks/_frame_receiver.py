@@ -1,6 +1,5 @@
 """Samples to the data values of whole frames."""
 
-import math
 from collections import deque
 from typing import Any
 
@@ -71,7 +70,7 @@ class _Deliverer(Publisher):
         self.bits += score.bits
         self.bit_errors += score.bit_errors
         self._recent_errors.append(score.bit_errors)
-        ber = math.fsum(self._recent_errors) / (len(self._recent_errors) * score.bits)
+        ber = sum(self._recent_errors) / (len(self._recent_errors) * score.bits)
         return score._asdict() | {"ber": ber}
 
     def _deliver(self, got: ReceivedFrame, number: int, quality: dict[str, Any]) -> None:

@@ -19,6 +19,11 @@ def log(block: Any, level: str, text: str) -> None:
         write(text)
 
 
+def is_worth_logging(count: int) -> bool:
+    """True for the 1st, 2nd, 4th, 8th and so on, so that a lasting fault cannot flood the log."""
+    return count.bit_count() == 1
+
+
 def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
     """Log an exception and end the block. Left alone, it would hang the flowgraph."""
 

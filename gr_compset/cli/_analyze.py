@@ -96,7 +96,7 @@ def _period(options: argparse.Namespace, source: Input, *settings: Any) -> float
     preamble, max_cfo, antennas = settings
     if not (period := find_period(preamble, samples, max_cfo, antennas, options.swap_iq)):
         raise ValueError(f"no period shows in the first {samples.shape[1]} samples; give --period")
-    print(f"gr-compset: note: the period is {period} samples", file=sys.stderr)
+    _reports.note(f"the period is {period} samples")
     return period
 
 
@@ -172,7 +172,7 @@ def run(options: argparse.Namespace) -> None:
             print(f"no preamble found in {options.recording}{unsaved}; {advice}", file=sys.stderr)
             return
         if hint := receiver.hint():
-            print(f"gr-compset: note: {hint}", file=sys.stderr)
+            _reports.note(hint)
         results.report(options.recording.name)
         if options.annotations:
             results.annotate(metadata, recording.first_index)

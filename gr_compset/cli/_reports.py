@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import math
+import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,15 @@ VERSION = 2  # version 1 had none of the fields from `doubts` on, and no paths
 _PATHS_SHOWN = 8
 _LINE_WIDTH = 0.1  # of the repeat rate
 CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts,repeats,clock_ppm"
+
+
+def note(text: str) -> None:
+    print(f"gr-compset: note: {text}", file=sys.stderr)
+
+
+def named_lines(rows: Iterable[tuple[str, object]]) -> str:
+    """A line for each name, with the values in one column."""
+    return "\n".join(f"{name:<22} {value}" for name, value in rows)
 
 
 def _time(found: Detection) -> str:
@@ -108,7 +119,7 @@ def summary(
         )
     if found.doubts:
         lines["doubts"] = ", ".join(found.doubts)
-    return "\n".join(f"{name:<22} {value}" for name, value in lines.items())
+    return named_lines(lines.items())
 
 
 def statistics_json(

@@ -53,12 +53,15 @@ class Results:
         self._options, self._staged, self._sounder, self._step = options, staged, sounder, step
         self._history = _picture.History()
         self.last: Detection | None = None
-        self.count = 0
         spooled = staged.get("taps") or staged.get("annotations")
         self._spool = Spool(spooled.parent) if spooled else None
         self.is_table = not options.json and not options.csv
         if options.csv:
             print(_reports.CSV_HEADER)
+
+    @property
+    def count(self) -> int:
+        return self._sounder.count
 
     def add(self, found: Detection) -> None:
         """It prints JSON or CSV, and leaves a table to its caller."""
@@ -66,7 +69,7 @@ class Results:
             line = _reports.json_line if self._options.json else _reports.csv_line
             print(line(in_file_samples(found, self._step)))
         self._sounder.add(found)
-        self.last, self.count = found, self.count + 1
+        self.last = found
         if self._options.plot:
             self._history.add(found)
         if self._spool:

@@ -18,7 +18,8 @@ from ..receiver import LiveReceiver, cfo_range
 from ..sounding import Sounder
 from ..waveforms import ChipPreamble, Preamble
 from . import _preamble_options, _results, _sound_report
-from ._sound_report import Progress, note
+from ._reports import note
+from ._sound_report import Progress
 from ._units import hertz
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ import math
 import sys
 from typing import TYPE_CHECKING, TextIO
 
+from ._reports import named_lines
 from ._results import Results
 
 if TYPE_CHECKING:
@@ -11,10 +12,6 @@ if TYPE_CHECKING:
 
 _LEAST_HEADROOM_DB, _AMPLE_HEADROOM_DB = 3.0, 20.0
 _WEAK_SNR_DB = 10.0
-
-
-def note(text: str) -> None:
-    print(f"gr-compset: note: {text}", file=sys.stderr)
 
 
 class Progress:
@@ -57,7 +54,7 @@ def announce(radio: "Radio", plan: "Plan", max_cfo_hz: float | None) -> None:
         if end and radio.kind != "simulated":
             lines[name] = f"{end.tuning.gain_db:g} dB of {end.gains[1]:g}"
             lines[name] += f", on {end.tuning.antenna}" * bool(end.tuning.antenna)
-    _print(lines, sys.stderr)
+    print(named_lines(lines.items()), file=sys.stderr)
     if radio.sender and radio.kind != "simulated":
         print(
             "gr-compset: warning: this transmits. An antenna needs a licence or a band that is "
@@ -67,8 +64,8 @@ def announce(radio: "Radio", plan: "Plan", max_cfo_hz: float | None) -> None:
         )
 
 
-def _print(lines: dict[str, str], stream: TextIO) -> None:
-    print("\n".join(f"{name:<22} {value}" for name, value in lines.items()), file=stream)
+def _fell_behind(health: "Health") -> bool:
+    return bool(health.overflows or health.late_bursts or health.underflows)
 
 
 def _advice(radio: "Radio", health: "Health", results: Results | None) -> list[str]:
@@ -82,7 +79,7 @@ def _advice(radio: "Radio", health: "Health", results: Results | None) -> list[s
         advice.append(f"for a weak signal, raise {sender} in steps of 10 dB, or give --average 16")
     if results and not last and not radio.sender:
         advice.append("both ends need the same preamble, frequency, rate and period")
-    if health.overflows or health.late_bursts or health.underflows:
+    if _fell_behind(health):
         searching = "give the oscillators' true --ppm, or " * bool(results)
         advice.append(f"to keep up, {searching}lower --sample-rate, or close other programs")
     return advice
@@ -114,9 +111,7 @@ def conclude(
         lines["late bursts"] = untimed if health.late_bursts is None else str(health.late_bursts)
     if health.underflows is not None:
         lines["underflows"] = str(health.underflows)
-    has_lost = health.overflows or health.late_bursts or health.underflows
     load = f"; the receiver took {health.load:.0%} of real time" * bool(results)
-    lines["this host"] = ("did not keep up" if has_lost else "kept up") + load
-    _print(lines, stream)
-    for each in filter(None, [hint, *_advice(radio, health, results)]):
-        print(f"{'to change':<22} {each}", file=stream)
+    lines["this host"] = ("did not keep up" if _fell_behind(health) else "kept up") + load
+    changes = [("to change", each) for each in (hint, *_advice(radio, health, results)) if each]
+    print(named_lines([*lines.items(), *changes]), file=stream)

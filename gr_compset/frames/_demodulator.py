@@ -123,8 +123,9 @@ class FrameDemodulator:
             self._waiting.popleft()
             next_preamble = self._waiting[0].offset if self._waiting else math.inf
             is_cut = next_preamble < end - self._frame.preamble.slot_len / 2 or position < end
-            if not is_cut and not self._receiver.has_gap(found.offset, end):
-                frames += self._equalised(found)
+            is_whole = not is_cut and not self._receiver.has_gap(found.offset, end)
+            if is_whole and (frame := self._equalised(found)):
+                frames.append(frame)
         return frames
 
     def _windows(self, found: Detection) -> np.ndarray:
@@ -151,8 +152,8 @@ class FrameDemodulator:
         bodies *= _phasors(self._radians * np.float32(-found.cfo)) * self._centring
         return fft.fft(bodies, overwrite_x=True)
 
-    def _equalised(self, found: Detection) -> list[ReceivedFrame]:
-        """Nothing, if samples are missing."""
+    def _equalised(self, found: Detection) -> ReceivedFrame | None:
+        """None, if samples are missing."""
         fft_len, steps = self._frame.grid.fft_len, self._steps
         late = self._cadence.smoothed(found.offset + found.fraction) - found.offset
         middles = self._bodies + fft_len / 2
@@ -161,7 +162,7 @@ class FrameDemodulator:
                 windows, clock_offset = self._windows(found), steps.clock_offset
                 spectra, starts = self._spectra(found, windows), windows - found.offset
                 if not np.isfinite(np.vdot(spectra, spectra)):
-                    return []
+                    return None
                 cycles, early = found.cfo * starts, self._bodies - starts
                 cfo = steps.learn(spectra, cycles, early + clock_offset * middles)
                 if abs(steps.clock_offset - clock_offset) * self._frame.length < 1:
@@ -171,4 +172,4 @@ class FrameDemodulator:
         estimate, warning = estimate_quietly(self._estimator, spectra)
         if warning:
             self._warn(warning)
-        return [ReceivedFrame(found, estimate.equalised, estimate.noise_power, estimate, followed)]
+        return ReceivedFrame(found, estimate.equalised, estimate.noise_power, estimate, followed)

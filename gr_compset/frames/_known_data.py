@@ -17,7 +17,10 @@ class Score(NamedTuple):
 
 
 class KnownData:
-    """`count` Gray-coded values of unit mean power, whose bits are the output of SHAKE-128."""
+    """`count` Gray-coded values of unit mean power.
+
+    Each axis takes one byte of SHAKE-128's output, modulo its number of levels, as its level.
+    """
 
     def __init__(self, modulation: Any, count: int) -> None:
         name = "qpsk" if modulation is True else str(modulation).lower()

@@ -19,6 +19,7 @@ from ._tiles import Tiling
 METHODS = ("wiener", "linear")
 _REMEMBERED_SYMBOLS = 64  # with pilots; so many snapshots fix each path's power to about 1 dB
 _LONGEST_WAIT = 1024  # frames between two looks at the statistics, unless the channel changes
+_RECENT_FRAMES = 4  # that are kept after a change, and that tell the usual noise
 _OTHER_LEVEL = 4.0  # times the noise, or less by that; a filter for the wrong one loses 0.5 dB
 _MORE_NOISE, _LOOK_EVERY = 1.1, 8  # an echo too faint to raise it that much can wait so many frames
 _LOG_ODDS = 12.0  # against learning again for nothing
@@ -162,17 +163,18 @@ class PilotEstimator:
             return fit
         if has_changed:
             # A fade can hide a path for a frame, so a young history is kept, and learnt from whole.
-            kept = 1 if fit and self._is_another_level(fit) else 4
+            kept = 1 if fit and self._is_another_level(fit) else _RECENT_FRAMES
             while len(self._frames) > kept:
                 self._frames.popleft()
             self._age = len(self._frames)
         tiles = [tile.of(each) for each in self._frames for tile in self._tiling.learnt_from]
         self._learnt = self._learner.learn(np.array(tiles), None if has_changed else self._learnt)
         self._filters = FrameFilter(self._tiling, self._learnt.statistics)
-        # Until the history is full, each new frame still tells much.
+        # Until the history is full, each new frame still tells much: look again at twice the
+        # present age, and after that at eight times.
         growth = 7 if len(self._frames) == self._frames.maxlen else 1
         self._due = self._age + min(growth * self._age, _LONGEST_WAIT)
-        fits = [self._filters.fit(each) for each in list(self._frames)[-4:]]
+        fits = [self._filters.fit(each) for each in list(self._frames)[-_RECENT_FRAMES:]]
         self._usual_noise = max(float(np.mean([each.noise for each in fits])), 1e-300)
         self._usual_peak = max(self._peak(each)[0] for each in fits)
         self._warning = sparseness(

@@ -20,7 +20,7 @@ _ADVISED = 0.25  # likewise, with room to spare
 _LOG_ODDS = 9.0  # against a false warning, which then comes once in 8000
 _HARMFUL = 2e-3  # of the channel's power, for what the pilots miss
 _UNFITTED = 0.03  # of the pilots' power; an amplifier's distortion repeats too, but is weaker
-_COPIED = 0.1
+_COPIED = 0.1  # of the fit's own ripple at a delay, which a line there must exceed
 _RUN = 4  # symbols over which a ripple is summed before it can turn
 _MOST_SYMBOLS = 256
 

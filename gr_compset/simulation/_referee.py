@@ -15,6 +15,9 @@ from ._truth import Comparison, arrival
 _BEYOND_CHANCE = 30.0  # times what noise gives one fitted number
 _SMALLEST_MISMATCH = 1e-3  # of the truth's power: a gain that is 3% off
 _UNRELATED = 0.1  # of the truth's power; another draw of the channel gives 2
+_TIE = 0.999  # of the best match
+_EXPLAINED = 0.9  # of the error, which one gain must explain to be named as its cause
+_FAR_WORSE = 10  # times the error that the estimate expects of itself
 _MEMORY = 0.97  # from one estimate to the next
 _QUARANTINE = 8  # estimates after a contradiction, since a fade can hide it for a while
 
@@ -42,7 +45,7 @@ def _best_shift(comparison: Comparison, most: int) -> int:
     matches = np.abs(np.fft.ifft(products.sum(axis=0)))
     most = min(most, (len(matches) - 1) // 2)
     shifts = np.array(sorted(range(-most, most + 1), key=abs))  # a tie goes to the nearest
-    return int(shifts[np.argmax(matches[shifts] >= 0.999 * matches[shifts].max())])
+    return int(shifts[np.argmax(matches[shifts] >= _TIE * matches[shifts].max())])
 
 
 def _shifted(comparison: Comparison, samples: int) -> Comparison:
@@ -116,13 +119,14 @@ class Referee:
         self._energy = _MEMORY * self._energy + float(np.vdot(truth, truth).real)
         gain = self._match / (self._energy + 1e-300)
         left = float(np.mean(np.abs(estimate - gain * truth) ** 2))
-        least = max(0.9 * error, _BEYOND_CHANCE * claim.variance, _SMALLEST_MISMATCH * power)
+        least = max(_EXPLAINED * error, _BEYOND_CHANCE * claim.variance, _SMALLEST_MISMATCH * power)
         if error - left > least and left < _UNRELATED * abs(gain) ** 2 * power:
             raise Contradiction(
                 f"the estimate is {abs(gain):.4g} times the truth, at {np.angle(gain, True):.0f} "
                 "degrees; check the gain, the model's CFO and the blocks in between"
             )
-        if error > max(_UNRELATED * power, 10 * claim.error) and abs(gain - 1) ** 2 > _UNRELATED:
+        is_far_off = error > max(_UNRELATED * power, _FAR_WORSE * claim.error)
+        if is_far_off and abs(gain - 1) ** 2 > _UNRELATED:
             raise Contradiction(
                 "the estimate does not resemble the model's channel; give the meter the very "
                 "model, seed and prefix that the stream has"

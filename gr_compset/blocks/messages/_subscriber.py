@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import pmt
 from gnuradio import gr
 
-from .._guards import log
+from .._guards import is_worth_logging, log
 from .._wiring import KeptAlive
 from ._wire import key
 
@@ -47,7 +47,7 @@ class Subscriber(KeptAlive, gr.basic_block):
         if self.nmsgs(self._port) < _HOPELESS:
             return False
         self._dropped += 1
-        if self._dropped.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+        if is_worth_logging(self._dropped):
             log(self, "warn", f"messages outrun this block; dropped {self._dropped} so far")
         return True
 

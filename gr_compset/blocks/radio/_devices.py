@@ -61,11 +61,11 @@ def _driver(name: str) -> Any:
 
 
 def _check_range(
-    name: str, wanted: float, ranges: Iterable[tuple[float, float]], unit: str, slack: float = 0
+    name: str, wanted: float, ranges: Iterable[tuple[float, float]], unit: str
 ) -> None:
-    """Rates and frequencies are shown in millions."""
+    """`unit` is dB for a gain, or MHz for a frequency, which is given in Hz."""
     edges = [edge for each in ranges for edge in each]
-    if edges and not min(edges) - slack <= wanted <= max(edges) + slack:
+    if edges and not min(edges) <= wanted <= max(edges):
         low, high, asked = (
             x / (1 if unit == "dB" else 1e6) for x in (min(edges), max(edges), wanted)
         )

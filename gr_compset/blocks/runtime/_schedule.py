@@ -8,6 +8,7 @@ from typing import Any
 
 from ..._checks import positive, real
 from ...receiver import Time
+from .._guards import is_worth_logging
 
 _LEAD = 0.25  # seconds by which a burst precedes its time: more than a busy host stalls
 _LEAST_LEAD = 0.002  # seconds that a burst takes through the driver
@@ -74,7 +75,7 @@ class Schedule:
 
     def _report_lapse(self, late: float, skipped: int) -> None:
         self._lapses += 1
-        if self._lapses.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+        if is_worth_logging(self._lapses):
             cause = "this host fell behind, and a burst" if self.slot else "start_time"
             outcome = f"skipping {skipped} late bursts" if skipped else "the burst will be late"
             self._warn(f"{cause} is {late:.3f} s past on the radio's clock; {outcome}")

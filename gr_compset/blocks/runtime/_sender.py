@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from ..._checks import optional_rate, whole
 from ...receiver import Time
-from .._guards import DONE, guarded, log
+from .._guards import DONE, guarded, is_worth_logging, log
 from .._wiring import KeptAlive, Wiring
 from ..messages import key, time_from_pmt, time_to_pmt
 from ._bursts import BurstTags
@@ -116,7 +116,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         """Ask for one burst, as a message does."""
         if self._triggered and len(self._requests) >= _MOST_REQUESTS:
             self._dropped += 1
-            if self._dropped.bit_count() == 1:  # the 1st, 2nd, 4th and so on
+            if is_worth_logging(self._dropped):
                 log(self, "warn", f"triggers outrun the stream; dropped {self._dropped} so far")
         elif self._triggered:
             self._requests.append(time)

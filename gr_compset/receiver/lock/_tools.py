@@ -27,8 +27,7 @@ class LockTools:
         if needed > _MEMORY_LIMIT:
             raise ValueError(
                 f"average={self.average} with period={self.period:g} needs {needed / 2**30:.1f} "
-                "GiB "
-                f"to acquire, and the limit is 2 GiB: average can be up to "
+                "GiB to acquire, and the limit is 2 GiB: average can be up to "
                 f"{int(self.average * _MEMORY_LIMIT / needed)}"
             )
         self.toolkit = toolkit
