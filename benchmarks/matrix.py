@@ -71,10 +71,10 @@ def times(p: Any, channels: int, antennas: int) -> str:
 
 
 def main() -> None:
-    header("90% found at, dB", "1 channel", "4 channels", "gain")
+    header("90% found at, dB", "1 channel", "2 channels", "4 channels", "gain of 4")
     for name, p in PREAMBLES.items():
-        one, four = weakest(p, 1), weakest(p, 4)
-        row(name, f"{one:.1f}", f"{four:.1f}", f"{one - four:.1f}")
+        one, two, four = (weakest(p, channels) for channels in (1, 2, 4))
+        row(name, *(f"{each:.1f}" for each in (one, two, four, one - four)))
     header("false alarms over those asked", *(f"{c} × {a}" for c, a in SIZES[1:-1]))
     for name, p in PREAMBLES.items():
         row(name, *(false_alarms(p, *size) for size in SIZES[1:-1]))
