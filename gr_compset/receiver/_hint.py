@@ -98,13 +98,18 @@ def _hidden_advice(energy_fraction: float) -> str:
     )
 
 
+def _hertz(value: float) -> str:
+    """Return whole hertz, or three significant digits where those say more."""
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def _frequency(cycles: float, rate: float | None) -> str:
-    return f"{cycles * rate:.0f} Hz" if rate else f"{cycles:.3g} cycles a sample"
+    return f"{_hertz(cycles * rate)} Hz" if rate else f"{cycles:.3g} cycles a sample"
 
 
 def cfo_advice(cfo: float, max_cfo: float, rate: float | None) -> str:
     wider = min(1.25 * abs(cfo), 0.5)
-    setting = f"max_cfo_hz={wider * rate:.0f} or " if rate else ""
+    setting = f"max_cfo_hz={_hertz(wider * rate)} or " if rate else ""
     return (
         f"the preamble is there with a CFO of {_frequency(cfo, rate)}, beyond the "
         f"{_frequency(max_cfo, rate)} searched: set {setting}max_cfo={wider:.3g}"

@@ -40,6 +40,7 @@ class Prepared(NamedTuple):
 
     def set_false_alarm(self, rate: float) -> None:
         (self.lock_tools or self.toolkit.search).set_false_alarm(rate)
+        self.toolkit.search.warn_if_too_short()
 
 
 class Receiver:

@@ -59,11 +59,19 @@ class Ranges(NamedTuple):
         return (index + (1 - self.number) / 2) * self.apart
 
 
+def _tone(frequency: float, count: int) -> np.ndarray:
+    """Return exp(2πj·frequency·n) for n < count, as a product of two short tables, for speed."""
+    side = math.isqrt(count) + 1
+    fine = np.exp(2j * np.pi * frequency * np.arange(side))
+    coarse = np.exp(2j * np.pi * frequency * side * np.arange(side))
+    return np.outer(coarse, fine).ravel()[:count]
+
+
 def cfo_grid(windows: np.ndarray, max_cfo: float) -> Ranges:
     """Single CFOs, so close that the antennas' unit-energy `windows` at one hold any in between."""
-    time, step = np.arange(windows.shape[1]), 0.1 / windows.shape[1]
+    step = 0.1 / windows.shape[1]
     while step < 2 * max_cfo:
-        shifted = windows * np.exp(1.1j * np.pi * step * time)
+        shifted = windows * _tone(0.55 * step, windows.shape[1])
         if np.sum(np.abs(shifted @ windows.conj().T) ** 2) < _LEAST_KEPT * len(windows):
             break
         step *= 1.1
@@ -147,8 +155,7 @@ def _orthonormal(filters: np.ndarray) -> np.ndarray:
 
 def _steering(basis: np.ndarray, wave: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """For each CFO step, the weights that make the filters' outputs its matched filter's."""
-    time = np.arange(len(wave))
-    turned = (wave * np.exp(2j * np.pi * step * time) for step in steps)
+    turned = (wave * _tone(step, len(wave)) for step in steps)
     weights = [np.einsum("at,t->a", basis, each.conj()) for each in turned]
     return np.array([each / (np.linalg.norm(each) + 1e-30) for each in weights])
 
@@ -188,16 +195,18 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
     steps = (np.arange(count) + (1 - count) / 2) * ranges.width / count
     nodes, mixtures = _design(pattern, ranges.width, steps)
-    time, order, rank = np.arange(layout.window), bin_order(block), mixtures.shape[1]
+    order, rank = bin_order(block), mixtures.shape[1]
     envelopes = np.zeros((rank, layout.window), np.complex128)
     for node, mixture in zip(nodes, mixtures, strict=True):
-        envelopes += np.outer(mixture, np.exp(2j * np.pi * node * time))
+        tone = _tone(node, layout.window)
+        for envelope, weight in zip(envelopes, mixture, strict=True):
+            envelope += weight * tone
 
     filters = aligned_zeros(ranges.number, antennas * rank, 2 * block)
     band = aligned_zeros(ranges.number, _BAND_BINS)
     steering = np.zeros((ranges.number, count, antennas, rank), np.complex64)
     for index, antenna in np.ndindex(ranges.number, antennas):
-        wave = pattern.windows[antenna] * np.exp(2j * np.pi * ranges.centre(index) * time)
+        wave = pattern.windows[antenna] * _tone(ranges.centre(index), layout.window)
         basis = envelopes * wave
         basis = _orthonormal(basis - basis.mean(axis=1, keepdims=True))  # blind to DC
         steering[index, :, antenna] = _steering(basis, wave, steps)

@@ -1,6 +1,8 @@
 """Binds a preamble to the scan and the test, compiled or as their NumPy reference."""
 
+import itertools
 import math
+import warnings
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +14,7 @@ from ._bank import cfo_ranges, check_memory, make_bank
 from ._pattern import make_pattern
 from ._scan import Hit, ReferenceScan, Scanned, scan_threshold
 from ._screen import Screened, screen
+from ._verify import path_log_odds
 
 _FEWEST_DOF = 4  # the mean, the gain and the CFO would fit any fewer exactly
 
@@ -30,7 +33,7 @@ class Search:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, channels: int, compiled: bool
     ) -> None:
-        self._layout, self._max_cfo = layout, max_cfo
+        self._sent, self._layout, self._max_cfo = sent, layout, max_cfo
         self._entries = channels * len(sent)
         # Traffic that reaches each channel by other paths stays partly shared after the whitening.
         # By measurement it passes up to this much more often than noise does.
@@ -64,6 +67,27 @@ class Search:
         crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
         self._log_odds = log_odds + math.log((1 + crossings) * self._shared_traffic)
         self._least_score = scan_threshold(layout.window, self._entries, self._log_odds)
+
+    def warn_if_too_short(self) -> None:
+        """Warn if even without noise, one of two equal paths would not pass the test.
+
+        The other path then counts as noise, so the first explains half of the energy.
+        """
+        dof = min(self._pattern.band_dof, self._pattern.time_dof)
+        if path_log_odds(0.5, dof, 1, len(self._sent)) >= self._log_odds:
+            return
+        needed = next(
+            count
+            for count in itertools.count(math.ceil(dof))
+            if path_log_odds(0.5, count, 1, len(self._sent)) >= self._log_odds
+        )
+        warnings.warn(
+            f"{self._sent[0]!r} is too short to find reliably: in multipath or beside data it can "
+            f"be missed or mistimed at any SNR. It counts as {dof:.0f} chips or carriers in all, "
+            f"and this false-alarm rate needs {needed}. Use a longer preamble or a larger set, or "
+            "raise false_alarm",
+            stacklevel=4,
+        )
 
     def scan(self, samples: np.ndarray) -> tuple[list[Hit], Scanned]:
         """From (channels, n), as far as one `Scan` goes."""

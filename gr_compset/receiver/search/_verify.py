@@ -44,7 +44,7 @@ class _Correlation(NamedTuple):
 
 
 @shared
-def _log_odds(fraction: float, dof: float, channels: int, antennas: int) -> float:
+def path_log_odds(fraction: float, dof: float, channels: int, antennas: int) -> float:
     """Against noise, for the sum over the entries of each one's fraction of the energy.
 
     One entry's follows Beta(1, dof - 1), so -(dof - 1)·ln(1 - fraction) is exponential.
@@ -249,7 +249,7 @@ def verify(
     channels, antennas = len(found.samples), len(pattern.windows)
     profile = _profile(found.lags, -layout.max_delay, 2 * layout.max_delay + 1)
     fraction = _path_fraction(found, derotation, pattern)
-    path_odds = _log_odds(fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas)
+    path_odds = path_log_odds(fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas)
     run_odds, run_fraction = _run_log_odds(profile, found, pattern)
     if max(path_odds, run_odds) < log_odds:
         return False, cfo
@@ -271,7 +271,7 @@ def verify(
     in_time = v.power(v.total(products)) / (pattern.time_dof * v.energy(products) + 1e-30)
     if (
         in_time <= _FEW_CHIPS
-        and _log_odds(in_time, pattern.time_dof, len(found.lags), 1) <= log_odds
+        and path_log_odds(in_time, pattern.time_dof, len(found.lags), 1) <= log_odds
     ):
         return False, cfo
     return is_one_path or is_whole(products, delivered, pattern), cfo
