@@ -13,10 +13,13 @@ from ._detection import Detection
 from ._measurement import Measurement, Window, describe
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import GAIN_STEP, PHASE_NOISE, Arrival, Budget, Filter, Separation, Verdict
-from .search import Screened
+from .model import GAIN_STEP, PHASE_NOISE, Arrival, Budget, Explanation, Filter, Fitted, Ruling, Separation, Source, Verdict
+from .search import FAILED, UNDECIDED, Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
+_MOST_MOVES = 2  # to a better delay and CFO: to the source, and then to its own best ambiguity
+_MOST_CLOCK_STEPS = 5  # a drift of several samples smears the fit, and makes the first ones short
+_TESTS_IN_A_FIT = 4  # as work
 _SURE_WITHOUT_TEST = 0.5  # of the energy; a short channel never explains so much of anything else
 
 
@@ -53,28 +56,74 @@ class Examiner:
     def examine(
         self, window: Window, candidate: Candidate, steady: Steady | None = None
     ) -> tuple[Detection, Measurement] | None:
-        """With what is `steady` in a lock, it is quick, and gives up at a slow step."""
-        measured: Measurement | Screened | None = None
-        if self._neighbours:
-            measured = self._beside_neighbours(window, candidate, steady)
-        if not measured and not (steady and self._neighbours):
-            self._neighbours = None
-            measured = self._measure(window, window.samples, candidate, steady)
-            if (
-                not steady
-                and candidate.may_be_cleaned
-                and self._needs_cleaning(measured, candidate)
-            ):
-                measured = self._cleaned(window, candidate, measured)
-        if not isinstance(measured, Measurement) or steady and measured.is_disturbed:
-            return None
-        toolkit = self.toolkit
-        found = describe(measured, window, toolkit.max_cfo, toolkit.layout)
-        if self._ghosts.is_trusted(found, measured.energy_fraction, is_hurried=False):
+        """Test one candidate and estimate it, there or where it fits better; or return None.
+
+        Given what is `steady` in a lock, it is quick, and gives up at a slow step.
+        """
+        toolkit, first_start = self.toolkit, window.origin + window.start
+        for moves_left in reversed(range(_MOST_MOVES + 1)):
+            measured = self._measure_among_others(window, candidate, steady)
+            if not measured or steady and measured.is_disturbed:
+                return None
+            on_clock = window
+            if not steady:
+                on_clock, measured = self._on_senders_clock(window, candidate, measured)
+            found = describe(measured, window, toolkit.max_cfo, toolkit.layout)
+            if self._ghosts.is_trusted(found, measured.energy_fraction, is_hurried=False):
+                return found, measured
+            if steady:
+                return None
+            best, doubt = self._choose_source(found, measured, on_clock)
+            if best.source is Source.ELSEWHERE and not moves_left:
+                doubt = "unchecked"  # each fit points to another, so none is clearly the best
+            elif best.source is not Source.HERE:
+                distance = abs(window.origin + best.start - first_start)
+                if best.source is not Source.ELSEWHERE or distance > toolkit.farthest_move:
+                    return None
+                window = window.moved(best.start, toolkit.side, toolkit.layout)
+                candidate = Candidate(best.cfo, 1 / toolkit.layout.window if toolkit.max_cfo else 0.0)
+                continue
+            if doubt and doubt not in found.doubts:
+                found.doubts += (doubt,)
             return found, measured
-        return (
-            (found, measured) if not steady and self._is_no_ghost(found, measured, window) else None
-        )
+        return None
+
+    def _measure_among_others(
+        self, window: Window, candidate: Candidate, steady: Steady | None, awaits_clock: bool = True
+    ) -> Measurement | None:
+        """Measure the window, and cancel whatever other signals that shows.
+
+        If it `awaits_clock`, a preamble that a clock has stretched is not cleaned yet.
+        """
+        if self._neighbours:
+            if (filtered := self._beside_neighbours(window, candidate, steady)) or steady:
+                return filtered
+            self._neighbours = None
+        plain = self._measure(window, window.samples, candidate, steady)
+        if isinstance(plain, Measurement):
+            needs_cleaning = plain.is_disturbed and not (awaits_clock and plain.clock_offset)
+        else:
+            needs_cleaning = candidate.may_be_hidden or plain.has_burst
+        if needs_cleaning and candidate.may_be_cleaned and not steady:
+            return self._cleaned(window, candidate, plain)
+        return plain if isinstance(plain, Measurement) else None
+
+    def _on_senders_clock(
+        self, window: Window, candidate: Candidate, measured: Measurement
+    ) -> tuple[Window, Measurement]:
+        """Resample about the preamble's middle, by Gauss-Newton steps in the clock offset."""
+        raw, clock_offset = window.samples, 0.0
+        middle = window.start + self.toolkit.layout.length / 2
+        for steps_left in reversed(range(_MOST_CLOCK_STEPS)):
+            if not measured.clock_offset:
+                break
+            clock_offset += measured.clock_offset
+            moved = window._replace(samples=self.toolkit.aligner.on_clock(raw, clock_offset, middle))
+            again = self._measure_among_others(moved, candidate, None, awaits_clock=steps_left > 0)
+            if not again:
+                break
+            window, measured = moved, again
+        return window, measured
 
     def _measure(
         self,
@@ -89,7 +138,7 @@ class Examiner:
             :, window.start - layout.margin : window.start + layout.length + layout.margin
         ]
         screened = toolkit.search.screen(segment, candidate.cfo, candidate.cfo_span, not steady)
-        if not screened.passed:
+        if screened.outcome == FAILED:
             self.budget.spend(toolkit.test_work, was_fruitful=False)
             return screened
         if steady:
@@ -105,22 +154,21 @@ class Examiner:
         if measured.earlier:
             estimate = toolkit.estimator.sooner(screened, estimate, measured.earlier)
             sooner = Measurement(samples, screened, estimate, self._judge(estimate, window))
-            return max(measured, sooner, key=lambda each: each.total_fraction)
+            measured = max(measured, sooner, key=lambda each: each.total_fraction)
+        if screened.outcome == UNDECIDED:
+            unknowns = estimate.fits[measured.best].unknowns
+            if not toolkit.search.fit_passes(measured.energy_fraction, unknowns):
+                self.budget.spend(_TESTS_IN_A_FIT * toolkit.test_work, was_fruitful=False)
+                return screened
         return measured
 
     def _judge(self, estimate: Estimate, window: Window) -> list[Verdict]:
-        return [
-            self.toolkit.residual.judge(
-                fit.fitted, fit.residual, window.received[channel], fit.guess.cfo
-            )
-            for channel, fit in zip(estimate.channels, estimate.fits, strict=True)
-        ]
-
-    @staticmethod
-    def _needs_cleaning(measured: Measurement | Screened, candidate: Candidate) -> bool:
-        if isinstance(measured, Measurement):
-            return measured.is_disturbed
-        return candidate.may_be_hidden or measured.has_burst
+        verdicts, start = [], estimate.timings[0].start
+        for channel, fit in zip(estimate.channels, estimate.fits, strict=True):
+            delay = fit.taps_start - start
+            fitted = Fitted(fit.fitted, fit.residual, fit.counted, fit.taps, delay, fit.guess.cfo)
+            verdicts.append(self.toolkit.residual.judge(fitted, window.received[channel]))
+        return verdicts
 
     def _cleaned(
         self, window: Window, candidate: Candidate, plain: Measurement | Screened
@@ -221,21 +269,22 @@ class Examiner:
             )
         return parts
 
-    def _is_no_ghost(self, found: Detection, measured: Measurement, window: Window) -> bool:
-        """It may add a doubt."""
+    def _choose_source(self, found: Detection, measured: Measurement, window: Window) -> Ruling:
+        """Find what explains a detection best. Positions count from the window's first sample."""
+        start = found.offset - window.origin
         if not self.budget.allows():
-            if not self._ghosts.is_trusted(found, 0.0, is_hurried=True):
-                found.doubts += ("unchecked",)
-            return True
+            is_trusted = self._ghosts.is_trusted(found, 0.0, is_hurried=True)
+            here = Explanation(Source.HERE, 0.0, start, found.cfo)
+            return Ruling(here, None if is_trusted else "unchecked")
         channel = measured.best_channel
         row = measured.samples[channel]
         if self._neighbours:  # only the samples near the preamble have been filtered
             row = self.toolkit.canceller.bands.clean(
                 window.samples[channel], self._neighbours[channel]
             )[0]
-        is_kept = self._ghosts.check(found, row, found.offset - window.origin) is not None
-        self.budget.spend(self._ghosts.work, was_fruitful=is_kept)
-        return is_kept
+        ruling = self._ghosts.check(found, row, start)
+        self.budget.spend(self._ghosts.work, was_fruitful=ruling.best.source is Source.HERE)
+        return ruling
 
 
 def _work_of(parts: list[Separation]) -> float:

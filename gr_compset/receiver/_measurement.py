@@ -22,6 +22,12 @@ class Window(NamedTuple):
     origin: int  # the position of the first sample, from which a detection's will count
     received: np.ndarray  # one preamble's window as the converters gave it, for each channel
 
+    def moved(self, start: int, side: int, layout: Layout) -> "Window":
+        """Return the window of a preamble at samples[start]. What this one lacks is missing."""
+        lacking = max(side - start, start + layout.length + side - self.samples.shape[1], 0)
+        padded = np.pad(self.samples, ((0, 0), (lacking, lacking)), constant_values=np.nan)
+        return Window(padded, start + lacking, self.origin - lacking, self.received)
+
 
 class Measurement:
     """`verdicts` has an entry for each of the estimate's fits."""
@@ -69,6 +75,11 @@ class Measurement:
     def energy_fraction(self) -> float:
         """That the fit explains on the best channel."""
         return self.verdicts[self.best].energy_fraction
+
+    @property
+    def clock_offset(self) -> float:
+        """Return the sender's, if it stretches the preamble enough to harm the fit; or 0."""
+        return self.verdicts[self.best].clock_offset
 
     @property
     def total_fraction(self) -> float:

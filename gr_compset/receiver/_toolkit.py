@@ -4,7 +4,7 @@ from .._checks import real
 from ..waveforms import Preamble, lay_out
 from ._settings import Setup, default_max_cfo
 from .estimate import JointEstimator, make_estimator
-from .model import Canceller, GhostCheck, ResidualTest
+from .model import Aligner, Canceller, GhostCheck, ResidualTest
 from .search import Search
 
 
@@ -20,8 +20,11 @@ class Toolkit:
         self.estimator = JointEstimator(estimator, sent[0], layout, self.max_cfo)
         self.residual = ResidualTest(sent, layout, compiled)
         self.canceller = Canceller(sent, layout, self.max_cfo, compiled)
-        self.ghosts = GhostCheck(sent, layout)
+        self.aligner = Aligner(sent[0], compiled)
+        self.ghosts = GhostCheck(sent, layout, self.max_cfo, estimator.measures_cfo)
         # On either side of a preamble, for the filters and for the check for ghosts.
         self.side = layout.margin + max(self.canceller.bands.context, layout.window)
+        # A match may move this far, to where the preamble explains it better.
+        self.farthest_move = layout.window // 2 + layout.max_delay
         # Of a candidate that fails its test, in a `Budget`'s unit.
         self.test_work = 15 + 0.02 * layout.window * self.channels * len(sent)

@@ -12,8 +12,6 @@ from tests import simulate as sim
 from tests.soak.chance import any_phase, any_scale, one_of, pick
 from tests.soak.waveforms import WAVEFORMS, data_like
 
-EVERY_DOUBT = ("echoes", "interference", "clipping", "motion", "gain_step", "phase_noise")
-
 
 class Cause(NamedTuple):
     """These doubts are true of a detection whose samples reach from `first` to `stop`."""
@@ -66,7 +64,7 @@ def other_sender(rng, scene):
 def like_sender(rng, scene):
     """Another node sends the same preamble. To find it is right, and it may pass for an echo."""
     first, words = _sender(rng, scene, scene.sent[0].samples)
-    scene.causes.append(Cause(("echoes", "motion"), first, first + scene.length))
+    scene.causes.append(Cause(("echoes",), first, first + scene.length))
     scene.other_starts.append(first)
     return words
 
@@ -75,16 +73,16 @@ def gain_step(rng, scene):
     at, step_db = _somewhere_on_a_preamble(rng, scene), one_of(rng, -1, 1) * rng.uniform(0.5, 10)
     scene.heard[:, at:] *= 10 ** (step_db / 20)
     scene.gains.append((at, 10 ** (step_db / 20)))
-    scene.causes.append(Cause(("gain_step", "motion"), at, at + 1))
+    scene.causes.append(Cause(("gain_step",), at, at + 1))
     return f"of {step_db:+.1f} dB at {at}"
 
 
 def lost_sample(rng, scene):
-    """It is not marked. No doubt names it, so any is fair for a detection that spans it."""
+    """It is not marked. Within a detection it moves the channel, or passes for an echo."""
     at = int(rng.integers(scene.starts[0], scene.starts[-1] + scene.length))
     scene.heard = np.delete(scene.heard, at, axis=1)
     scene.lost.append(at)
-    scene.causes.append(Cause(EVERY_DOUBT, at, at + 1))
+    scene.causes.append(Cause(("motion", "echoes"), at, at + 1))
     return f"at {at}"
 
 

@@ -1,5 +1,6 @@
 """Runs the receiver on a scene, and lists what it got wrong."""
 
+import itertools
 import math
 import re
 import warnings
@@ -38,14 +39,18 @@ class Outcome(NamedTuple):
     was_warned: bool = False  # or refused, when the receiver was built
 
 
+def _span(scene, found):
+    return scene.length + (found.repeats - 1) * scene.options.get("period", 0)
+
+
 def _causes(scene, truth, found):
     """The doubts that are true of the samples which that detection took."""
-    span = scene.length + (found.repeats - 1) * scene.options.get("period", 0)
-    first, stop = found.offset - scene.reach - 1, found.offset + span + scene.reach + 1
+    first = found.offset - scene.reach - 1
+    stop = found.offset + _span(scene, found) + scene.reach + 1
     causes = [each for each in scene.causes if each.first < stop and first < each.stop]
     doubts = {doubt for each in causes for doubt in each.doubts}
-    if found.repeats == 1:
-        doubts.discard("motion")
+    if found.repeats > 1 and doubts & {"gain_step", "phase_noise", "echoes"}:
+        doubts.add("motion")  # which is what these do from one repeat to the next
     if truth and "echoes" in found.doubts and truth.beyond_reach() > _NOTICEABLE_ECHO:
         doubts.add("echoes")
     return doubts | {"unchecked"}  # which names no cause
@@ -84,10 +89,13 @@ def _response_error(scene, truth, found):
     weights = np.sqrt(response_weights(scene.preamble, estimate.shape[-1]))
     estimate = estimate * weights * np.exp(2j * np.pi * found.cfo * half)
     # A lock takes the clock's stretch out, which leaves the delay that the first sample had.
+    instants = (half, 0) if scene.options.get("period") else (half,)
+    # If a sample is lost within the detection, the channels before and after it are both true.
+    slips = (0, 1) if any(0 <= at - found.offset < _span(scene, found) for at in scene.lost) else (0,)
     errors = []
-    for into in (half, 0) if scene.options.get("period") else (half,):
-        true = truth.response(found.offset, len(weights), into)[:, : estimate.shape[1]] * weights
-        true = true * truth.phase(found.offset + half)
+    for into, slip in itertools.product(instants, slips):
+        true = truth.response(found.offset + slip, len(weights), into)[:, : estimate.shape[1]]
+        true = true * weights * truth.phase(found.offset + slip + half)
         if scene.channel.has_flaws or scene.gains or found.repeats > 1:
             # The amplifier, the oscillator or the step sets a gain that the truth does not hold.
             true = true * np.vdot(true, estimate) / np.vdot(true, true)

@@ -81,7 +81,7 @@ class Scene:
         self.channel = CHANNELS[self.radio][1](rng, self.conditions)
         self.stretch = 1 + self.conditions.clock_ppm * 1e-6
         if self.channel.has_flaws:
-            self.causes.append(Cause(("clipping", "phase_noise", "motion")))
+            self.causes.append(Cause(("clipping", "phase_noise")))
         if self.channel.has_motion:
             self.causes.append(Cause(("motion",)))
 

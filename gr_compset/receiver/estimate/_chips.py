@@ -264,6 +264,8 @@ def _report(
         v.zero_rows(len(fit.taps), fit.taps.shape[1]),
         v.empty_rows(len(fit.taps), plan.size),
     )
+    counted = v.copied(tables.ones)
+    v.subtract(counted, counted[: len(fit.head)])
     for antenna in range(len(taps)):
         v.add_scaled(taps[antenna], fit.taps[antenna], gain)
         v.put(response[antenna], v.centred(v.dft(v.folded(taps[antenna], -early, plan.size), plan)))
@@ -283,6 +285,7 @@ def _report(
         raw_response=v.empty_rows(len(taps), 0),
         fitted=fit.fitted,
         residual=fit.residual,
+        counted=counted,
     )
 
 

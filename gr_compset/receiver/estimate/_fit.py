@@ -71,6 +71,7 @@ class ChannelFit(NamedTuple):
     raw_response: np.ndarray  # without columns where it is the response itself
     fitted: np.ndarray  # from the fit's start on, without the CFO
     residual: np.ndarray
+    counted: np.ndarray  # each sample's weight in those two: less than 1 where traffic reaches it
 
 
 @shared

@@ -57,6 +57,7 @@ class _Refined(NamedTuple):
     gain: complex  # what that step does to the taps
     fitted: np.ndarray  # by the short channel
     residual: np.ndarray
+    weights: np.ndarray  # of the prefixes in those two
 
 
 def time_ofdm(segment: np.ndarray, guess: Guess, layout: Layout, tables: OfdmTables) -> Timing:
@@ -201,6 +202,7 @@ def _refine(
         gain,
         by_taps.fitted,
         by_taps.residual,
+        by_taps.weights,
     )
 
 
@@ -252,6 +254,9 @@ def fit_ofdm(
     channel, lead = fit.channel, int(math.floor(timing.arrival + 0.5)) - timing.start
     gain = level * fit.gain * rotation(fit.guess.cfo, lead)
     taps, early = _taps(channel, gain, channel.backoff, tables)
+    counted = v.copied(tables.ones)
+    weigh_prefixes(counted, fit.weights, channel.backoff, layout)
+    is_noise_white = channel.is_short and not channel.beside
     return ChannelFit(
         guess=fit.guess,
         slope=fit.slope,
@@ -259,7 +264,7 @@ def fit_ofdm(
         noise=channel.noise,
         strength=channel.short.energy / channel.noise - channel.short.unknowns,
         unknowns=channel.short.unknowns,
-        is_noise_white=channel.is_short and not channel.beside,
+        is_noise_white=is_noise_white,
         is_short=channel.is_short,
         flags=_flags(channel, channel.backoff, layout, tables),
         taps_start=timing.start - early,
@@ -268,4 +273,5 @@ def fit_ofdm(
         raw_response=from_offset(channel.least_squares, gain, channel.backoff + lead),
         fitted=fit.fitted,
         residual=fit.residual,
+        counted=counted,
     )

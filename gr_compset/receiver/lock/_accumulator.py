@@ -15,9 +15,9 @@ from ... import dsp
 from ...dsp import GROUP, PowerBank
 from ...dsp import vectors as v
 from ...waveforms import Layout, Preamble, resolution, searched_samples
+from ..model import MOST_CLOCK_OFFSET
 from ..search import cfo_grid, whiten
 
-MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _SHORT_SUM = 32  # periods; they find a preamble with 1.6 times the noise's energy
 _MOST_DRIFT = 1.0  # columns either way for each period searched, which bounds the cost a sample
 _MOST_SUMS = 2**21  # at once

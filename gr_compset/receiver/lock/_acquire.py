@@ -7,10 +7,10 @@ import numpy as np
 
 from .._detection import Detection, moved
 from .._examine import Examiner
-from ..model import SURE, zero_missing
+from ..model import MOST_CLOCK_OFFSET, SURE, zero_missing
 from ..search import Finder
 from ..stream import Scanner
-from ._accumulator import MOST_CLOCK_OFFSET, Track
+from ._accumulator import Track
 from ._tools import LockTools
 
 _STRONG = 10 * SURE  # times the noise; a preamble with this energy is found whenever it is there

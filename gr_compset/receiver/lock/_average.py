@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from ._align import Aligner
+from ..model import Aligner
 from ._coherence import Coherence
 
 

@@ -284,7 +284,8 @@ class Lock:
         is_slow = not has_dropped and (not self.found or abs(coherence.cycles) < _SLOW_ROTATION)
         self._part_size = -(-self.average // _PARTS) if is_slow else 1
         self._last_snr_db, moves = found.snr_db, coherence.moves or has_dropped
-        found.doubts += ("motion",) * moves
+        if moves and "motion" not in found.doubts:
+            found.doubts += ("motion",)
         variance = 0.5 / (10 ** (found.snr_db / 10) * toolkit.layout.window) + moves
         variance = variance * self.tools.profile.width**2 + 1e-5
         # The slope of a line has 12 times the variance of its mean, over the whole of its length.

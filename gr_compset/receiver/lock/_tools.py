@@ -6,8 +6,9 @@ from ...waveforms import resolution
 from .._settings import Setup
 from .._toolkit import Toolkit
 from ..estimate import response_len
-from ._accumulator import MOST_CLOCK_OFFSET, PeriodAccumulator
-from ._align import Aligner, Matcher
+from ..model import MOST_CLOCK_OFFSET
+from ._accumulator import PeriodAccumulator
+from ._matcher import Matcher
 from ._profile import Profile
 
 _MEMORY_LIMIT = 2**31
@@ -31,7 +32,7 @@ class LockTools:
                 f"{int(self.average * _MEMORY_LIMIT / needed)}"
             )
         self.toolkit = toolkit
-        self.aligner = Aligner(first, compiled)
+        self.aligner = toolkit.aligner
         self.matcher = Matcher(toolkit.sent, compiled)
         self.profile = Profile(first, layout, response_len(first), compiled)
         self.accumulator: PeriodAccumulator | None = None

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from .._detection import Detection
 from .._examine import Examiner
+from ..model import MOST_CLOCK_OFFSET
 from ..search import Finder
 from ..stream import Tracker
-from ._accumulator import MOST_CLOCK_OFFSET, Track
+from ._accumulator import Track
 from ._acquire import Acquirer, search_piece
 from ._lock import Lock
 from ._tools import LockTools

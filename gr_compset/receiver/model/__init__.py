@@ -1,5 +1,6 @@
 """All that the samples hold besides the preamble: the radios' flaws, other signals and ghosts."""
 
+from ._align import Aligner
 from ._bands import BandFilter, Filter, zero_missing
 from ._budget import Budget
 from ._canceller import Arrival, Canceller, Separation
@@ -13,9 +14,11 @@ from ._chance import (
     sum_limit,
 )
 from ._doubts import CFO_ROOM, ECHOES, GAIN_STEP, INTERFERENCE, PHASE_NOISE, doubts_of
-from ._ghosts import GhostCheck
+from ._drift import MOST_CLOCK_OFFSET
+from ._explanations import Explanation, Source
+from ._ghosts import GhostCheck, Ruling
 from ._offsets import OffsetStep, least_leak, offset_step
-from ._residual import COLOURED, ResidualTest, Verdict
+from ._residual import COLOURED, Fitted, ResidualTest, Verdict
 from ._rivals import best_explanation
 
 __all__ = [
@@ -26,18 +29,24 @@ __all__ = [
     "GAIN_STEP",
     "INTERFERENCE",
     "LIKELY",
+    "MOST_CLOCK_OFFSET",
     "NEGLIGIBLE",
     "PHASE_NOISE",
     "SURE",
-    "BandFilter",
+    "Aligner",
     "Arrival",
+    "BandFilter",
     "Budget",
     "Canceller",
+    "Explanation",
     "Filter",
+    "Fitted",
     "GhostCheck",
     "OffsetStep",
     "ResidualTest",
+    "Ruling",
     "Separation",
+    "Source",
     "Verdict",
     "best_explanation",
     "doubts_of",

@@ -5,8 +5,8 @@ import math
 from ...waveforms import Layout
 from ._chance import SURE
 
-_WORDS = "echoes", "interference", "clipping", "gain_step", "phase_noise", "iq_image"
-ECHOES, INTERFERENCE, CLIPPING, GAIN_STEP, PHASE_NOISE, IQ_IMAGE = (
+_WORDS = "echoes", "interference", "clipping", "gain_step", "phase_noise", "iq_image", "motion"
+ECHOES, INTERFERENCE, CLIPPING, GAIN_STEP, PHASE_NOISE, IQ_IMAGE, MOTION = (
     1 << bit for bit in range(len(_WORDS))
 )
 CFO_ROOM = 1.05  # multipath can move a CFO's estimate by this factor

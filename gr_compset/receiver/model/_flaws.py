@@ -1,4 +1,4 @@
-"""The radios' own flaws, which multiply the signal: they leave a residual r in step with the fit f.
+"""The receiver's own flaws, which multiply the signal and leave a residual r in step with its fit f.
 
 Each is fitted to r and taken out of it, so that it cannot pass for another signal. It raises its
 doubt only if it is beyond chance and also large enough to harm the result.
@@ -7,17 +7,20 @@ What changes from slot to slot passes for another matrix of antennas. So with A 
 take up all but about 1/A of a change in gain or phase.
 """
 
+import math
+
 import numpy as np
 
 from ...dsp import shared
 from ...dsp import vectors as v
 from ._chance import HARMFUL, SURE, sum_limit
 from ._doubts import CLIPPING, GAIN_STEP, IQ_IMAGE, PHASE_NOISE
+from ._pieces import PIECES, Pieces, best_step, explained_by_parts, piece_start, remove_step
 
-_PIECES = 16  # in which the gain and the phase are measured
-_SHORTEST_SIDE = 0.05  # of the energy, before and after a gain step
 # Phase noise spreads over all delays, of which the taps take in a third at most.
 _HARMFUL_PHASE = 3 * HARMFUL
+# Another signal scatters the pieces' phases so much more than their gains once in 200 (Fisher's F).
+_PHASE_OVER_GAIN = 4.0
 
 
 @shared
@@ -43,49 +46,72 @@ def remove_image(
     if explained < SURE * noise:
         return 0
     v.add_scaled(residual, image, match * (-1 / signal))
-    return IQ_IMAGE * (explained > HARMFUL * signal)
+    # The image of a real waveform is the waveform itself, so an echo or a burst could match it too.
+    unlike = 1 - v.power(v.inner(fitted, image)) / (signal * signal)
+    local_noise = v.energy(v.times(image, residual)) / signal
+    return IQ_IMAGE * (explained * unlike > max(HARMFUL * signal, SURE * local_noise))
 
 
 @shared
 def remove_phase_noise(
-    fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float, antennas: int
+    fitted: np.ndarray,
+    residual: np.ndarray,
+    pieces: Pieces,
+    noise: float,
+    signal: float,
+    antennas: int,
 ) -> int:
     """A small phase φ leaves jφ·f, so each piece has φ = Im⟨f, r⟩ / ‖f‖²."""
-    phases, explained = np.empty(_PIECES, np.float64), 0.0
-    for piece in range(_PIECES):
-        part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
-        match, energy = v.inner(fitted[part], residual[part]).imag, v.energy(fitted[part]) + 1e-30
-        phases[piece] = match / energy
-        explained += match * match / energy
-    if explained < sum_limit(_PIECES / 2, SURE) * noise:
+    over_noise = 0.0
+    for piece in range(PIECES):
+        match = complex(pieces.matches[piece]).imag
+        over_noise += match * match / (pieces.energies[piece] * max(pieces.noises[piece], noise))
+    if over_noise < sum_limit(PIECES / 2, SURE):
         return 0
-    for piece in range(_PIECES):
-        part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
-        v.add_scaled(residual[part], fitted[part], -1j * phases[piece])
-    return PHASE_NOISE * (antennas * explained > _HARMFUL_PHASE * signal)
+    for piece in range(PIECES):
+        part = slice(piece_start(piece, len(fitted)), piece_start(piece + 1, len(fitted)))
+        phase = complex(pieces.matches[piece]).imag / pieces.energies[piece]
+        v.add_scaled(residual[part], fitted[part], -1j * phase)
+    by_gains, explained = explained_by_parts(pieces)
+    is_harmful = antennas * explained > _HARMFUL_PHASE * signal
+    # A phase also lowers the real part, by φ²/2, and that is no scatter.
+    scatter = by_gains - explained * explained / signal
+    return PHASE_NOISE * (is_harmful and explained > _PHASE_OVER_GAIN * scatter)
 
 
 @shared
-def judge_gain(
-    fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float, antennas: int
-) -> int:
-    """Whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, or falls with the power."""
-    total, flags = v.inner(fitted, residual).real, 0
-    energy = squares = cubes = before = weighted = 0.0
-    for piece in range(_PIECES):
-        part = slice(piece * len(fitted) // _PIECES, (piece + 1) * len(fitted) // _PIECES)
-        p, pp, ppp, c, pc = v.power_moments(fitted[part], residual[part])
-        energy, squares, cubes = energy + p, squares + pp, cubes + ppp
-        before, weighted = before + c, weighted + pc
-        if _SHORTEST_SIDE < energy / signal < 1 - _SHORTEST_SIDE:
-            step = before / energy - (total - before) / (signal - energy)
-            explained = step * step * energy * (signal - energy) / signal
-            # In the middle of the preamble, a step leaves a quarter of its square.
-            if (antennas * step) ** 2 / 4 > HARMFUL and explained > SURE * noise:
-                flags = GAIN_STEP
-    # The first term of any clipping is -|f|²·f, less its own part along f.
+def remove_gain_step(
+    fitted: np.ndarray, residual: np.ndarray, pieces: Pieces, antennas: int
+) -> tuple[bool, int]:
+    """Return whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, and the doubt if it is harmful.
+
+    A receiver's gain raises its noise too, so the louder side of r is turned down to match.
+    """
+    step = best_step(pieces)
+    if step.explained < SURE * step.noise:
+        return False, 0
+    at = remove_step(fitted, residual, step)
+    louder, quieter = residual[at:], residual[:at]
+    if step.size < 0:
+        louder, quieter = quieter, louder
+    ratio = v.energy(quieter) * len(louder) / (v.energy(louder) * len(quieter) + 1e-30)
+    least = 1 / (1 + abs(step.size)) ** 4  # of the power: what any step of that size could do
+    if ratio < 1:
+        v.add_scaled(louder, louder, math.sqrt(max(ratio, least)) - 1 + 0j)
+    # In the middle of the preamble, a step leaves a quarter of its square.
+    return True, GAIN_STEP * ((antennas * step.size) ** 2 / 4 > HARMFUL)
+
+
+@shared
+def judge_compression(fitted: np.ndarray, residual: np.ndarray, noise: float, signal: float) -> int:
+    """The first term of any clipping is -|f|²·f, less its own part along f."""
+    _, squares, cubes, total, weighted = v.power_moments(fitted, residual)
     along = weighted - total * squares / signal
     explained = (
         along * along / (max(cubes - squares * squares / signal, 0.0) + 1e-4 * cubes + 1e-30)
     )
-    return flags | CLIPPING * (along < 0 and explained > max(SURE * noise, HARMFUL * signal))
+    if along > 0 or explained < max(SURE * noise, HARMFUL * signal):
+        return 0
+    # The term is largest at the peaks, so the noise that counts is what lies there.
+    local_noise = v.energy(v.times(fitted, residual)) / signal
+    return CLIPPING * (explained > SURE * local_noise)

@@ -1,8 +1,9 @@
-"""Tells a weak preamble from a sidelobe of something else.
+"""Tells a weak preamble from a sidelobe of something else, by choosing among explanations.
 
 A preamble at another CFO, with I and Q swapped, or of a related set matches a little at many wrong
-delays. Such a ghost explains only part of the energy, as a weak preamble does. But a true preamble
-leaves noise, whereas a ghost leaves the rest of its source. docs/model.md has the signs.
+delays. Such a ghost explains only part of the energy, as a weak preamble does, or one under another
+signal. So a match is given up only for a source that explains it better. `_explanations.py` has the
+candidates, and docs/model.md lists them.
 """
 
 import copy
@@ -15,39 +16,22 @@ from ...dsp import vectors as v
 from ...waveforms import Layout, Preamble, resolution
 from .._detection import Detection
 from ._bands import zero_missing
-from ._chance import DOMINANT, LIKELY, SURE
-from ._rivals import Ambiguity, ambiguities, best_explanation
+from ._chance import DOMINANT, SURE
+from ._doubts import CFO_ROOM
+from ._explanations import Evidence, Explanation, Source
+from ._rivals import ambiguities
 
-_BEYOND_CHANCE = SURE + 10  # times the noise: the wide search has about e^10 independent chances
-_MOST_RIVALS = 2  # a ghost can straddle two preambles that are sent back to back
-_VANISHED = 0.4  # of its energy; the removal of one of two equal sources leaves 0.25
 _MOST = 0.6  # of what arrived: half of another preamble explains 0.5
 _QUIET = 0.5  # of the residual's power; four deviations down in the shortest piece of 32 samples
-_OTHER_SIGNS = 1.2  # a turned sign passes for a quarter cycle a slot, which loses 1/sinc²(1/4)
-_RIDGE = 1e-3  # of the preamble's energy
 _TRUSTED_FOR = 64  # detections like one that proved true
+_CLEARLY_LIKELIER = SURE / 2  # log odds, at which the other is right once in 1000
+# Of their mean power. Echoes that build up evenly have reached 3/8 of it in the second eighth.
+_BUILT_UP = 0.2
 
 
-class _Fit(NamedTuple):
-    wave: np.ndarray
-    energy: float  # beyond what as many taps would fit of noise
-
-
-def _fit(samples: np.ndarray, wave: np.ndarray, start: int, cfo: float, layout: Layout) -> _Fit:
-    """Least squares for a channel of the full reach, with one of its paths at samples[start]."""
-    from scipy import fft, linalg
-
-    size, count = fft.next_fast_len(len(samples) + layout.length), layout.max_delay + 3
-    sent = fft.fft(wave * v.phasor(len(wave), cfo, 0.0), size)
-    lags = np.roll(fft.ifft(fft.fft(samples, size) * sent.conj()), count - 2 - start)
-    first = int(np.argmax(np.convolve(np.abs(lags[: 2 * count - 3]) ** 2, np.ones(count), "valid")))
-    column = fft.ifft(np.abs(sent) ** 2)[:count].astype(complex)
-    column[0] *= 1 + _RIDGE
-    taps = linalg.solve_toeplitz(column, lags[first:][:count])
-    fitted = np.roll(fft.ifft(fft.fft(taps, size) * sent), start + first - (count - 2))
-    fitted = fitted[: len(samples)].astype(np.complex64)
-    noise = v.energy((samples - fitted)[max(start, 0) :][: layout.length]) / layout.length
-    return _Fit(fitted, v.energy(fitted) - count * noise)
+class Ruling(NamedTuple):
+    best: Explanation
+    doubt: str | None = None  # on a match that stands
 
 
 def _quietest(residual: np.ndarray, raw: np.ndarray, piece: int) -> float:
@@ -59,38 +43,17 @@ def _quietest(residual: np.ndarray, raw: np.ndarray, piece: int) -> float:
     return float(np.min(power[1:] + power[:-1], initial=math.inf)) / 2
 
 
-def _has_other_signs(samples: np.ndarray, fitted: np.ndarray, layout: Layout) -> bool:
-    """Whether the same sequences, each with a phase of its own, match far better.
-
-    Larger sets hold such copies. A turned sign passes for half a cycle of CFO from one slot to the
-    next, but then the phase within the slots does not turn along with it.
-    """
-    from scipy import fft
-
-    count = layout.slots * layout.slot_len
-    products = np.pad(samples * fitted.conj(), (0, count))[:count].reshape(layout.slots, -1)
-    within = np.abs(fft.fft(products, fft.next_fast_len(8 * layout.slot_len)))
-    energy = v.energy(fitted) + 1e-30
-    tied, free = abs(products.sum()) ** 2 / energy, within.sum(axis=0).max() ** 2 / energy
-    noise = v.energy(samples - fitted) / len(samples)
-    return bool(free > _OTHER_SIGNS * tied and free - tied > (2 * LIKELY + layout.slots) * noise)
-
-
-class _Rivals(NamedTuple):
-    """What the same preamble explains of the residual, at other delays and CFOs."""
-
-    is_source: bool  # whether the detection vanishes without them
-    elsewhere: float  # the most energy that one at another CFO puts into the detection's span
-    has_echoes: bool  # whether any has the detection's own CFO
-
-
 class GhostCheck:
     """Remembers the last weak detection that proved true: the check is slow, and causes persist."""
 
-    def __init__(self, sent: list[Preamble], layout: Layout) -> None:
-        self._sent, self._layout = sent, layout
+    def __init__(
+        self, sent: list[Preamble], layout: Layout, max_cfo: float, measures_cfo: bool
+    ) -> None:
+        self._sent, self._layout, self._max_cfo = sent, layout, max_cfo
         self._piece = max(layout.window // 8, math.ceil(16 * resolution(sent[0])))
-        self._ambiguities: list[Ambiguity] = ambiguities(sent[0], layout)
+        # The user is warned of a template that hides its CFO altogether, and nothing could choose.
+        hides_cfo = max_cfo > 0 and not measures_cfo
+        self._ambiguities = [] if hides_cfo else ambiguities(sent[0], layout, max_cfo)
         self._true: Detection | None = None
         self._trusted_for = 0
 
@@ -108,89 +71,56 @@ class GhostCheck:
         self._trusted_for -= 1
         return is_hurried or self._trusted_for >= 0 and abs(found.snr_db - self._true.snr_db) < 3
 
-    def check(self, found: Detection, raw: np.ndarray, start: int) -> Detection | None:
-        """The detection, unless it is a ghost. It starts at raw[start], with a window to spare."""
-        doubts, kept = found.doubts, self._examine(found, raw, start)
-        self._true = copy.copy(kept) if kept and kept.doubts == doubts else None
+    def check(self, found: Detection, raw: np.ndarray, start: int) -> Ruling:
+        """Choose the source of a detection that starts at raw[start], with a window to spare."""
+        samples = zero_missing(raw)[0]
+        samples /= np.abs(samples).max() + 1e-30
+        evidence = Evidence(samples, start, found.cfo, self._sent, self._layout)
+        ruling = self._choose(evidence, raw)
+        is_true = ruling.best.source is Source.HERE and ruling.doubt in (None, *found.doubts)
+        self._true = copy.copy(found) if is_true else None
         self._trusted_for = _TRUSTED_FOR
-        return kept
+        return ruling
 
-    def _own(self, samples: np.ndarray, start: int, cfo: float) -> _Fit:
-        fits = [_fit(samples, each.samples, start, cfo, self._layout) for each in self._sent]
-        return _Fit(np.sum([each.wave for each in fits], axis=0), sum(e.energy for e in fits))
+    def _choose(self, evidence: Evidence, raw: np.ndarray) -> Ruling:
+        here, margin = evidence.here(), _CLEARLY_LIKELIER * evidence.noise
+        rivals = [evidence.at_ambiguity(each) for each in self._ambiguities]
+        is_dominant = here.score > DOMINANT * v.energy(evidence.samples[evidence.span])
+        if not is_dominant:
+            rivals += [*evidence.relatives(), *evidence.rivals()]
 
-    def _is_ambiguity(self, samples: np.ndarray, start: int, cfo: float, own: _Fit) -> bool:
-        """Whether the preamble matches clearly better where a chirp resembles itself."""
-        noise = v.energy((samples - own.wave)[max(start, 0) :][: self._layout.length])
-        enough = own.energy + 2 * LIKELY * noise / self._layout.length
-        return any(
-            self._own(samples, start + each.delay, cfo + each.cfo).energy > enough
-            for each in self._ambiguities
-        )
+        def score(each: Explanation) -> float:
+            """The user's word on the CFO counts as evidence too."""
+            return each.score - 2 * margin * (abs(each.cfo) > CFO_ROOM * self._max_cfo)
 
-    def _rivals(self, samples: np.ndarray, start: int, cfo: float, own: _Fit) -> _Rivals:
-        layout, sent = self._layout, self._sent[0].samples
-        rest, residual = samples, samples - own.wave
-        strongest, elsewhere, has_echoes = 0.0, 0.0, False
-        for _ in range(_MOST_RIVALS):
-            other = best_explanation(residual, sent[layout.window_start :][: layout.window])
-            if other.energy_fraction * layout.window < _BEYOND_CHANCE * other.colour:
-                break
-            wave, at = sent.conj() if other.swapped else sent, other.start - layout.window_start
-            is_echo = not other.swapped and abs(other.cfo - cfo) * layout.window <= 0.5
-            if is_echo and abs(at - start) <= 2 * layout.max_delay:
-                # Its taps would reach the detection's own paths, and take those for theirs.
-                return _Rivals(False, elsewhere, True)
-            rival = _fit(rest, wave, at, other.cfo, layout)
-            rest, strongest = rest - rival.wave, max(strongest, rival.energy)
-            remains = self._own(rest, start, cfo)
-            if strongest > own.energy and remains.energy < _VANISHED * own.energy:
-                return _Rivals(True, 0.0, False)
-            residual, has_echoes = rest - remains.wave, has_echoes or is_echo
-            if not is_echo:
-                elsewhere = max(elsewhere, v.energy(rival.wave[max(start, 0) :][: layout.length]))
-        return _Rivals(False, elsewhere, has_echoes)
+        best = max([here, *rivals], key=score)
+        if best is not here:
+            return Ruling(best)
+        places = [each for each in rivals if each.source is Source.ELSEWHERE]
+        if any(score(each) > score(here) - margin for each in places):
+            return Ruling(here, "unchecked")
+        return Ruling(here, None if is_dominant else self._name_the_rest(evidence, raw))
 
-    def _quiet_sides(self, residual: np.ndarray, raw: np.ndarray, span: slice) -> list[float]:
-        """The energy of as long a stretch, before and after the span, where that is far lower."""
-        floors = (
-            self._layout.length * _quietest(residual[side], raw[side], self._piece)
+    def _name_the_rest(self, evidence: Evidence, raw: np.ndarray) -> str | None:
+        """Return the doubt for what came with the preamble, if the stream was quiet beside it."""
+        span, length = evidence.span, self._layout.length
+        quiet = min(
+            _quietest(evidence.residual[side], raw[side], self._piece)
             for side in (slice(0, span.start), slice(span.stop, None))
         )
-        return [floor for floor in floors if floor < _QUIET * v.energy(residual[span])]
+        arrived = v.energy(evidence.samples[span]) - quiet * length
+        if quiet > _QUIET * evidence.noise or evidence.own.energy > _MOST * arrived:
+            return None
+        if evidence.has_echoes:
+            return "echoes"
+        return "echoes" if self._reverberates(evidence) else "interference"
 
-    def _reverberates(self, samples: np.ndarray, fitted: np.ndarray) -> bool:
-        """Whether the fit explains the start, as it does before a room's echoes have built up."""
-        start = slice(max(self._layout.max_delay, self._piece // 4))
-        return v.energy((samples - fitted)[start]) < (1 - _MOST) * v.energy(samples[start])
-
-    def _examine(self, found: Detection, raw: np.ndarray, start: int) -> Detection | None:
-        layout, samples = self._layout, zero_missing(raw)[0]
-        samples /= np.abs(samples).max() + 1e-30
-        span = slice(max(start, 0), start + layout.length)
-        own, total = self._own(samples, start, found.cfo), v.energy(samples[span])
-        if self._is_ambiguity(samples, start, found.cfo, own):
-            return None
-        if own.energy > DOMINANT * total:
-            return found
-        if _has_other_signs(samples[span], own.wave[span], layout):
-            return None
-        quiet = self._quiet_sides(samples - own.wave, raw, span)
-        arrived = total - min(quiet) if quiet else 0.0  # the energy that came with the detection
-        rivals = self._rivals(samples, start, found.cfo, own)
-        # A second sender of this preamble would explain the rest of the energy.
-        is_crowd = rivals.elsewhere > _VANISHED * own.energy
-        is_crowd = is_crowd and own.energy + rivals.elsewhere < max(total / 2, DOMINANT * arrived)
-        is_partial = "cfo_range" in found.doubts and own.energy < DOMINANT * arrived
-        if rivals.is_source or is_crowd or is_partial:
-            return None
-        if own.energy < _MOST * arrived and not rivals.has_echoes:
-            if self._reverberates(samples[span], own.wave[span]):
-                found.doubts = ("echoes",)
-                return found
-            # Under another's packet, the SNR agrees with the fit and nothing else is amiss.
-            by_snr = total / (1 + 10 ** (-found.snr_db / 10))
-            if len(quiet) == 2 or own.energy < by_snr / 2 or set(found.doubts) - {"interference"}:
-                return None
-            found.doubts = ("interference",)
-        return found
+    def _reverberates(self, evidence: Evidence) -> bool:
+        """Whether the residual builds up from the start and rings on, as a room's echoes do."""
+        samples, residual = evidence.samples[evidence.span], evidence.residual[evidence.span]
+        start, eighth = max(self._layout.max_delay, self._piece // 4), len(residual) // 8 + 1
+        if v.energy(residual[:start]) > (1 - _MOST) * v.energy(samples[:start]):
+            return False
+        after = evidence.residual[evidence.span.stop :][:eighth]
+        least = _BUILT_UP * evidence.noise * eighth
+        return min(v.energy(residual[eighth : 2 * eighth]), v.energy(after)) > least

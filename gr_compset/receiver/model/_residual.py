@@ -13,9 +13,18 @@ from ... import dsp
 from ...dsp import DftPlan, dft_plan, fft_size, shared
 from ...dsp import vectors as v
 from ...waveforms import FULL_BAND, ChipPreamble, Layout, Preamble, resolution
+from ._amplifier import AmplifierTables, amplifier_tables, remove_distortion
 from ._chance import HARMFUL, NEGLIGIBLE, SURE, mean_limit
 from ._doubts import CLIPPING, ECHOES, INTERFERENCE
-from ._flaws import judge_gain, remove_image, remove_phase_noise, sits_on_a_rail
+from ._drift import DriftTables, drift_tables, remove_drift
+from ._flaws import (
+    judge_compression,
+    remove_gain_step,
+    remove_image,
+    remove_phase_noise,
+    sits_on_a_rail,
+)
+from ._pieces import project
 
 _MOST_BANDS, _FEWEST_BINS = 32, 8
 COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
@@ -26,6 +35,8 @@ _LEAKED = 0.01  # of that, into the next band, since the residual has no taper
 _SIDELOBE = 2 / (1.5 * math.pi) ** 2  # of a path's peak: twice a sinc's first sidelobe
 _WEAKEST_BURST = 0.04  # of the signal's power; a clean fit leaves less at its worst samples
 _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
+# Of a flaw's energy. Its fit is of the first order, and lacks what spills out of the band.
+_LEFT_OF_A_FLAW = 0.5
 
 
 class ResidualTables(NamedTuple):
@@ -35,6 +46,26 @@ class ResidualTables(NamedTuple):
     misfit: np.ndarray  # in each band, over the signal's mean density
     width: float  # the delay that the band resolves
     plan: DftPlan
+    drift: DriftTables
+    amplifier: AmplifierTables
+
+
+class Fitted(NamedTuple):
+    """One channel's fit. The first three arrays cover the preamble, with the CFO removed."""
+
+    wave: np.ndarray
+    residual: np.ndarray
+    counted: np.ndarray  # each sample's weight in the fit
+    taps: np.ndarray  # (antennas, taps), at any scale
+    taps_delay: int  # of the first tap
+    cfo: float
+
+
+class _Slack(NamedTuple):
+    """What the radios' flaws may still leave in the residual, once they are taken out."""
+
+    energy: float
+    peak: float  # in any four samples
 
 
 class Verdict(NamedTuple):
@@ -42,6 +73,7 @@ class Verdict(NamedTuple):
     in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
     energy_fraction: float  # that the fit explains
     earlier: int  # samples by which a path that was left out precedes the fit; 0 if none does
+    clock_offset: float  # of the sender, if it stretches the preamble enough to harm the fit; or 0
 
 
 def _tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
@@ -78,6 +110,8 @@ def _tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
         misfit,
         resolution(preamble),
         dft_plan(size),
+        drift_tables(sent, layout),
+        amplifier_tables(sent, layout),
     )
 
 
@@ -95,7 +129,7 @@ def _median_in_band(densities: np.ndarray, in_band: np.ndarray) -> float:
 
 @shared
 def _judge_spectrum(
-    spectrum: np.ndarray, signal: float, length: int, tables: ResidualTables
+    spectrum: np.ndarray, signal: float, slack: float, length: int, tables: ResidualTables
 ) -> tuple[int, float]:
     """A band or a single bin that stands out is another signal. Also gives `in_band_noise`."""
     count = len(tables.in_band)
@@ -113,11 +147,11 @@ def _judge_spectrum(
     may_have_tone = v.peak_power(spectrum) > for_a_tone * usual
     for band in range(count):
         expected = usual + signal * tables.misfit[band]
-        if densities[band] > for_a_band * expected:
+        if densities[band] > for_a_band * expected + slack * count:
             flags = INTERFERENCE
         elif may_have_tone:
             bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
-            flags |= INTERFERENCE * (v.peak_power(bins) > for_a_tone * expected)
+            flags |= INTERFERENCE * (v.peak_power(bins) > for_a_tone * expected + slack * length)
     ratio = in_band * count / (filled * (everywhere + 1e-30))
     bins_in_band = length * filled / count
     return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
@@ -139,10 +173,9 @@ def _earlier_path(lags: np.ndarray, variance: float, signal: float, max_delay: i
 
 @shared
 def _has_echoes(
-    lags: np.ndarray, variance: float, signal: float, layout: Layout, tables: ResidualTables
+    lags: np.ndarray, variance: float, least: float, layout: Layout, tables: ResidualTables
 ) -> bool:
     """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
-    least = HARMFUL / 2 * signal  # it would add 0.2% of its delay squared to a spread
     peak = v.peak_power(lags)
     beyond = v.energy(lags[layout.max_delay + 1 :][: layout.max_delay + 1])
     resolved = max((layout.max_delay + 1) / (2 * tables.width), 1.0)
@@ -154,10 +187,10 @@ def _has_echoes(
 
 @shared
 def _has_burst(
-    residual: np.ndarray, noise: float, signal_power: float, layout: Layout, width: float
+    residual: np.ndarray, noise: float, signal_power: float, slack: float, layout: Layout, width: float
 ) -> bool:
     """Whether a few samples stand out from the rest of r. The fit's own peaks are weak ones."""
-    limit = 4 * max(mean_limit(4, SURE) * 1.5 * noise, _WEAKEST_BURST * signal_power)
+    limit = 4 * max(mean_limit(4, SURE) * 1.5 * noise, _WEAKEST_BURST * signal_power) + slack
     own = residual[layout.window_start :]  # what came before still echoes in the first prefix
     loudest = v.loudest_four(own)
     if not limit < loudest < 2 * signal_power * width:
@@ -176,46 +209,81 @@ def _has_burst(
     return loudest > limit
 
 
-def _judge(
-    fitted: np.ndarray,
+@shared
+def _other_signals(
     residual: np.ndarray,
-    received: np.ndarray,
-    cfo: float,
+    noise: float,
+    signal: float,
+    slack: _Slack,
     layout: Layout,
     tables: ResidualTables,
 ) -> Verdict:
-    signal, noise = v.energy(fitted) + 1e-30, v.energy(residual) / layout.length
-    if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
-        return Verdict(0, 1.0, 1.0, 0)
-    antennas = len(tables.echo_filters)
-    flags = CLIPPING * sits_on_a_rail(received)
-    flags |= judge_gain(fitted, residual, noise, signal, antennas)
-    flags |= remove_image(fitted, residual, cfo, noise, signal)
-    flags |= remove_phase_noise(fitted, residual, noise, signal, antennas)
+    """Test for a burst, a band, a tone and an echo. The verdict has no fraction or clock yet."""
     power = signal / layout.length
-    flags |= INTERFERENCE * _has_burst(residual, noise, power, layout, tables.width)
+    flags = INTERFERENCE * _has_burst(residual, noise, power, slack.peak, layout, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
-    in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, bins, tables)
-    for antenna in range(antennas):
+    in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, slack.energy, bins, tables)
+    least_echo = HARMFUL / 2 * signal + slack.energy  # it adds 0.2% of its delay² to a spread
+    for antenna in range(len(tables.echo_filters)):
         lags = v.inverse_dft(v.times_conjugate(spectrum, tables.echo_filters[antenna]), tables.plan)
         variance = v.energy(lags) / bins
-        flags |= ECHOES * _has_echoes(lags, variance, signal, layout, tables)
+        flags |= ECHOES * _has_echoes(lags, variance, least_echo, layout, tables)
         earlier = max(earlier, _earlier_path(lags, variance, signal, layout.max_delay))
-    return Verdict(flags | in_spectrum, in_band_noise, power / (power + noise), earlier)
+    return Verdict(flags | in_spectrum, in_band_noise, 0.0, earlier, 0.0)
+
+
+@shared
+def _remove_flaws(
+    fit: Fitted, noise: float, signal: float, tables: ResidualTables
+) -> tuple[int, float]:
+    """Take those out of the residual that are quick to fit. Return their doubts and the clock."""
+    fitted, residual, antennas = fit.wave, fit.residual, len(tables.echo_filters)
+    pieces = project(fitted, residual)
+    has_stepped, flags = remove_gain_step(fitted, residual, pieces, antennas)
+    if has_stepped:
+        pieces = project(fitted, residual)
+    flags |= judge_compression(fitted, residual, noise, signal)
+    drift = remove_drift(fitted, residual, noise, signal, tables.drift)
+    flags |= remove_phase_noise(fitted, residual, pieces, noise, signal, antennas)
+    flags |= remove_image(fitted, residual, fit.cfo, noise, signal)
+    return flags | drift.flags, drift.clock_offset
+
+
+def _judge(fit: Fitted, received: np.ndarray, layout: Layout, tables: ResidualTables) -> Verdict:
+    residual = fit.residual
+    signal, noise = v.energy(fit.wave) + 1e-30, v.energy(residual) / layout.length
+    if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
+        return Verdict(0, 1.0, 1.0, 0, 0.0)
+    with_flaws = v.copied(residual)
+    flags, clock_offset = _remove_flaws(fit, noise, signal, tables)
+    flags |= CLIPPING * sits_on_a_rail(received)
+    others = _other_signals(residual, noise, signal, _Slack(0.0, 0.0), layout, tables)
+    if others.flags:  # the amplifier takes several FFTs, and matters only if something is left
+        flags |= remove_distortion(
+            fit.wave, residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
+        )
+        flaws = v.difference(with_flaws, residual)
+        if v.energy(flaws):
+            left = _LEFT_OF_A_FLAW * len(tables.echo_filters) ** 2
+            slack = _Slack(left * v.energy(flaws), 4 * left * v.loudest_four(flaws))
+            others = _other_signals(residual, noise, signal, slack, layout, tables)
+    fraction = signal / (signal + noise * layout.length)
+    return Verdict(
+        flags | others.flags, others.in_band_noise, fraction, others.earlier, clock_offset
+    )
 
 
 class ResidualTest:
     def __init__(self, sent: list[Preamble], layout: Layout, compiled: bool) -> None:
         self._tables, self._judge, none = (layout, _tables(sent, layout)), _judge, v.zeros(0)
         if compiled:
-            self._judge = dsp.compiled(_judge, none, none, none, 0.0, *self._tables)
+            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0.0)
+            self._judge = dsp.compiled(_judge, example, none, *self._tables)
 
-    def judge(
-        self, fitted: np.ndarray, residual: np.ndarray, received: np.ndarray, cfo: float
-    ) -> Verdict:
-        """The first two have the CFO removed, and the radios' flaws are taken out of `residual`.
+    def judge(self, fit: Fitted, received: np.ndarray) -> Verdict:
+        """Take the radios' flaws out of the fit's residual, and test what is left.
 
         `received` is one preamble's window as the converter gave it.
         """
-        return self._judge(fitted, residual, received, cfo, *self._tables)
+        return self._judge(fit, received, *self._tables)

@@ -8,11 +8,12 @@ preamble's own product finds the delay. One FFT at that delay then finds the CFO
 squares the noise, so CFOs that are only a few cycles out of range are also tried one by one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...waveforms import Layout, Preamble, resolution
+from ...waveforms import Layout, Preamble
 
 _SPACINGS = (1, 3, 8, 13)  # D; several, since each one's product has sidelobes of its own
 _DELAYS_TRIED = 6
@@ -20,7 +21,7 @@ _NEAR_CYCLES = 12  # over the window, either way: about 6 subcarriers for a pair
 _NEAR_STEP = 0.67  # cycles; it loses 1.6 dB at most, which the FFT at the best delay regains
 
 
-class Explanation(NamedTuple):
+class Match(NamedTuple):
     start: int  # of its window
     energy_fraction: float  # of its window
     colour: float  # how much more than white noise the samples correlate by chance
@@ -68,7 +69,7 @@ def _by_near_cfos(spectrum: np.ndarray, matched: np.ndarray, window: int) -> np.
     return largest
 
 
-def best_explanation(samples: np.ndarray, window: np.ndarray) -> Explanation:
+def best_explanation(samples: np.ndarray, window: np.ndarray) -> Match:
     """`window` is the part of the preamble to look for. `samples` are finite and no shorter."""
     from scipy import fft  # not at the top: importing the package must stay quick
 
@@ -91,7 +92,7 @@ def best_explanation(samples: np.ndarray, window: np.ndarray) -> Explanation:
         power = np.abs(np.roll(spectrum, -round(cfo * size))) ** 2
         colour = max(float(np.sum(power * np.abs(matched) ** 2) / (power.sum() + 1e-30)), 1.0)
         energy_fraction = float(tones[row, best] / energies[starts[row]])
-        found.append(Explanation(int(starts[row]), energy_fraction, colour, cfo, bool(swapped)))
+        found.append(Match(int(starts[row]), energy_fraction, colour, cfo, bool(swapped)))
     return max(found, key=lambda each: each.energy_fraction)
 
 
@@ -102,22 +103,26 @@ class Ambiguity(NamedTuple):
     cfo: float
 
 
-def ambiguities(preamble: Preamble, layout: Layout) -> list[Ambiguity]:
-    """Peaks of its ambiguity function, at other delays, that hold half the energy, as a chirp's."""
+def ambiguities(preamble: Preamble, layout: Layout, max_cfo: float) -> list[Ambiguity]:
+    """Return the peaks of its ambiguity function that hold half the energy, as a chirp's do.
+
+    They are sought from one end of the CFO range to the other, and a few carriers beyond.
+    """
     from scipy import fft
 
     wave = preamble.samples[layout.window_start :][: layout.window]
-    wave, size = wave - wave.mean(), fft.next_fast_len(2 * len(wave))
-    spectrum = fft.fft(wave, size) / np.linalg.norm(wave)
-    lags = np.fft.fftfreq(size, 1 / size).astype(int)
-    is_apart = np.abs(lags) > resolution(preamble)
-    # A CFO of whole carriers, or of whole cycles over a sequence, moves the spectrum onto itself.
-    cfos = np.arange(1, _NEAR_CYCLES // 2 + 1) / layout.body
+    wave = (wave - wave.mean()) / np.linalg.norm(wave - wave.mean())
+    # A CFO of whole carriers, or of whole cycles over a sequence, moves the spectrum by whole bins.
+    bins_a_carrier = math.ceil(2 * len(wave) / layout.body)
+    size = bins_a_carrier * layout.body
+    spectrum = fft.fftshift(fft.fft(wave, size))
+    farthest = max(_NEAR_CYCLES // 2, math.ceil(2 * max_cfo * layout.body))
     peaks = []
-    for cfo in cfos.tolist():
-        moved = fft.fft(wave * np.exp(2j * np.pi * cfo * np.arange(len(wave)), dtype="c8"), size)
-        match = np.abs(fft.ifft(spectrum * moved.conj())) / np.linalg.norm(wave) * is_apart
+    for carriers in range(1, min(farthest, layout.body // 2) + 1):
+        product = spectrum * np.roll(spectrum, carriers * bins_a_carrier).conj()
+        match = 2 * np.abs(fft.ifft(product, 2 * size))  # at every half sample
         if match.max() ** 2 > 0.5:
-            delay = int(lags[match.argmax()])
+            delay = round(((int(match.argmax()) + size) % (2 * size) - size) / 2)
+            cfo = carriers / layout.body
             peaks += [Ambiguity(delay, cfo), Ambiguity(-delay, -cfo)]
     return peaks

@@ -5,6 +5,7 @@ from ._finder import CLEAR_SCORE, Finder
 from ._scan import Hit
 from ._screen import Screened
 from ._search import Search
+from ._verify import FAILED, UNDECIDED
 from ._whiten import whiten
 
-__all__ = ["CLEAR_SCORE", "Finder", "Hit", "Screened", "Search", "cfo_grid", "whiten"]
+__all__ = ["CLEAR_SCORE", "FAILED", "UNDECIDED", "Finder", "Hit", "Screened", "Search", "cfo_grid", "whiten"]

@@ -124,7 +124,7 @@ def check_memory(layout: Layout, ranges: Ranges, antennas: int, channels: int) -
 
 def _gram(pattern: Pattern, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Inner products of the preamble at two lists of CFOs, from a thinned copy of its energy."""
-    power = np.abs(pattern.windows[0].astype(np.complex128)) ** 2
+    power = np.abs(pattern.scanned[0].astype(np.complex128)) ** 2
     starts = np.arange(0, len(power), -(-len(power) // 512))
     at_left, at_right = (np.exp(2j * np.pi * np.outer(cfos, starts)) for cfos in (left, right))
     return (at_left.conj() * np.add.reduceat(power, starts)) @ at_right.T
@@ -139,9 +139,11 @@ def _design(pattern: Pattern, width: float, steps: np.ndarray) -> tuple[np.ndarr
     usable = np.flatnonzero(values > _NEGLIGIBLE * values[-1])[::-1]
     mixtures = vectors[:, usable] / np.sqrt(values[usable])
     at_steps, at_probes = (mixtures.conj().T @ _gram(pattern, nodes, f) for f in (steps, probes))
+    # Near DC a template's mean is lost, so the filters must keep as much of the rest alone.
+    enough = 1 - (1 - _LEAST_KEPT) * (1 - pattern.mean_share) ** 2
     for rank in range(1, len(usable) + 1):
         steering = at_steps[:rank] / (np.linalg.norm(at_steps[:rank], axis=0) + 1e-30)
-        if np.abs(steering.conj().T @ at_probes[:rank]).max(axis=0).min() ** 2 >= _LEAST_KEPT:
+        if np.abs(steering.conj().T @ at_probes[:rank]).max(axis=0).min() ** 2 >= enough:
             break
     return nodes, mixtures[:, :rank]
 
@@ -206,7 +208,7 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
     band = aligned_zeros(ranges.number, _BAND_BINS)
     steering = np.zeros((ranges.number, count, antennas, rank), np.complex64)
     for index, antenna in np.ndindex(ranges.number, antennas):
-        wave = pattern.windows[antenna] * _tone(ranges.centre(index), layout.window)
+        wave = pattern.scanned[antenna] * _tone(ranges.centre(index), layout.window)
         basis = envelopes * wave
         basis = _orthonormal(basis - basis.mean(axis=1, keepdims=True))  # blind to DC
         steering[index, :, antenna] = _steering(basis, wave, steps)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...dsp import shared
 from ...dsp import vectors as v
+from ..model import SURE
 from ._pattern import Pattern
 
 # "Whole" explains more than "one half alone" if the weaker half has √2 - 1 of the other's match.
@@ -14,6 +15,8 @@ from ._pattern import Pattern
 # no half preamble passes, and a recorded frame that lacks its first third does.
 _WEAKER_HALF = 0.59
 _EVEN_ENOUGH = 0.8  # of the other half's energy: paths move that much in any preamble, by chance
+_PRESENT = math.sqrt(SURE)  # deviations, which noise passes once in ten million
+_SAME_GAIN = 0.7  # of the other half's; so near, noise seldom brings a half that is not there
 _HALVES_DIFFER = 2.5  # deviations; at the threshold, 2% of whole preambles differ by as much
 
 
@@ -45,6 +48,9 @@ def _is_lopsided(part: _Part, total: _Part) -> bool:
     floor, rest_energy = 1e-6 * total.variance, max(total.delivered - part.delivered, 0.0)
     this = part.match / math.sqrt(max(part.variance, floor))
     rest = (total.match - part.match) / math.sqrt(max(total.variance - part.variance, floor))
+    gains = part.match / (part.delivered + 1e-30), (total.match - part.match) / (rest_energy + 1e-30)
+    if min(this, rest) > _PRESENT and min(gains) > _SAME_GAIN * max(gains):
+        return False  # it is all there, and one part only has more noise
     if this < rest:
         return _falls_short(this, rest, part.delivered, rest_energy)
     return _falls_short(rest, this, rest_energy, part.delivered)

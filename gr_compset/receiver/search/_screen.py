@@ -10,7 +10,7 @@ from ...dsp import vectors as v
 from ...waveforms import Layout
 from ..model import SURE
 from ._pattern import Pattern
-from ._verify import verify
+from ._verify import FAILED, PASSED, verify
 
 _SILENCE = 1e-18  # an RMS whose square float32 can only just hold
 _LOUDER_NEIGHBOUR = 4.0  # times the window's peak power: no path of this preamble is that loud
@@ -19,7 +19,7 @@ _LOUDER_NEIGHBOUR = 4.0  # times the window's peak power: no path of this preamb
 class Screened(NamedTuple):
     """The arrays have an entry or a row for each channel."""
 
-    passed: bool
+    outcome: int  # FAILED, UNDECIDED or PASSED
     segment: np.ndarray  # (raw - mean) / level, with missing samples at zero
     cfo: float  # a first estimate
     means: np.ndarray  # of the window
@@ -70,7 +70,7 @@ def screen(
         has_burst |= peak > SURE + 2
         is_heard |= level > 0
         has_gaps |= level < 0
-    passed = is_heard and not has_gaps
-    if passed and log_odds:
-        passed, cfo = verify(segment, cfo, cfo_span, log_odds, layout, pattern)
-    return Screened(passed, segment, cfo, means, levels, has_burst)
+    outcome = PASSED if is_heard and not has_gaps else FAILED
+    if outcome == PASSED and log_odds:
+        outcome, cfo = verify(segment, cfo, cfo_span, log_odds, layout, pattern)
+    return Screened(outcome, segment, cfo, means, levels, has_burst)

@@ -9,14 +9,16 @@ import numpy as np
 
 from ... import dsp
 from ...dsp import vectors as v
-from ...waveforms import Layout, Preamble
+from ...waveforms import Layout, Preamble, TemplatePreamble
+from ..model import DOMINANT, NEGLIGIBLE
 from ._bank import cfo_ranges, check_memory, make_bank
 from ._pattern import make_pattern
 from ._scan import Hit, ReferenceScan, Scanned, scan_threshold
 from ._screen import Screened, screen
-from ._verify import path_log_odds
+from ._verify import divergence, path_log_odds
 
 _FEWEST_DOF = 4  # the mean, the gain and the CFO would fit any fewer exactly
+_OTHER_UNKNOWNS = 2.5  # beside the taps: the DC, the leak, and half of one for the real CFO
 
 
 class Scan(Protocol):
@@ -88,6 +90,22 @@ class Search:
             "raise false_alarm",
             stacklevel=4,
         )
+
+    def fit_passes(self, fraction: float, unknowns: float) -> bool:
+        """Return whether a least-squares fit explains more of the energy than it could of noise.
+
+        This is the F test. With k unknowns in n degrees of freedom, noise gives a fraction that is
+        Beta(k, n - k), and Chernoff's bound on that is exp(-n·D(k/n‖fraction)). Real-valued
+        traffic has half of the degrees of freedom.
+        """
+        layout = self._layout
+        dof = min(self._pattern.band_dof, self._pattern.time_dof)
+        if isinstance(self._sent[0], TemplatePreamble):  # whose first samples are not fitted
+            dof *= 1 - layout.max_delay / layout.length
+        chance = (unknowns + _OTHER_UNKNOWNS) / dof
+        if not max(chance, DOMINANT) < fraction:
+            return False
+        return dof / 2 * divergence(chance, min(fraction, 1 - NEGLIGIBLE)) > self._log_odds
 
     def scan(self, samples: np.ndarray) -> tuple[list[Hit], Scanned]:
         """From (channels, n), as far as one `Scan` goes."""

@@ -20,10 +20,16 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
-from ..model import DOMINANT, LIKELY, SURE, log_odds_of_sum, sum_limit
+from ..model import DOMINANT, LIKELY, NEGLIGIBLE, SURE, log_odds_of_sum, sum_limit
 from ._halves import is_whole
 from ._pattern import Pattern
 from ._whiten import whiten
+
+# What the test can find. A short preamble's correlation has high sidelobes, which hide its paths
+# from one another. So if it fails narrowly, the least-squares fit of all its paths decides.
+FAILED, UNDECIDED, PASSED = range(3)
+_NARROWLY = 0.5  # of the log odds
+_SHORT = 256  # degrees of freedom; with more, a path that holds a tenth of the energy passes alone
 
 _CFO_STEP = 0.2  # cycles over the window; a parabola through three steps then finds the peak
 _LEAST_KEPT = 0.1  # of a preamble that is nearly constant, after the mean's removal
@@ -67,7 +73,7 @@ def _refine_cfo(
         v.put(steering[piece], v.phasor(len(power), -step * pattern.centres[piece], float(-side)))
     derotation = v.phasor(length, -coarse, 0.0)
     for antenna in range(len(pattern.windows)):
-        matched = v.times_conjugate(derotation, pattern.windows[antenna])
+        matched = v.times_conjugate(derotation, pattern.scanned[antenna])
         lost = _steered(v.totals(matched, pattern.edges), steering)
         for channel in range(len(segment)):
             sums = v.totals(v.times(matched, segment[channel, start:]), pattern.edges)
@@ -89,6 +95,19 @@ def _steered(sums: np.ndarray, steering: np.ndarray) -> np.ndarray:
 
 
 @shared
+def _remove_carrier(samples: np.ndarray, derotation: np.ndarray) -> None:
+    """Take out the constant that a template's own mean is, once the CFO is removed.
+
+    The DC is gone already, and it lay along `derotation`. So only the rest of a constant is left.
+    """
+    along_dc = v.total(derotation).conjugate() * (1 / len(derotation))
+    carrier = v.affine(derotation, -along_dc, 1 + 0j)
+    energy = v.energy(carrier)
+    if energy > NEGLIGIBLE * len(carrier):
+        v.add_scaled(samples, carrier, v.inner(carrier, samples) * (-1 / energy))
+
+
+@shared
 def _whitened(
     segment: np.ndarray, derotation: np.ndarray, layout: Layout, pattern: Pattern
 ) -> np.ndarray:
@@ -99,6 +118,8 @@ def _whitened(
         samples = rows[channel, layout.slots * size :]
         v.put(samples, segment[channel, start:])
         v.multiply(samples, derotation)
+        if pattern.mean_share:
+            _remove_carrier(samples, derotation)
         for slot in range(layout.slots):
             at, spectrum = slot * layout.slot_len, rows[channel, slot * size :][:size]
             first = max(at - layout.prefix, 0)
@@ -139,6 +160,14 @@ def _profile(lags: np.ndarray, first: int, count: int) -> np.ndarray:
 
 
 @shared
+def divergence(chance: float, fraction: float) -> float:
+    """Return Kullback and Leibler's D(c‖s) = c·ln(c/s) + (1 - c)·ln((1 - c)/(1 - s))."""
+    return chance * math.log(chance / fraction) + (1 - chance) * math.log(
+        (1 - chance) / (1 - fraction)
+    )
+
+
+@shared
 def _run_log_odds(
     profile: np.ndarray, found: _Correlation, pattern: Pattern
 ) -> tuple[float, float]:
@@ -157,9 +186,7 @@ def _run_log_odds(
         chance = count * antennas / pattern.lags
         fraction = min(most / (channels * found.in_band), 1 - 1e-6)
         if fraction > chance:
-            divergence = chance * math.log(chance / fraction)
-            divergence += (1 - chance) * math.log((1 - chance) / (1 - fraction))
-            best = max(best, channels * pattern.band_dof * divergence)
+            best = max(best, channels * pattern.band_dof * divergence(chance, fraction))
             largest = max(largest, fraction)
         count = 2 * count // 3
     return best / max(found.crowding / _UNEVEN_BY_CHANCE, 1.0), largest
@@ -240,7 +267,7 @@ def _is_sidelobe(found: _Correlation, profile: np.ndarray) -> bool:
 @shared
 def verify(
     segment: np.ndarray, cfo: float, span: float, log_odds: float, layout: Layout, pattern: Pattern
-) -> tuple[bool, float]:
+) -> tuple[int, float]:
     """The verdict on a segment with its means removed, and its CFO, within `span` around `cfo`."""
     if span > 0:
         cfo = _refine_cfo(segment, layout.margin + layout.window_start, cfo, span, pattern)
@@ -251,21 +278,25 @@ def verify(
     fraction = _path_fraction(found, derotation, pattern)
     path_odds = path_log_odds(fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas)
     run_odds, run_fraction = _run_log_odds(profile, found, pattern)
+    is_narrow = pattern.band_dof < _SHORT and max(path_odds, run_odds) > _NARROWLY * log_odds
+    failed = UNDECIDED if is_narrow else FAILED
     if max(path_odds, run_odds) < log_odds:
-        return False, cfo
+        return failed, cfo
     is_one_path = fraction > DOMINANT * min(channels, antennas)
     is_sure = is_one_path or run_fraction > DOMINANT
     products, delivered = _matched(found, profile, math.inf, pattern)
     first_half = v.energy(products[: pattern.edges[len(pattern.edges) // 2]])
     is_balanced = 1 - DOMINANT < first_half / (v.energy(products) + 1e-30) < DOMINANT
     if is_sure and is_balanced and run_odds > 2 * log_odds:
-        return True, cfo
+        return PASSED, cfo
 
     needed = log_odds
     if not is_one_path:
         needed *= 1 + _real_valued(found, products, delivered, layout.slots, pattern)
-    if max(path_odds, run_odds) < needed or not is_sure and _is_sidelobe(found, profile):
-        return False, cfo
+    if not is_sure and _is_sidelobe(found, profile):
+        return FAILED, cfo
+    if max(path_odds, run_odds) < needed:
+        return failed, cfo
     least = sum_limit(len(found.lags), LIKELY if run_odds >= needed else SURE)
     products, delivered = _matched(found, profile, least * found.in_band / pattern.lags, pattern)
     in_time = v.power(v.total(products)) / (pattern.time_dof * v.energy(products) + 1e-30)
@@ -273,5 +304,5 @@ def verify(
         in_time <= _FEW_CHIPS
         and path_log_odds(in_time, pattern.time_dof, len(found.lags), 1) <= log_odds
     ):
-        return False, cfo
-    return is_one_path or is_whole(products, delivered, pattern), cfo
+        return failed, cfo
+    return PASSED if is_one_path or is_whole(products, delivered, pattern) else failed, cfo

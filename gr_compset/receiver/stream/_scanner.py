@@ -17,6 +17,9 @@ from ._history import MISSING, Tracker
 
 _MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
+_FAR = 8  # times the rank; a channel's strongest path seldom holds less than so much of its energy
+_ALMOST_ALL = 0.95  # of the energy; a window that is a twentieth off explains no more
+_SAME_BY_CHANCE = 0.1  # of the merit; fits of one preamble from two of its paths differ by less
 _RANKED = 512  # samples of a window at most, which give its energy to 6%
 
 
@@ -52,7 +55,8 @@ class Scanner(Tracker):
         self._wait_for_samples = self._apart + layout.length + toolkit.side
         self._block = bank.block + finder.context  # what a scan needs beyond its start
         wait = max(self._wait_for_scan + self._block - bank.hop, self._wait_for_samples)
-        self.latency = bank.hop + layout.max_delay + BEYOND_REACH + wait
+        self._to_finish = bank.hop + layout.max_delay + BEYOND_REACH + wait
+        self.latency = self._to_finish + toolkit.farthest_move
         self._scanned = origin - min(layout.window // 8, _MOST_CUT_OFF) - 1
         self._due = self._scanned + self._block
         self._pending: list[_Pending] = []
@@ -67,7 +71,7 @@ class Scanner(Tracker):
     def finish(self) -> list[Detection]:
         """As `preview`, but the scanner is then used up."""
         channels = self.examiner.toolkit.channels
-        return self.push(np.full((channels, self.latency), MISSING, np.complex64))
+        return self.push(np.full((channels, self._to_finish), MISSING, np.complex64))
 
     def retune(self, toolkit: Toolkit) -> None:
         """Carry on with another CFO range. Pending candidates are looked for again."""
@@ -108,43 +112,59 @@ class Scanner(Tracker):
                     self._due = min(self._due, candidate.start + self._wait_for_samples)
                     break
                 if not self._is_outdone(index) and (result := self._examine(candidate)):
-                    found.append(result)
-                    self._free_from = candidate.start + self._apart
+                    self._accept(candidate, result, found)
             index += 1
         del pending[:index]
+
+    def _accept(self, candidate: _Pending, result: Detection, found: list[Detection]) -> None:
+        """Report it, unless it has moved onto the last detection."""
+        max_delay = self.examiner.toolkit.layout.max_delay + BEYOND_REACH
+        start = min(max(candidate.start, result.offset), result.offset + max_delay)
+        if start >= self._free_from:
+            found.append(result)
+            self._free_from = start + self._apart
 
     def _is_outdone(self, index: int) -> bool:
         """Whether a later candidate that overlaps this one is a preamble, and a better one.
 
-        With one entry, the scores tell. With more they tell only roughly: whitening raises a weak
+        The scores tell only roughly: multipath spreads a preamble's own, whitening raises a weak
         echo from another direction, and antennas can cancel in some slots, so that a part of the
-        preamble passes for the whole through another matrix. The estimates then decide.
+        preamble passes for the whole through another matrix. So the estimates decide.
         """
         pending, own = self._pending, self._pending[index]
         rivals, limit = [], own.start + self._apart
         for later in range(index + 1, len(pending)):
             if pending[later].start >= limit:
                 break
-            rivals.append(pending[later])
-        if not rivals:
-            return False
-        least, doubt = self._rank(own), 1 if self._is_one_entry else _ROUGHLY
-        better = [rival for rival in rivals if self._rank(rival) > least * doubt]
-        if any(rival.result for rival in better):
+            if self._rank(pending[later]) > self._rank(own) / _ROUGHLY:
+                rivals.append(pending[later])
+        rivals.sort(key=self._rank, reverse=True)
+        # The best scores come first, and those that are known. They mostly spare the others' work.
+        known = [rival for rival in rivals if rival.result]
+        for rival in known + rivals:
+            if self._rank(rival) > _ROUGHLY * self._rank(own) and self._examine(rival):
+                if self._leaves_no_room(rival) or self._rank(rival) > _FAR * self._rank(own):
+                    return True
+            elif not self._examine(own) or self._leaves_no_room(own):
+                return False
+            if self._explains_more(rival, own):
+                return True
+        return False
+
+    def _leaves_no_room(self, pending: _Pending) -> bool:
+        """Whether its detection explains so much that no other can overlap it and be better."""
+        assert pending.result and pending.measured
+        is_clean = self._is_one_entry and not pending.result.doubts
+        return is_clean and pending.measured.energy_fraction > _ALMOST_ALL
+
+    def _explains_more(self, rival: _Pending, own: _Pending) -> bool:
+        if not (found := self._examine(own)):
             return True
-        if any(map(self._examine, sorted(better, key=self._rank, reverse=True))):
-            return True
-        alike = [rival for rival in rivals if least / doubt < self._rank(rival) <= least * doubt]
-        if not alike or not (found := self._examine(own)):
+        if not (other := self._examine(rival, may_be_cleaned=bool(found.doubts))):
             return False
         # A rival that is timed within reach of this one is the same preamble, seen from an echo.
-        echo = found.offset + self.examiner.toolkit.layout.max_delay
-        return any(
-            (other := self._examine(rival, may_be_cleaned=bool(found.doubts)))
-            and other.offset > echo
-            and rival.merit > own.merit * (1 + NEGLIGIBLE)
-            for rival in alike
-        )
+        is_same = abs(other.offset - found.offset) <= self.examiner.toolkit.layout.max_delay
+        return rival.merit > own.merit * (1 + (_SAME_BY_CHANCE if is_same else NEGLIGIBLE))
 
     def _rank(self, pending: _Pending) -> float:
         """Its score; or with several entries, roughly the energy that this stands for."""
