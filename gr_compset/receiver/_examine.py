@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ._detection import Detection
-from ._measurement import Measurement, Window, describe
+from ._measurement import Measurement, Tested, Window, describe
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import GAIN_STEP, PHASE_NOISE, Arrival, Budget, Explanation, Filter, Fitted, Ruling, Separation, Source, Verdict
+from .model import ECHOES, Arrival, Budget, Explanation, Filter, Ruling, Separation, Source, Verdict
 from .search import FAILED, UNDECIDED, Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
@@ -37,7 +37,7 @@ class Examiner:
 
     def __init__(self, toolkit: Toolkit) -> None:
         self.toolkit = toolkit
-        self.budget = Budget()
+        self.budget = Budget(toolkit.layout.length * toolkit.channels)
         self._ghosts = copy.copy(toolkit.ghosts)
         self._neighbours: list[Filter] | None = None  # for each channel
 
@@ -68,7 +68,8 @@ class Examiner:
             on_clock = window
             if not steady:
                 on_clock, measured = self._on_senders_clock(window, candidate, measured)
-            found = describe(measured, window, toolkit.max_cfo, toolkit.layout)
+                measured.estimate = toolkit.estimator.finished(measured.screened, measured.estimate)
+            found = describe(measured, window, toolkit.doubted_cfo, toolkit.layout)
             if self._ghosts.is_trusted(found, measured.energy_fraction, is_hurried=False):
                 return found, measured
             if steady:
@@ -147,28 +148,35 @@ class Examiner:
                 return screened
         else:
             estimate = toolkit.estimator.estimate(screened, screened.cfo)
-        measured = Measurement(samples, screened, estimate, self._judge(estimate, window))
+        tested = Tested(samples, window.samples, window.start - layout.margin)
+
+        def judged(estimate: Estimate) -> Measurement:
+            return Measurement(tested, screened, estimate, self._judge(estimate, window))
+
+        measured = judged(estimate)
         if steady:
             is_sure = measured.energy_fraction > _SURE_WITHOUT_TEST and not measured.earlier
             return measured if is_sure else screened
+        if measured.flags & ECHOES and (later := toolkit.estimator.later(screened, estimate)):
+            # Earlier traffic can pass for a first path, and the taps then end too soon.
+            other = judged(later)
+            if 1 - other.energy_fraction < (1 - measured.energy_fraction) / 2:
+                measured = other
         if measured.earlier:
-            estimate = toolkit.estimator.sooner(screened, estimate, measured.earlier)
-            sooner = Measurement(samples, screened, estimate, self._judge(estimate, window))
+            sooner = judged(toolkit.estimator.sooner(screened, measured.estimate, measured.earlier))
             measured = max(measured, sooner, key=lambda each: each.total_fraction)
         if screened.outcome == UNDECIDED:
-            unknowns = estimate.fits[measured.best].unknowns
+            unknowns = measured.estimate.fits[measured.best].unknowns
             if not toolkit.search.fit_passes(measured.energy_fraction, unknowns):
                 self.budget.spend(_TESTS_IN_A_FIT * toolkit.test_work, was_fruitful=False)
                 return screened
         return measured
 
     def _judge(self, estimate: Estimate, window: Window) -> list[Verdict]:
-        verdicts, start = [], estimate.timings[0].start
-        for channel, fit in zip(estimate.channels, estimate.fits, strict=True):
-            delay = fit.taps_start - start
-            fitted = Fitted(fit.fitted, fit.residual, fit.counted, fit.taps, delay, fit.guess.cfo)
-            verdicts.append(self.toolkit.residual.judge(fitted, window.received[channel]))
-        return verdicts
+        return [
+            self.toolkit.residual.judge(fit.fitted, fit.guess.cfo, window.received[channel])
+            for channel, fit in zip(estimate.channels, estimate.fits, strict=True)
+        ]
 
     def _cleaned(
         self, window: Window, candidate: Candidate, plain: Measurement | Screened
@@ -202,8 +210,9 @@ class Examiner:
             each.spectrum is None for each in filters
         ):
             return None
-        inner = window._replace(start=window.start - first)
-        measured = self._measure(inner, np.array(rows), candidate, steady)
+        inner = window._replace(samples=np.array(rows), start=window.start - first)
+        inner = inner._replace(origin=window.origin + first)
+        measured = self._measure(inner, inner.samples, candidate, steady)
         if (
             not isinstance(measured, Measurement)
             or measured.is_disturbed
@@ -228,17 +237,9 @@ class Examiner:
 
         It also gives the work that this took.
         """
-        canceller = self.toolkit.canceller
-        parts = [canceller.separate(row, window.start, candidate.cfo) for row in window.samples]
-        first = self._measure(window, np.array([each.cleaned for each in parts]), candidate)
-        if plain and not (
-            isinstance(first, Measurement) and first.total_fraction >= plain.total_fraction
-        ):
-            # What was taken out was the preamble's own.
-            parts, first = list(map(canceller.unseparated, window.samples)), plain
-        if not isinstance(first, Measurement):
+        parts, measured = self._first_separation(window, candidate, plain)
+        if not measured:
             return None, _work_of(parts)
-        measured = first
         for _ in range(_MOST_ROUNDS):
             parts = self._separated(window, parts, measured)
             heard = [parts[channel] for channel in measured.heard_channels]
@@ -251,10 +252,31 @@ class Examiner:
             measured = again
             if all(each.is_settled for each in heard):
                 break
-        if plain:  # what a flaw leaves in one slot would else be cancelled as a burst
-            measured.flags |= plain.flags & (GAIN_STEP | PHASE_NOISE)
         powers = [each.interference * each.found_any for each in parts]
         return measured.with_interference(found_any, powers), _work_of(parts)
+
+    def _first_separation(
+        self, window: Window, candidate: Candidate, plain: Measurement | None
+    ) -> tuple[list[Separation], Measurement | None]:
+        """Return the likeliest start: cancel everything, or all but the bursts, or nothing.
+
+        Before there is a fit, the preamble's own peaks can pass for other signals. With several
+        antennas, most of its energy may lie in one slot.
+        """
+        canceller, starts = self.toolkit.canceller, []
+        for has_bursts in (True, False):
+            parts = [
+                canceller.separate(row, window.start, candidate.cfo, has_bursts)
+                for row in window.samples
+            ]
+            measured = self._measure(window, np.array([each.cleaned for each in parts]), candidate)
+            if isinstance(measured, Measurement):
+                starts.append((parts, measured))
+            if not any(each.has_bursts and each.has_steady_signals for each in parts):
+                break
+        if plain:
+            starts.append((list(map(canceller.unseparated, window.samples)), plain))
+        return max(starts, key=lambda start: start[1].log_likelihood()) if starts else (parts, None)
 
     def _separated(
         self, window: Window, parts: list[Separation], measured: Measurement
@@ -277,12 +299,14 @@ class Examiner:
             here = Explanation(Source.HERE, 0.0, start, found.cfo)
             return Ruling(here, None if is_trusted else "unchecked")
         channel = measured.best_channel
-        row = measured.samples[channel]
+        row = raw = window.samples[channel]
+        if measured.samples is not window.samples:
+            row = measured.samples[channel]
         if self._neighbours:  # only the samples near the preamble have been filtered
             row = self.toolkit.canceller.bands.clean(
                 window.samples[channel], self._neighbours[channel]
             )[0]
-        ruling = self._ghosts.check(found, row, start)
+        ruling = self._ghosts.check(found, row, raw, start)
         self.budget.spend(self._ghosts.work, was_fruitful=ruling.best.source is Source.HERE)
         return ruling
 

@@ -8,9 +8,11 @@ import numpy as np
 from ..waveforms import Layout
 from ._detection import Detection
 from .estimate import ChannelFit, Estimate
-from .model import ECHOES, INTERFERENCE, SURE, Verdict, doubts_of, sum_limit
+from .model import ECHOES, INTERFERENCE, NEGLIGIBLE, SURE, Verdict, doubts_of, sum_limit
 from .search import Screened
 
+_HOLLOW = 0.1  # of the mean energy; antennas with random phases cancel so in a tenth of the slots
+_PIECES = 8  # as many as the largest usual set has slots
 _FAINT = 1e-3  # of the best channel's SNR; cross-talk alone puts so much into an open input
 
 
@@ -29,10 +31,20 @@ class Window(NamedTuple):
         return Window(padded, start + lacking, self.origin - lacking, self.received)
 
 
+class Tested(NamedTuple):
+    """The samples that were measured. Both arrays are (channels, n)."""
+
+    samples: np.ndarray
+    raw: np.ndarray  # the same before other signals were cancelled
+    segment_start: int  # from which the estimate's positions count
+
+
 class Measurement:
     """`verdicts` has an entry for each of the estimate's fits."""
 
     __slots__ = (
+        "_raw",
+        "_segment_start",
         "best",
         "earlier",
         "estimate",
@@ -46,8 +58,9 @@ class Measurement:
     )
 
     def __init__(
-        self, samples: np.ndarray, screened: Screened, estimate: Estimate, verdicts: list[Verdict]
+        self, tested: Tested, screened: Screened, estimate: Estimate, verdicts: list[Verdict]
     ) -> None:
+        samples, self._raw, self._segment_start = tested
         self.samples, self.screened, self.estimate = samples, screened, estimate
         self.verdicts, fits = verdicts, estimate.fits
         self.best = max(range(len(fits)), key=lambda i: fits[i].strength) if len(fits) > 1 else 0
@@ -85,10 +98,28 @@ class Measurement:
     def total_fraction(self) -> float:
         return sum(verdict.energy_fraction for verdict in self.verdicts)
 
-    def explained_energy(self) -> float:
-        """On all channels, as received."""
-        levels, fits = self.screened.levels[self.estimate.channels], self.estimate.fits
-        return float(levels**2 @ [np.vdot(fit.fitted, fit.fitted).real for fit in fits])
+    def log_likelihood(self) -> float:
+        """Return the log of the odds for this fit against noise, on the samples as received.
+
+        The noise may have another power in each piece. A piece of n samples with the fit f and the
+        residual r then gives n·ln(1 + ‖f‖² / ‖r‖²). So silence adds nothing to a match, and a burst
+        takes nothing from the other pieces. What was cancelled counts as residual.
+
+        With several antennas, some of the slots can pass for the whole through another matrix,
+        which has them cancel in the rest. That seldom happens, so hollow pieces lower the result.
+        """
+        total, first = 0.0, self._segment_start + self.estimate.timings[0].start
+        for channel, fit in zip(self.estimate.channels, self.estimate.fits, strict=True):
+            wave, residual = fit.fitted.wave, fit.fitted.residual
+            span = np.s_[channel, first : first + len(wave)]
+            cancelled = (self._raw[span] - self.samples[span]) / self.screened.levels[channel]
+            edges = np.unique(np.arange(_PIECES) * len(wave) // _PIECES)
+            powers = np.abs([wave, residual, np.nan_to_num(cancelled)]).astype(float) ** 2
+            fitted, left, removed = np.add.reduceat(powers, edges, axis=1)
+            floor = NEGLIGIBLE * fitted.mean() + 1e-30
+            filled = np.mean(fitted > _HOLLOW * fitted.mean())
+            total += np.log1p(fitted / (left + removed + floor)).mean() * len(wave) * filled
+        return float(total)
 
     def with_interference(
         self, found_any: bool = True, powers: list[float] | None = None

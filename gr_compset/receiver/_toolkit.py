@@ -19,7 +19,10 @@ class Toolkit:
         estimator = make_estimator(sent, layout, self.max_cfo > 0, compiled)
         self.estimator = JointEstimator(estimator, sent[0], layout, self.max_cfo)
         self.residual = ResidualTest(sent, layout, compiled)
-        self.canceller = Canceller(sent, layout, self.max_cfo, compiled)
+        # One sweep of a chirp hides its CFO, which may then lie anywhere in the range.
+        unknown_cfo = 0.0 if estimator.measures_cfo else self.max_cfo
+        self.doubted_cfo = 0.5 if unknown_cfo else self.max_cfo  # beyond which it is out of range
+        self.canceller = Canceller(sent, layout, self.max_cfo, unknown_cfo, compiled)
         self.aligner = Aligner(sent[0], compiled)
         self.ghosts = GhostCheck(sent, layout, self.max_cfo, estimator.measures_cfo)
         # On either side of a preamble, for the filters and for the check for ghosts.

@@ -22,7 +22,7 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import SPARE_CHIPS, Layout, Preamble, TemplatePreamble
-from ..model import LIKELY, OffsetStep, least_leak, offset_step
+from ..model import ECHOES, LIKELY, SURE, Fitted, OffsetStep, least_leak, offset_step, sum_limit
 from ._fit import (
     KEEP_CFO,
     LEAST_NOISE,
@@ -47,6 +47,7 @@ _MOST_SWEEPS = 12  # each takes 8 dB or more off what one antenna's pulses put i
 _CLEARLY_SPOILT = 10.0  # what noise adds up beyond LIKELY, over any first samples, once in 1e6
 _NOISY_TAPS = 0.02  # of the fit's energy; less noise than this slows the CFO step by under 2%
 _SURE_TAP = 1.5 * LIKELY  # times a tap's variance
+_HARMFUL_TAILS = 0.01  # of the energy; the response in 80% of the band then errs by about as much
 _LEAST_CFO_FRACTION = 1e-3  # of a CFO's effect; the taps' own misfit of a delay is about as large
 
 
@@ -253,6 +254,23 @@ def _low_band_noise(residual: np.ndarray, noise: float, dof: float) -> float:
 
 
 @shared
+def _cut_tails(fit: _Fit, tables: ChipTables) -> float:
+    """Return the energy of the paths' tails just before and after the taps, if it is harmful.
+
+    A guard of a few unshaped chips cannot hold those tails. The residual's own test is blind to
+    them, since a longer guard leaves only harmless ones, at the edges of the band.
+    """
+    count, tails = fit.taps.shape[1], 0.0
+    for antenna in range(len(tables.unshaped)):
+        sent = tables.unshaped[antenna]
+        tails += v.power(v.inner(sent[1:], fit.residual[:-1]))
+        tails += v.power(v.inner(sent[: len(sent) - count], fit.residual[count:]))
+    chance = sum_limit(2 * len(tables.unshaped), SURE / 2) * fit.noise
+    tails /= tables.autocorrelation[0].real
+    return tails if tails > max(_HARMFUL_TAILS * fit.signal, chance) else 0.0
+
+
+@shared
 def _report(
     fit: _Fit, timing: Timing, guess: Guess, slope: CfoSlope, gain: complex, tables: ChipTables
 ) -> ChannelFit:
@@ -264,7 +282,7 @@ def _report(
         v.zero_rows(len(fit.taps), fit.taps.shape[1]),
         v.empty_rows(len(fit.taps), plan.size),
     )
-    counted = v.copied(tables.ones)
+    tails, counted = _cut_tails(fit, tables), v.copied(tables.ones)
     v.subtract(counted, counted[: len(fit.head)])
     for antenna in range(len(taps)):
         v.add_scaled(taps[antenna], fit.taps[antenna], gain)
@@ -278,14 +296,12 @@ def _report(
         unknowns=_unknowns(tables),
         is_noise_white=True,
         is_short=True,
-        flags=0,
+        flags=ECHOES * (tails > 0),
         taps_start=timing.start - tables.pad,
         taps=taps,
         response=response,
         raw_response=v.empty_rows(len(taps), 0),
-        fitted=fit.fitted,
-        residual=fit.residual,
-        counted=counted,
+        fitted=Fitted(fit.fitted, fit.residual, counted, fit.taps, -tables.pad, tables.pad, tails),
     )
 
 

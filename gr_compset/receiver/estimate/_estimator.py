@@ -11,6 +11,7 @@ from ...dsp import vectors as v
 from ...waveforms import Layout, OfdmPreamble, Preamble
 from ._chip_timing import time_chips
 from ._chips import can_measure_cfo, fit_chips
+from ._edges import EdgeFit
 from ._fit import ChannelFit, Guess, Timing
 from ._ofdm import fit_ofdm, time_ofdm
 from ._tables import ChipTables, OfdmTables, chip_tables, ofdm_tables
@@ -30,6 +31,11 @@ class Estimator(Protocol):
     ) -> ChannelFit:
         """The taps and responses are scaled by `level`."""
 
+    def finish(
+        self, segment: np.ndarray, timing: Timing, fit: ChannelFit, level: float
+    ) -> ChannelFit:
+        """Return the last fit, with whatever is worth doing only once."""
+
 
 class _Kernels:
     def __init__(
@@ -39,7 +45,9 @@ class _Kernels:
         tables: tuple[Layout, OfdmTables | ChipTables],
         measures_cfo: bool,
         compiled: bool,
+        edges: EdgeFit | None = None,
     ) -> None:
+        self._edges = edges
         self._time, self._fit, self._tables = time, fit, tables
         self.measures_cfo = measures_cfo
         self.can_be_quick = fit is fit_ofdm
@@ -60,6 +68,11 @@ class _Kernels:
     ) -> ChannelFit:
         return self._fit(segment, timing, guess, cfo_mode, level, *self._tables)
 
+    def finish(
+        self, segment: np.ndarray, timing: Timing, fit: ChannelFit, level: float
+    ) -> ChannelFit:
+        return self._edges.refined(segment, timing, fit, level) if self._edges else fit
+
 
 def make_estimator(
     sent: list[Preamble], layout: Layout, has_cfo: bool, compiled: bool
@@ -68,4 +81,7 @@ def make_estimator(
         return _Kernels(time_ofdm, fit_ofdm, (layout, ofdm_tables(sent, layout)), has_cfo, compiled)
     tables = chip_tables(sent, layout)
     has_cfo = has_cfo and can_measure_cfo(sent[0], tables)  # else the search's guess is kept
-    return _Kernels(time_chips, fit_chips, (layout, tables), has_cfo, compiled)
+    edges = EdgeFit(sent[0], layout, tables) if tables.first_usable else None
+    if edges and not edges.matters():
+        edges = None
+    return _Kernels(time_chips, fit_chips, (layout, tables), has_cfo, compiled, edges)

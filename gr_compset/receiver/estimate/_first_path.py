@@ -15,6 +15,9 @@ from ...dsp import vectors as v
 from ..model import LIKELY, SURE
 
 WEAKEST_FIRST_PATH = 10**-1.5  # beside the strongest: 5 dB of room for a first path 10 dB down
+# Carriers in separate blocks have high sidelobes, and paths that merge leave some of those behind.
+# This much of a sinc's sidelobe is WEAKEST_FIRST_PATH, so a plain band loses nothing.
+_OF_A_SIDELOBE = 0.6
 _WORTH_FITTING = 0.7 * SURE  # a little lower, since refitting can raise a path
 _WEAKEST_FITTED = 10**-2.4  # too weak to lift a sidelobe by more than 3 dB at -15 dB
 _MOST_PATHS = 12  # as many as the longest of 3GPP's short profiles has
@@ -35,6 +38,7 @@ class PathShape(NamedTuple):
 
     shapes: np.ndarray  # (_PHASES, grid points)
     width: float  # samples that can be resolved
+    weakest: float  # the power of a first path, beside the strongest, that can still be told
     plan: DftPlan
     fine_plan: DftPlan
 
@@ -58,7 +62,16 @@ def path_shape(autocorrelation: np.ndarray, max_delay: int, width: float) -> Pat
         np.roll(np.fft.ifft(fine * delays**phase), extent)[: 2 * extent] * _GRID_STEPS
         for phase in range(_PHASES)
     ]
-    return PathShape(np.array(shapes, np.complex64), width, dft_plan(size), dft_plan(len(fine)))
+    weakest = max(WEAKEST_FIRST_PATH, _OF_A_SIDELOBE * _highest_sidelobe(shapes[0], max_delay))
+    plans = dft_plan(size), dft_plan(len(fine))
+    return PathShape(np.array(shapes, np.complex64), width, weakest, *plans)
+
+
+def _highest_sidelobe(shape: np.ndarray, max_delay: int) -> float:
+    """Return its power within reach of the peak, which lies in the middle of `shape`."""
+    side = np.abs(shape[len(shape) // 2 :][: _GRID_STEPS * (max_delay + 1)]) ** 2
+    rises = np.flatnonzero(np.diff(side) > 0)
+    return float(side[rises[0] :].max()) if len(rises) else 0.0
 
 
 @shared
@@ -154,7 +167,7 @@ def _first_path(lags: np.ndarray, max_delay: int, variance: float, shape: PathSh
     grid = grid[: latest + 1]
     places, gains, highest = _take_out_paths(grid, earliest, variance, shape)
 
-    enough = max(WEAKEST_FIRST_PATH * highest, SURE * variance)
+    enough = max(shape.weakest * highest, SURE * variance)
     first = places[v.strongest(gains)]
     for i in range(len(places)):
         if earliest <= places[i] < first and v.power(gains[i]) >= enough:

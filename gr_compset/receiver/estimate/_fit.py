@@ -9,6 +9,7 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
+from ..model import Fitted
 
 LEAST_NOISE = 1e-14  # of the signal's power: the square of float32's precision
 # Of the preamble's energy. Any less, and rounding grows into the unused band; any more, and the
@@ -69,9 +70,7 @@ class ChannelFit(NamedTuple):
     taps: np.ndarray
     response: np.ndarray
     raw_response: np.ndarray  # without columns where it is the response itself
-    fitted: np.ndarray  # from the fit's start on, without the CFO
-    residual: np.ndarray
-    counted: np.ndarray  # each sample's weight in those two: less than 1 where traffic reaches it
+    fitted: Fitted  # from the fit's start on
 
 
 @shared

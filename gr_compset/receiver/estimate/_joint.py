@@ -84,11 +84,28 @@ class JointEstimator:
                     best = max(best, other, key=lambda each: each.strength)
         return best
 
+    def finished(self, screened: Screened, found: Estimate) -> Estimate:
+        """Return the estimate that is to be reported, with the steps that only its taps need."""
+        fits = [
+            self._estimator.finish(screened.segment[channel], timing, fit, screened.levels[channel])
+            for channel, timing, fit in zip(*found, strict=True)
+        ]
+        return found._replace(fits=fits)
+
     def sooner(self, screened: Screened, last: Estimate, samples: int) -> Estimate:
         """With the fit starting so much earlier, for a path that is too weak to time by."""
         start = max(last.timings[0].start - samples, SPARE_CHIPS)
         timings = [timing._replace(start=start) for timing in last.timings]
         return self._fit(screened, last.channels, timings, [fit.guess for fit in last.fits])
+
+    def later(self, screened: Screened, last: Estimate) -> Estimate | None:
+        """Return a fit that is timed by the search's own path, if the last was far earlier."""
+        margin = self._layout.margin
+        if last.timings[0].start >= margin - self._layout.max_delay // 2:
+            return None
+        timings = [each._replace(arrival=float(margin), start=margin) for each in last.timings]
+        guesses = [fit.guess._replace(cfo=screened.cfo) for fit in last.fits]
+        return self._fit(screened, last.channels, timings, guesses)
 
     def steady(self, screened: Screened, found: Estimate, last: Steady | None) -> Steady | None:
         """For segments whose fit starts at the margin."""

@@ -13,7 +13,7 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
-from ..model import COLOURED, ECHOES, INTERFERENCE, LIKELY, OffsetStep, least_leak, offset_step
+from ..model import COLOURED, ECHOES, INTERFERENCE, LIKELY, Fitted, OffsetStep, least_leak, offset_step
 from ._carriers import Channel, cleanest_windows, demodulate, fit_channel, timing_noise
 from ._first_path import earliest_path, lead_in
 from ._fit import (
@@ -256,6 +256,11 @@ def fit_ofdm(
     taps, early = _taps(channel, gain, channel.backoff, tables)
     counted = v.copied(tables.ones)
     weigh_prefixes(counted, fit.weights, channel.backoff, layout)
+    short, first = channel.short, channel.short.zero
+    for antenna in range(len(short.taps)):
+        first = min(first, short.spans[antenna, 0])
+    ahead = min(short.zero - first, layout.prefix)
+    fitted = Fitted(fit.fitted, fit.residual, counted, short.taps, -short.zero, ahead, 0.0)
     is_noise_white = channel.is_short and not channel.beside
     return ChannelFit(
         guess=fit.guess,
@@ -271,7 +276,5 @@ def fit_ofdm(
         taps=taps,
         response=from_offset(channel.responses, gain, channel.backoff + lead),
         raw_response=from_offset(channel.least_squares, gain, channel.backoff + lead),
-        fitted=fit.fitted,
-        residual=fit.residual,
-        counted=counted,
+        fitted=fitted,
     )

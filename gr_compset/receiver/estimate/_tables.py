@@ -37,6 +37,7 @@ NO_MODES = Modes(np.zeros(0), np.zeros((0, 0), np.complex64))
 class ChipTables(NamedTuple):
     spectra: np.ndarray  # of each antenna's whole preamble
     autocorrelation: np.ndarray  # one lag for each tap
+    unshaped: np.ndarray  # each antenna's samples, if they are unshaped chips; else no rows
     timing_spectra: np.ndarray  # of the samples that the search uses
     timing_energy: float
     peak_power: float
@@ -135,6 +136,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
     return ChipTables(
         spectra=spectra.astype(np.complex64),
         autocorrelation=autocorrelation[: layout.max_delay + 1 + 2 * pad].copy(),
+        unshaped=np.array([each.samples for each in sent])[: 0 if pad else None],
         timing_spectra=np.ascontiguousarray(timing_spectra, np.complex64),
         timing_energy=float(lone_path[0].real),
         ones=np.pad(

@@ -1,5 +1,7 @@
 """Keeps the schedule in step with the sender, from how late each repeat's delay profile is."""
 
+import math
+
 from .._detection import Detection, moved, retimed
 from ._schedule import DelayOrigin, Schedule
 from ._tools import LockTools
@@ -8,6 +10,7 @@ DEVIATIONS = 4  # of the schedule, within which a repeat is looked for
 _KNOWN_CLOCK = 1e-5  # a clock with a larger deviation is not reported
 # Variances of a repeat's lateness in widths², which grow as its profile differs from the mean.
 _FADING, _UNLIKE = 0.02, 0.3  # with the second, it may have jumped instead
+_LEAST_JUMP = 0.5  # samples, which parts no jump from the smallest
 _FADING_TIMED_EVERY = 2**13  # samples; a channel whose profile changes is a poor clock
 # A path this many widths before the origin, beyond its sidelobes, is another path. It replaces the
 # origin once it has come so many times more than it has stayed away for ten repeats.
@@ -49,8 +52,8 @@ class Clock:
         if not origin or self._earlier_count > _EARLIER_TIMES - 0.5:  # then it was set in a fade
             schedule = schedule._replace(fraction=first_path).pinned(-middle)
             origin, self._earlier_count = None, 0.0
-        elif self._has_jumped(found, first_path - schedule.fraction, origin):
-            schedule = schedule._replace(fraction=first_path)
+        elif jump := self._jump(found, start, origin):
+            schedule = schedule._replace(fraction=schedule.fraction + jump)
             if not origin.is_settled:  # what came before the jump says nothing of the next arrival
                 origin, schedule = origin._replace(time=schedule.sample), schedule.pinned(-middle)
             self.jumps += 1
@@ -76,6 +79,22 @@ class Clock:
         own = profile.of(found.response_matrix, due + shift)
         late, variance = profile.lateness(own, origin.profile, most + profile.width / 2)
         return late + shift, variance
+
+    def _jump(self, found: Detection, start: int, origin: DelayOrigin) -> float:
+        """Return by how many samples the repeats have jumped, as when some are lost; or 0.
+
+        A jump within the width of a path shows only in the lateness of the whole profile.
+        """
+        profile, schedule = self._tools.profile, self.schedule
+        late = found.offset + found.fraction - start - schedule.fraction
+        if self._has_jumped(found, late, origin):
+            return late
+        if abs(late) < _LEAST_JUMP or DEVIATIONS * schedule.deviation() > _LEAST_JUMP:
+            return 0.0
+        own = profile.of(found.response_matrix, found.fraction - late)
+        late, variance = profile.lateness(own, origin.profile, 1 + profile.width)
+        is_whole = abs(late - round(late)) < _LEAST_JUMP / 2
+        return round(late) if is_whole and abs(late) > DEVIATIONS * math.sqrt(variance) else 0.0
 
     def _has_jumped(self, found: Detection, late: float, origin: DelayOrigin) -> bool:
         """Whether the same profile lies a few samples off, as after a short, unmarked overflow."""

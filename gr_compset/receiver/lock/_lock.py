@@ -2,14 +2,17 @@
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ...dsp import vectors as v
 from ...waveforms import ChipPreamble, occupied_band
 from .._detection import Detection, delayed
 from .._examine import Candidate, Examiner
 from .._measurement import Measurement, Window
 from ..estimate import Steady
+from ..model import DOMINANT
 from ..search import Finder
 from ..stream import History
 from ._accumulator import Track
@@ -32,6 +35,22 @@ _SLOW_ROTATION, _SUDDEN_DROP_DB = (
 )  # cycles in an average; and of the SNR, from one to the next
 
 
+class Level(NamedTuple):
+    """A weaker signal lowers both, whereas more noise lowers only the first."""
+
+    snr_db: float
+    gain_db: float
+
+
+def _has_moved(before: np.ndarray, first_delay: int, now: np.ndarray, delay: int) -> bool:
+    """Whether the taps are those before at another delay, which a quick estimate cannot tell."""
+    match = np.correlate(now, before, "full")
+    best = v.strongest(match)
+    if best - (len(before) - 1) + delay == first_delay:
+        return False
+    return v.power(match[best]) > DOMINANT * v.energy(before) * v.energy(now)
+
+
 class Lock:
     def __init__(self, tools: LockTools, examiner: Examiner, track: Track, average: int) -> None:
         self.tools, self.examiner, self.average = tools, examiner, average
@@ -47,7 +66,8 @@ class Lock:
         self._full_every = max(_FULL_EVERY, int(_FULL_SAMPLES / tools.period))
         self._steady: Steady | None = None
         self._steady_lead = 0  # from the schedule's sample to where a quick fit starts
-        self._last_snr_db = -math.inf
+        self._last_quick = np.zeros(1, np.complex64), 0  # the taps, and their delay after it
+        self._last_level = Level(-math.inf, -math.inf)
         self._part_size = 1
         self._begin()
 
@@ -170,6 +190,9 @@ class Lock:
         if not (examined := self.examiner.examine(window, Candidate(self.cfo), self._steady)):
             return None
         found, start = examined[0], window.start - self._steady_lead
+        last, self._last_quick = self._last_quick, (found.taps, found.taps_start - start)
+        if _has_moved(*last, *self._last_quick):
+            return None
         self.cfo += (found.cfo - self.cfo) / 4
         self.quick_estimates += 1
         if self.clock.needs_timing:
@@ -187,6 +210,7 @@ class Lock:
             self._steady = estimator.steady(measured.screened, estimate, self._steady)
             early = math.floor(estimate.timings[0].arrival + 0.5) - estimate.timings[0].start
             self._steady_lead = found.offset - early - window.start
+            self._last_quick = found.taps, found.taps_start - window.start
         self.clock.correct(found, window.start)
         return self.clock.placed(found, window.start)
 
@@ -280,10 +304,12 @@ class Lock:
         cfo = (self.cfo * clock.schedule.period + coherence.cycles / count) / period
         self.cfo = cfo + round((found.cfo - cfo) * period) / period
         # A jump in the CFO can cancel the repeats within each part, and show only as a weak signal.
-        has_dropped = self._sum.part_size > 1 and found.snr_db < self._last_snr_db - _SUDDEN_DROP_DB
+        level = Level(found.snr_db, 10 * math.log10(v.energy(found.tap_matrix.ravel()) + 1e-37))
+        drop_db = min(self._last_level.snr_db - level.snr_db, self._last_level.gain_db - level.gain_db)
+        has_dropped = self._sum.part_size > 1 and drop_db > _SUDDEN_DROP_DB
         is_slow = not has_dropped and (not self.found or abs(coherence.cycles) < _SLOW_ROTATION)
         self._part_size = -(-self.average // _PARTS) if is_slow else 1
-        self._last_snr_db, moves = found.snr_db, coherence.moves or has_dropped
+        self._last_level, moves = level, coherence.moves or has_dropped
         if moves and "motion" not in found.doubts:
             found.doubts += ("motion",)
         variance = 0.5 / (10 ** (found.snr_db / 10) * toolkit.layout.window) + moves

@@ -35,7 +35,9 @@ def amplifier_tables(sent: list[Preamble], layout: Layout) -> AmplifierTables:
         padded[bins] = fft.fft(each.samples, size) * (_OVERSAMPLING / each.peak)
         wave = fft.ifft(padded)
         for row, order in enumerate(_ORDERS):
-            spectra[row, antenna] = fft.fft(wave * np.abs(wave) ** (order - 1))[bins]
+            term = wave * np.abs(wave) ** (order - 1)
+            term -= wave * (np.vdot(wave, term) / np.vdot(wave, wave))  # the taps hold that part
+            spectra[row, antenna] = fft.fft(term)[bins]
     return AmplifierTables(spectra, dft_plan(size))
 
 
@@ -48,12 +50,8 @@ def _distortions(
     v.put(rows[0], fitted)
     v.put(rows[1], v.times(v.times_conjugate(fitted, fitted), fitted))
     spectra = v.zero_rows(len(tables.spectra), tables.plan.size)
-    energy = 1e-30
     for antenna in range(len(taps)):
-        energy += v.energy(taps[antenna])
-    for antenna in range(len(taps)):
-        scaled = v.scaled(taps[antenna], energy**-0.5 + 0j)  # the stream's level could overflow
-        response = v.dft(v.folded(scaled, delay, tables.plan.size), tables.plan)
+        response = v.dft(v.folded(taps[antenna], delay, tables.plan.size), tables.plan)
         for order in range(len(spectra)):
             v.add_times(spectra[order], response, tables.spectra[order, antenna])
     for order in range(len(spectra)):

@@ -54,11 +54,21 @@ class Separation(NamedTuple):
     is_settled: bool  # whether the fit moved by little more than its own noise
     work: float  # of this separation and those that led to it
 
+    @property
+    def has_bursts(self) -> bool:
+        return bool(self.others.bursts.any())
+
+    @property
+    def has_steady_signals(self) -> bool:
+        return self.others.bands.spectrum is not None or bool(self.others.tones.any())
+
 
 class Canceller:
     def __init__(
-        self, sent: list[Preamble], layout: Layout, max_cfo: float, compiled: bool
+        self, sent: list[Preamble], layout: Layout, max_cfo: float, cfo_error: float, compiled: bool
     ) -> None:
+        # A tone so near to DC or to the estimated CFO is the radios' own.
+        self._own_tones = 0.5 / layout.length + 2 * cfo_error
         self.bands = BandFilter(sent[0], max_cfo, compiled)
         self._sent, self._layout = sent, layout
         self._width, self._piece = resolution(sent[0]), max(layout.window // 2, 16)
@@ -80,10 +90,11 @@ class Canceller:
         others = self._separate(values, present, present, None, None, None)
         return raw - values + others.rest, others.work
 
-    def separate(self, raw: np.ndarray, start: int, cfo: float) -> Separation:
-        """Before there is a fit, of a preamble that starts near raw[start]."""
+    def separate(self, raw: np.ndarray, start: int, cfo: float, has_bursts: bool) -> Separation:
+        """Part the samples before there is a fit, of a preamble that starts near raw[start]."""
         values, present = zero_missing(raw)
-        others = self._separate(values, present, self._around(start, present), None, None, cfo)
+        near = self._around(start, present)
+        others = self._separate(values, present, near, None, None, cfo, has_bursts)
         cleaned = raw - values + others.rest + others.offsets
         return Separation(cleaned, others, np.zeros_like(values), 0.0, False, False, others.work)
 
@@ -137,6 +148,7 @@ class Canceller:
         bursts: np.ndarray | None,
         signal: float | None,
         cfo: float | None,
+        has_bursts: bool = True,
     ) -> _Others:
         """Each kind spoils the measurement of the others, so they are measured in turn.
 
@@ -148,12 +160,12 @@ class Canceller:
         in_burst, work = bursts != 0, self.work(len(samples))
         for _ in range(_MOST_PASSES):
             if cfo is not None:
-                tones[:, near] = find_tones(
-                    (samples - bursts)[near], cfo, 0.5 / self._layout.length
-                )
+                tones[:, near] = find_tones((samples - bursts)[near], cfo, self._own_tones)
             steady = samples - tones[0] - tones[1] - bursts
             bands = self.bands.measure(steady[near], multipath=signal is None)
             rest = self.bands.apply(steady, bands)
+            if not has_bursts:
+                break
             usual = usual_power(rest, self._piece)
             if signal is None:
                 more = find_bursts(rest, usual * self._peak_ratio / 2, 0.0) & ~in_burst

@@ -10,6 +10,7 @@ ECHOES, INTERFERENCE, CLIPPING, GAIN_STEP, PHASE_NOISE, IQ_IMAGE, MOTION = (
     1 << bit for bit in range(len(_WORDS))
 )
 CFO_ROOM = 1.05  # multipath can move a CFO's estimate by this factor
+_HARMLESS = 0.05  # cycles over the preamble beyond the range, which cost the search 0.04 dB
 
 
 def doubts_of(
@@ -18,5 +19,5 @@ def doubts_of(
     doubts = tuple(word for bit, word in enumerate(_WORDS) if flags >> bit & 1) if flags else ()
     if abs(cfo) > max_cfo:
         deviation = math.sqrt(1.5 / (snr * layout.window**3)) / math.pi  # Cramér and Rao's
-        doubts += ("cfo_range",) * (abs(cfo) > CFO_ROOM * max_cfo + math.sqrt(2 * SURE) * deviation)
+        doubts += ("cfo_range",) * (abs(cfo) > CFO_ROOM * max_cfo + _HARMLESS / layout.window + math.sqrt(2 * SURE) * deviation)
     return doubts

@@ -13,20 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsp import vectors as v
-from ...waveforms import Layout, Preamble
-from ._chance import SURE
-from ._rivals import Ambiguity, best_explanation
+from ._chance import LIKELY, SURE
+from ._refit import Refitter
+from ._rivals import Ambiguity, best_explanation, by_near_cfos
 
 _BEYOND_CHANCE = SURE + 10  # times the noise: the wide search has about e^10 independent chances
 _MOST_RIVALS = 2  # a ghost can straddle two preambles that are sent back to back
 _VANISHED = 0.4  # of its energy; the removal of one of two equal sources leaves 0.25
-_RIDGE = 1e-3  # of the preamble's energy
 _MOST_LINES = 8  # of a mask's spectrum; they hold 92% of a square wave's variation
 # A turned sign passes for a quarter cycle a slot, which loses 1/sinc²(1/4).
 _PRICE_OF_SIGNS = 1.2
 # A waveform that shares half of the preamble has twice the energy that the preamble explains of
 # it. A true preamble with a gain step of 10 dB, wherever it lies, has 1.37 times at most.
 _PRICE_OF_A_MASK = 1.5
+_A_LARGE_PART = 0.1  # of the residual, for one path of the echoes that would fill it
+_ALIKE = 0.2  # the ratio of two powers that would be equal but for noise, near the threshold
+# Noise's highest cell has about half of the threshold's power, so a true match seldom loses by this.
+_OF_THE_MATCH = 0.5
 
 
 class Source(enum.Enum):
@@ -43,55 +46,20 @@ class Explanation(NamedTuple):
     cfo: float = 0.0
 
 
-class Fit(NamedTuple):
-    wave: np.ndarray
-    energy: float  # beyond what as many taps would fit of noise
-    start: int  # by the strongest path
-
-
-def _fit_wave(samples: np.ndarray, wave: np.ndarray, start: int, cfo: float, layout: Layout) -> Fit:
-    """Least squares for a channel of the full reach, with one of its paths at samples[start]."""
-    from scipy import fft, linalg
-
-    size, count = fft.next_fast_len(len(samples) + layout.length), layout.max_delay + 3
-    wave = wave * v.phasor(len(wave), cfo, 0.0)
-    sent = fft.fft(wave, size)
-    lags = np.roll(fft.ifft(fft.fft(samples, size) * sent.conj()), count - 2 - start)
-    first = int(np.argmax(np.convolve(np.abs(lags[: 2 * count - 3]) ** 2, np.ones(count), "valid")))
-    column = fft.ifft(np.abs(sent) ** 2)[:count].astype(complex)
-    column[0] *= 1 + _RIDGE
-    taps = linalg.solve_toeplitz(column, lags[first:][:count])
-    taps_start = start + first - (count - 2)
-    fitted = np.roll(fft.ifft(fft.fft(taps, size) * sent), taps_start)
-    fitted = fitted[: len(samples)].astype(np.complex64)
-    noise = v.energy((samples - fitted)[max(start, 0) :][: layout.length]) / layout.length
-    strongest = taps_start + v.strongest(lags[first:][:count])
-    return Fit(fitted, v.energy(fitted) - count * noise, strongest)
-
-
 class Evidence:
     """The samples around one match, which have no mean and no gaps, and their explanations."""
 
-    def __init__(
-        self, samples: np.ndarray, start: int, cfo: float, sent: list[Preamble], layout: Layout
-    ) -> None:
-        self.samples, self._sent, self._layout = samples, sent, layout
-        self._start, self._cfo = start, cfo
-        self.span = slice(max(start, 0), start + layout.length)
+    def __init__(self, samples: np.ndarray, start: int, cfo: float, refitter: Refitter) -> None:
+        self.samples, self._start, self._cfo = samples, start, cfo
+        self._fit, self._layout = refitter.fit, refitter.layout
+        self.span = slice(max(start, 0), start + self._layout.length)
         self.own = self._fit(samples, start, cfo)
+        self._wave = refitter.waves[self.own.antenna]
         self.residual = samples - self.own.wave
-        self.noise = v.energy(self.residual[self.span]) / layout.length
-        self.has_echoes = False  # whether `rivals` has met the preamble again at the same CFO
-
-    def _fit(self, samples: np.ndarray, start: int, cfo: float, mirrored: bool = False) -> Fit:
-        """Fit each antenna's preamble alone, since they are orthogonal."""
-        waves = (each.samples.conj() if mirrored else each.samples for each in self._sent)
-        fits = [_fit_wave(samples, wave, start, cfo, self._layout) for wave in waves]
-        return Fit(
-            np.sum([each.wave for each in fits], axis=0),
-            sum(each.energy for each in fits),
-            max(fits, key=lambda each: each.energy).start,
-        )
+        self.noise = v.energy(self.residual[self.span]) / self._layout.length
+        # What `rivals` has met of the preamble within the span, beside the match itself.
+        self.has_echoes = False
+        self.other_senders = 0.0  # the energy of the strongest
 
     def here(self) -> Explanation:
         return Explanation(Source.HERE, self.own.energy, self._start, self._cfo)
@@ -110,7 +78,7 @@ class Evidence:
         are about as strong, are the many sidelobes of a relative.
         """
         layout, start, cfo = self._layout, self._start, self._cfo
-        window = self._sent[0].samples[layout.window_start :][: layout.window]
+        window = self._wave[layout.window_start :][: layout.window]
         rest, residual = self.samples, self.residual
         found: list[Explanation] = []
         sidelobes: list[float] = []
@@ -120,7 +88,7 @@ class Evidence:
                 return
             at = match.start - layout.window_start
             is_echo = not match.swapped and abs(match.cfo - cfo) * layout.window <= 0.5
-            self.has_echoes |= is_echo
+            self.has_echoes |= is_echo and match.energy_fraction > _A_LARGE_PART
             if is_echo and abs(at - start) <= 2 * layout.max_delay:
                 return  # its taps would reach the match's own paths, and take those for theirs
             rival = self._fit(rest, at, match.cfo, match.swapped)
@@ -133,6 +101,7 @@ class Evidence:
             residual = rest - remains.wave
             if not is_echo:
                 sidelobes.append(v.energy(rival.wave[self.span]))
+                self.other_senders = max(sidelobes)
         if len(sidelobes) == _MOST_RIVALS:
             yield self._masked(_MOST_RIVALS * min(sidelobes))
 
@@ -179,6 +148,15 @@ class Evidence:
             explained += v.power(lines[line]) / energy
         return explained
 
+    def _lone_path(self) -> tuple[np.ndarray, float]:
+        """Return the match's strongest path alone, with unit energy in the span, and its power."""
+        wave = self._wave * v.phasor(len(self._wave), self._cfo, 0.0)
+        placed = np.zeros(len(self.samples) + 2 * len(wave), np.complex64)
+        placed[len(wave) + self.own.start :][: len(wave)] = wave
+        path = placed[len(wave) :][self.span][: len(self.samples[self.span])]
+        path = path / np.float32(math.sqrt(v.energy(path)) + 1e-15)
+        return path, v.power(v.inner(path, self.samples[self.span])) + 1e-30
+
     def _by_a_mask_in_frequency(self) -> float:
         """Return what the fit explains on top as M(f)·F(f), as for a comb of its carriers.
 
@@ -186,12 +164,28 @@ class Evidence:
         """
         from scipy import fft
 
-        fitted, residual = self.own.wave[self.span], self.residual[self.span]
-        size, farthest = fft.next_fast_len(2 * len(fitted)), 3 * len(fitted) // 4
-        power = np.abs(fft.ifft(fft.fft(residual, size) * fft.fft(fitted, size).conj())) ** 2
-        both = np.minimum(power[:farthest], np.roll(power[::-1], 1)[:farthest])
-        # The median of noise's powers is ln 2 times their mean, and two must pass at once.
-        usual = np.median(power[: len(fitted) // 2]) / math.log(2)
-        is_peak = (both[1:-1] > both[:-2]) & (both[1:-1] >= both[2:]) & (both[1:-1] > SURE * usual)
-        strongest = np.sort(both[1:-1][is_peak])[-_MOST_LINES:]
-        return 2 * float(strongest.sum()) / (v.energy(fitted) + 1e-30)
+        path, peak = self._lone_path()
+        size, farthest = fft.next_fast_len(2 * len(path)), 3 * len(path) // 4
+        spectrum = fft.fft(self.residual[self.span], size) * fft.fft(path, size).conj()
+        power = np.abs(fft.ifft(spectrum)) ** 2
+        sides = np.array([power[:farthest], np.roll(power[::-1], 1)[:farthest]])
+        both = sides.sum(axis=0) * (sides.min(axis=0) > _ALIKE * sides.max(axis=0))
+        usual = np.median(sides[:, : farthest // 2 + 1]) / math.log(2)  # the mean, on noise
+        least = (math.log(size) + 2.5 * LIKELY) * usual  # which two powers pass once in 1000 searches
+        is_peak = (both[1:-1] > both[:-2]) & (both[1:-1] >= both[2:]) & (both[1:-1] > least)
+        return self.own.energy * float(np.sort(both[1:-1][is_peak])[-_MOST_LINES:].sum()) / peak
+
+    def as_another_packet(self) -> Explanation:
+        """Return a packet that is no preamble of ours, but has more structure than noise has.
+
+        Its match is then one sidelobe among many. This is a greatest-of CFAR test, whose reference
+        cells are all delays at the other CFOs nearby.
+        """
+        from scipy import fft
+
+        path, peak = self._lone_path()
+        size = fft.next_fast_len(2 * len(path))
+        spectrum = fft.fft(self.residual[self.span], size)
+        elsewhere = by_near_cfos(spectrum, fft.fft(path, size).conj(), len(path), least_cycles=1)
+        score = self.own.energy * float(elsewhere.max()) ** 2 / peak / _OF_THE_MATCH
+        return Explanation(Source.RELATIVE, score)

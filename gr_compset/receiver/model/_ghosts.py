@@ -8,6 +8,7 @@ candidates, and docs/model.md lists them.
 
 import copy
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,17 @@ from ._bands import zero_missing
 from ._chance import DOMINANT, SURE
 from ._doubts import CFO_ROOM
 from ._explanations import Evidence, Explanation, Source
+from ._refit import Refitter
 from ._rivals import ambiguities
 
 _MOST = 0.6  # of what arrived: half of another preamble explains 0.5
+_NEARLY_ALL = 0.9  # of what arrived, which two senders of the preamble explain between them
 _QUIET = 0.5  # of the residual's power; four deviations down in the shortest piece of 32 samples
+_AMBIGUOUS = 0.5  # a likeness; with less, a fit at the wrong place is not DOMINANT in any channel
+_CFO_ERROR = 0.25  # cycles over the preamble, by which a weak match may be off
 _TRUSTED_FOR = 64  # detections like one that proved true
 _CLEARLY_LIKELIER = SURE / 2  # log odds, at which the other is right once in 1000
-# Of their mean power. Echoes that build up evenly have reached 3/8 of it in the second eighth.
-_BUILT_UP = 0.2
+_ABOUT = 1.6  # a factor: a burst that runs on gives 2, and echoes as long as the preamble 1.3
 
 
 class Ruling(NamedTuple):
@@ -49,11 +53,13 @@ class GhostCheck:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, measures_cfo: bool
     ) -> None:
-        self._sent, self._layout, self._max_cfo = sent, layout, max_cfo
+        self._layout, self._max_cfo = layout, max_cfo
+        self._refitter = Refitter(sent, layout)
         self._piece = max(layout.window // 8, math.ceil(16 * resolution(sent[0])))
         # The user is warned of a template that hides its CFO altogether, and nothing could choose.
         hides_cfo = max_cfo > 0 and not measures_cfo
         self._ambiguities = [] if hides_cfo else ambiguities(sent[0], layout, max_cfo)
+        self._is_ambiguous = any(each.likeness > _AMBIGUOUS for each in self._ambiguities)
         self._true: Detection | None = None
         self._trusted_for = 0
 
@@ -64,63 +70,95 @@ class GhostCheck:
 
     def is_trusted(self, found: Detection, energy_fraction: float, is_hurried: bool) -> bool:
         """Whether it needs no check. In a hurry, the last true detection's CFO is enough."""
-        if energy_fraction > DOMINANT and not self._ambiguities:
+        if energy_fraction > DOMINANT and not self._is_ambiguous:
             return True
         if not self._true or abs(found.cfo - self._true.cfo) * self._layout.window > 0.25:
             return False
         self._trusted_for -= 1
         return is_hurried or self._trusted_for >= 0 and abs(found.snr_db - self._true.snr_db) < 3
 
-    def check(self, found: Detection, raw: np.ndarray, start: int) -> Ruling:
-        """Choose the source of a detection that starts at raw[start], with a window to spare."""
-        samples = zero_missing(raw)[0]
-        samples /= np.abs(samples).max() + 1e-30
-        evidence = Evidence(samples, start, found.cfo, self._sent, self._layout)
-        ruling = self._choose(evidence, raw)
+    def check(self, found: Detection, cleaned: np.ndarray, raw: np.ndarray, start: int) -> Ruling:
+        """Choose the source of a detection, from the samples without other signals and with them.
+
+        It starts at the index `start` of both, and they have a window to spare on either side.
+        """
+        ruling = None
+        if self._is_ambiguous and cleaned is not raw:
+            # At a wrong delay and CFO, what tells them from the right ones is cancelled as a burst.
+            evidence = self._evidence(raw, start, found.cfo)
+            here = evidence.here()
+            best = max(self._at_ambiguities(evidence, is_dominant=True), key=self._score(evidence))
+            if self._score(evidence)(best) > here.score + SURE * evidence.noise:
+                ruling = Ruling(best)
+        ruling = ruling or self._choose(self._evidence(cleaned, start, found.cfo), cleaned)
         is_true = ruling.best.source is Source.HERE and ruling.doubt in (None, *found.doubts)
         self._true = copy.copy(found) if is_true else None
         self._trusted_for = _TRUSTED_FOR
         return ruling
 
+    def _evidence(self, raw: np.ndarray, start: int, cfo: float) -> Evidence:
+        samples = zero_missing(raw)[0]
+        samples /= np.abs(samples).max() + 1e-30
+        return Evidence(samples, start, cfo, self._refitter)
+
+    def _is_in_range(self, cfo: float) -> bool:
+        return abs(cfo) <= CFO_ROOM * self._max_cfo + _CFO_ERROR / self._layout.window
+
+    def _score(self, evidence: Evidence) -> Callable[[Explanation], float]:
+        """The user's word on the CFO counts as evidence too: the odds against it are SURE."""
+        return lambda each: each.score - SURE * evidence.noise * (not self._is_in_range(each.cfo))
+
+    def _at_ambiguities(self, evidence: Evidence, is_dominant: bool) -> list[Explanation]:
+        """The lesser ones are many, so they are tried only for a poor fit, and within the range."""
+        cfo = evidence.here().cfo
+        return [
+            evidence.at_ambiguity(each)
+            for each in self._ambiguities
+            if each.likeness > _AMBIGUOUS or not is_dominant and self._is_in_range(cfo + each.cfo)
+        ]
+
     def _choose(self, evidence: Evidence, raw: np.ndarray) -> Ruling:
-        here, margin = evidence.here(), _CLEARLY_LIKELIER * evidence.noise
-        rivals = [evidence.at_ambiguity(each) for each in self._ambiguities]
+        here, score, doubt = evidence.here(), self._score(evidence), None
         is_dominant = here.score > DOMINANT * v.energy(evidence.samples[evidence.span])
+        rivals = self._at_ambiguities(evidence, is_dominant)
         if not is_dominant:
             rivals += [*evidence.relatives(), *evidence.rivals()]
-
-        def score(each: Explanation) -> float:
-            """The user's word on the CFO counts as evidence too."""
-            return each.score - 2 * margin * (abs(each.cfo) > CFO_ROOM * self._max_cfo)
-
+            arrived = self._arrived(evidence, raw)
+            if here.score < _MOST * arrived:
+                has_echoes = evidence.has_echoes or self._reverberates(evidence)
+                doubt = "echoes" if has_echoes else "interference"
+            if here.score + evidence.other_senders < _NEARLY_ALL * arrived:
+                rivals.append(evidence.as_another_packet())
         best = max([here, *rivals], key=score)
         if best is not here:
             return Ruling(best)
-        places = [each for each in rivals if each.source is Source.ELSEWHERE]
-        if any(score(each) > score(here) - margin for each in places):
-            return Ruling(here, "unchecked")
-        return Ruling(here, None if is_dominant else self._name_the_rest(evidence, raw))
+        least = score(here) - _CLEARLY_LIKELIER * evidence.noise
+        if any(each.source is Source.ELSEWHERE and score(each) > least for each in rivals):
+            doubt = "unchecked"
+        return Ruling(here, doubt)
 
-    def _name_the_rest(self, evidence: Evidence, raw: np.ndarray) -> str | None:
-        """Return the doubt for what came with the preamble, if the stream was quiet beside it."""
-        span, length = evidence.span, self._layout.length
+    def _arrived(self, evidence: Evidence, raw: np.ndarray) -> float:
+        """Return the energy that came with the match, if it was far quieter beside it; else 0."""
+        span = evidence.span
         quiet = min(
             _quietest(evidence.residual[side], raw[side], self._piece)
             for side in (slice(0, span.start), slice(span.stop, None))
         )
-        arrived = v.energy(evidence.samples[span]) - quiet * length
-        if quiet > _QUIET * evidence.noise or evidence.own.energy > _MOST * arrived:
-            return None
-        if evidence.has_echoes:
-            return "echoes"
-        return "echoes" if self._reverberates(evidence) else "interference"
+        if quiet > _QUIET * evidence.noise:
+            return 0.0
+        return v.energy(evidence.samples[span]) - quiet * self._layout.length
 
     def _reverberates(self, evidence: Evidence) -> bool:
-        """Whether the residual builds up from the start and rings on, as a room's echoes do."""
+        """Whether the residual builds up from the start and dies away, as a room's echoes do.
+
+        The echoes that have not yet begun t samples after the start are those that still ring t
+        samples after the end. So the two powers add up to about the last one within the preamble.
+        """
         samples, residual = evidence.samples[evidence.span], evidence.residual[evidence.span]
-        start, eighth = max(self._layout.max_delay, self._piece // 4), len(residual) // 8 + 1
+        start, eighth = max(self._layout.max_delay, self._piece // 4), len(residual) // 8
         if v.energy(residual[:start]) > (1 - _MOST) * v.energy(samples[:start]):
             return False
-        after = evidence.residual[evidence.span.stop :][:eighth]
-        least = _BUILT_UP * evidence.noise * eighth
-        return min(v.energy(residual[eighth : 2 * eighth]), v.energy(after)) > least
+        after, last = evidence.residual[evidence.span.stop :], v.energy(residual[-2 * eighth :]) / 2
+        pieces = (slice(index * eighth, (index + 1) * eighth) for index in range(4))
+        sums = (v.energy(residual[piece]) + v.energy(after[piece]) for piece in pieces)
+        return all(last / _ABOUT < each < last * _ABOUT for each in sums)

@@ -37,6 +37,8 @@ _WEAKEST_BURST = 0.04  # of the signal's power; a clean fit leaves less at its w
 _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
 # Of a flaw's energy. Its fit is of the first order, and lacks what spills out of the band.
 _LEFT_OF_A_FLAW = 0.5
+_IN_ONE_BIN = 0.1  # of what is left, as when a gain step moves the DC
+_MOST_SLACK = 0.02  # of the signal; a flaw is no excuse for more
 
 
 class ResidualTables(NamedTuple):
@@ -55,10 +57,11 @@ class Fitted(NamedTuple):
 
     wave: np.ndarray
     residual: np.ndarray
-    counted: np.ndarray  # each sample's weight in the fit
-    taps: np.ndarray  # (antennas, taps), at any scale
+    counted: np.ndarray  # each sample's weight in those two: below 1 where traffic reaches it
+    taps: np.ndarray  # (antennas, taps), which give `wave`
     taps_delay: int  # of the first tap
-    cfo: float
+    early: int  # samples by which a path may precede the fit, and so may the traffic that follows
+    tails: float  # the energy of paths that the taps are known to cut off
 
 
 class _Slack(NamedTuple):
@@ -144,6 +147,7 @@ def _judge_spectrum(
     usual, flags = _median_in_band(densities, tables.in_band), 0
     for_a_band = max(mean_limit(length / count, SURE), COLOURED)
     for_a_tone = (SURE + math.log(length)) * mean_limit(length / 2.0, SURE)
+    tone_slack = _IN_ONE_BIN * slack * length
     may_have_tone = v.peak_power(spectrum) > for_a_tone * usual
     for band in range(count):
         expected = usual + signal * tables.misfit[band]
@@ -151,7 +155,7 @@ def _judge_spectrum(
             flags = INTERFERENCE
         elif may_have_tone:
             bins = spectrum[tables.edges[band] : tables.edges[band + 1]]
-            flags |= INTERFERENCE * (v.peak_power(bins) > for_a_tone * expected + slack * length)
+            flags |= INTERFERENCE * (v.peak_power(bins) > for_a_tone * expected + tone_slack)
     ratio = in_band * count / (filled * (everywhere + 1e-30))
     bins_in_band = length * filled / count
     return flags, ratio if abs(ratio - 1) > 0.15 + 4 / math.sqrt(bins_in_band) else 1.0
@@ -211,16 +215,17 @@ def _has_burst(
 
 @shared
 def _other_signals(
-    residual: np.ndarray,
-    noise: float,
+    fit: Fitted,
     signal: float,
     slack: _Slack,
     layout: Layout,
     tables: ResidualTables,
 ) -> Verdict:
     """Test for a burst, a band, a tone and an echo. The verdict has no fraction or clock yet."""
-    power = signal / layout.length
-    flags = INTERFERENCE * _has_burst(residual, noise, power, slack.peak, layout, tables.width)
+    residual = fit.residual
+    power, noise = signal / layout.length, v.energy(residual) / layout.length
+    own = residual[: max(layout.length - fit.early, layout.length // 2)]
+    flags = INTERFERENCE * _has_burst(own, noise, power, slack.peak, layout, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
     in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, slack.energy, bins, tables)
@@ -235,7 +240,7 @@ def _other_signals(
 
 @shared
 def _remove_flaws(
-    fit: Fitted, noise: float, signal: float, tables: ResidualTables
+    fit: Fitted, cfo: float, noise: float, signal: float, tables: ResidualTables
 ) -> tuple[int, float]:
     """Take those out of the residual that are quick to fit. Return their doubts and the clock."""
     fitted, residual, antennas = fit.wave, fit.residual, len(tables.echo_filters)
@@ -246,28 +251,36 @@ def _remove_flaws(
     flags |= judge_compression(fitted, residual, noise, signal)
     drift = remove_drift(fitted, residual, noise, signal, tables.drift)
     flags |= remove_phase_noise(fitted, residual, pieces, noise, signal, antennas)
-    flags |= remove_image(fitted, residual, fit.cfo, noise, signal)
+    flags |= remove_image(fitted, residual, cfo, noise, signal)
     return flags | drift.flags, drift.clock_offset
 
 
-def _judge(fit: Fitted, received: np.ndarray, layout: Layout, tables: ResidualTables) -> Verdict:
+@shared
+def _slack(flaws: np.ndarray, fit: Fitted, antennas: int) -> _Slack:
+    """Several antennas' taps take up much of a flaw, and then its own fit leaves more behind."""
+    left = _LEFT_OF_A_FLAW * antennas
+    energy = min(left * v.energy(flaws), _MOST_SLACK * v.energy(fit.wave))
+    peak = min(4 * left * v.loudest_four(flaws), v.loudest_four(fit.wave) / 4)
+    # A sinc's further sidelobes hold less than twice what the first ones that are cut off do.
+    return _Slack(energy + 3 * fit.tails, peak)
+
+
+def _judge(fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables: ResidualTables) -> Verdict:
     residual = fit.residual
     signal, noise = v.energy(fit.wave) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
         return Verdict(0, 1.0, 1.0, 0, 0.0)
     with_flaws = v.copied(residual)
-    flags, clock_offset = _remove_flaws(fit, noise, signal, tables)
+    flags, clock_offset = _remove_flaws(fit, cfo, noise, signal, tables)
     flags |= CLIPPING * sits_on_a_rail(received)
-    others = _other_signals(residual, noise, signal, _Slack(0.0, 0.0), layout, tables)
+    others = _other_signals(fit, signal, _Slack(0.0, 0.0), layout, tables)
     if others.flags:  # the amplifier takes several FFTs, and matters only if something is left
         flags |= remove_distortion(
             fit.wave, residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
         )
-        flaws = v.difference(with_flaws, residual)
-        if v.energy(flaws):
-            left = _LEFT_OF_A_FLAW * len(tables.echo_filters) ** 2
-            slack = _Slack(left * v.energy(flaws), 4 * left * v.loudest_four(flaws))
-            others = _other_signals(residual, noise, signal, slack, layout, tables)
+        slack = _slack(v.difference(with_flaws, residual), fit, len(tables.echo_filters))
+        if slack.energy:
+            others = _other_signals(fit, signal, slack, layout, tables)
     fraction = signal / (signal + noise * layout.length)
     return Verdict(
         flags | others.flags, others.in_band_noise, fraction, others.earlier, clock_offset
@@ -278,12 +291,12 @@ class ResidualTest:
     def __init__(self, sent: list[Preamble], layout: Layout, compiled: bool) -> None:
         self._tables, self._judge, none = (layout, _tables(sent, layout)), _judge, v.zeros(0)
         if compiled:
-            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0.0)
-            self._judge = dsp.compiled(_judge, example, none, *self._tables)
+            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0, 0.0)
+            self._judge = dsp.compiled(_judge, example, 0.0, none, *self._tables)
 
-    def judge(self, fit: Fitted, received: np.ndarray) -> Verdict:
+    def judge(self, fit: Fitted, cfo: float, received: np.ndarray) -> Verdict:
         """Take the radios' flaws out of the fit's residual, and test what is left.
 
         `received` is one preamble's window as the converter gave it.
         """
-        return self._judge(fit, received, *self._tables)
+        return self._judge(fit, cfo, received, *self._tables)

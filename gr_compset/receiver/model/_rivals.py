@@ -19,6 +19,8 @@ _SPACINGS = (1, 3, 8, 13)  # D; several, since each one's product has sidelobes 
 _DELAYS_TRIED = 6
 _NEAR_CYCLES = 12  # over the window, either way: about 6 subcarriers for a pair of symbols
 _NEAR_STEP = 0.67  # cycles; it loses 1.6 dB at most, which the FFT at the best delay regains
+# A sweep up and a sweep down have two peaks of a quarter each, which pass for two paths.
+_LEAST_LIKENESS = 0.2
 
 
 class Match(NamedTuple):
@@ -45,8 +47,10 @@ def _by_products(samples: np.ndarray, waves: np.ndarray, size: int) -> np.ndarra
     return np.sum(np.abs(fft.ifft(fft.fft(heard) * fft.fft(own).conj())) ** 2, axis=1)
 
 
-def _by_near_cfos(spectrum: np.ndarray, matched: np.ndarray, window: int) -> np.ndarray:
-    """For each delay, the largest correlation at any of the near CFOs."""
+def by_near_cfos(
+    spectrum: np.ndarray, matched: np.ndarray, window: int, least_cycles: float = 0
+) -> np.ndarray:
+    """For each delay, the largest correlation at any near CFO of `least_cycles` or more."""
     from scipy import fft
 
     size = len(spectrum)
@@ -55,15 +59,15 @@ def _by_near_cfos(spectrum: np.ndarray, matched: np.ndarray, window: int) -> np.
         min(_NEAR_CYCLES * size // window, size // 2),
     )
     wrapped = np.concatenate([spectrum[size - max_shift :], spectrum, spectrum[:max_shift]])
-    shifted, largest = (
-        np.lib.stride_tricks.sliding_window_view(wrapped, size)[::step],
-        np.zeros(size, np.float32),
-    )
+    shifted = np.lib.stride_tricks.sliding_window_view(wrapped, size)
+    shifts = np.arange(0, len(shifted), step)
+    shifts = shifts[np.abs(shifts - max_shift) * window >= least_cycles * size]
+    largest = np.zeros(size, np.float32)
     rows = max(2**18 // size, 1)  # at a time, to bound the memory
-    for first in range(0, len(shifted), rows):
+    for first in range(0, len(shifts), rows):
         np.maximum(
             largest,
-            np.abs(fft.ifft(shifted[first : first + rows] * matched)).max(axis=0),
+            np.abs(fft.ifft(shifted[shifts[first : first + rows]] * matched)).max(axis=0),
             out=largest,
         )
     return largest
@@ -83,7 +87,7 @@ def best_explanation(samples: np.ndarray, window: np.ndarray) -> Match:
     for swapped, wave in enumerate(waves):
         matched = fft.fft(wave, size).conj()
         starts = np.argsort(blind[swapped, :count] / energies**2)[-_DELAYS_TRIED:]
-        near = _by_near_cfos(spectrum, matched, len(wave))[:count]
+        near = by_near_cfos(spectrum, matched, len(wave))[:count]
         starts = np.append(starts, np.argmax(near**2 / energies))
         windows = np.lib.stride_tricks.sliding_window_view(samples, len(wave))[starts]
         tones = np.abs(fft.fft(windows * wave.conj(), fft.next_fast_len(4 * len(wave)))) ** 2
@@ -101,10 +105,11 @@ class Ambiguity(NamedTuple):
 
     delay: int
     cfo: float
+    likeness: float  # the fraction of its energy that matches there
 
 
 def ambiguities(preamble: Preamble, layout: Layout, max_cfo: float) -> list[Ambiguity]:
-    """Return the peaks of its ambiguity function that hold half the energy, as a chirp's do.
+    """Return the peaks of its ambiguity function that are high, as a chirp's are.
 
     They are sought from one end of the CFO range to the other, and a few carriers beyond.
     """
@@ -121,8 +126,8 @@ def ambiguities(preamble: Preamble, layout: Layout, max_cfo: float) -> list[Ambi
     for carriers in range(1, min(farthest, layout.body // 2) + 1):
         product = spectrum * np.roll(spectrum, carriers * bins_a_carrier).conj()
         match = 2 * np.abs(fft.ifft(product, 2 * size))  # at every half sample
-        if match.max() ** 2 > 0.5:
+        if (likeness := float(match.max()) ** 2) > _LEAST_LIKENESS:
             delay = round(((int(match.argmax()) + size) % (2 * size) - size) / 2)
             cfo = carriers / layout.body
-            peaks += [Ambiguity(delay, cfo), Ambiguity(-delay, -cfo)]
+            peaks += [Ambiguity(delay, cfo, likeness), Ambiguity(-delay, -cfo, likeness)]
     return peaks

@@ -20,7 +20,7 @@ class Finder:
     def __init__(self, search: Search, canceller: Canceller) -> None:
         self.search, self._canceller = search, canceller
         self.context = canceller.bands.context
-        self.budget = Budget()
+        self.budget = Budget(search.bank.window)
         self._filters: list[Filter] | None = None
 
     def copied(self) -> "Finder":

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import dsp
 from ...dsp import vectors as v
-from ...waveforms import Layout, Preamble, TemplatePreamble
+from ...waveforms import ChipPreamble, Layout, Preamble, TemplatePreamble, resolution
 from ..model import DOMINANT, NEGLIGIBLE
 from ._bank import cfo_ranges, check_memory, make_bank
 from ._pattern import make_pattern
@@ -35,6 +35,7 @@ class Search:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, channels: int, compiled: bool
     ) -> None:
+        self._width = resolution(sent[0])
         self._sent, self._layout, self._max_cfo = sent, layout, max_cfo
         self._entries = channels * len(sent)
         # Traffic that reaches each channel by other paths stays partly shared after the whitening.
@@ -46,6 +47,9 @@ class Search:
                 f"{sent[0]!r} is too short to tell from noise: it needs at least {_FEWEST_DOF} "
                 "chips or carriers in all"
             )
+        # The independent values in a window: the samples of one shaped chip are only one.
+        chip = sent[0].samples_per_chip if isinstance(sent[0], ChipPreamble) else 1
+        self._dof = min(pattern.band_dof, pattern.time_dof / chip)
         self._ranges = cfo_ranges(layout, pattern, max_cfo)
         check_memory(layout, self._ranges, len(sent), channels)
         self.bank = make_bank(layout, pattern, self._ranges, channels)
@@ -75,7 +79,7 @@ class Search:
 
         The other path then counts as noise, so the first explains half of the energy.
         """
-        dof = min(self._pattern.band_dof, self._pattern.time_dof)
+        dof = self._dof
         if path_log_odds(0.5, dof, 1, len(self._sent)) >= self._log_odds:
             return
         needed = next(
@@ -98,11 +102,12 @@ class Search:
         Beta(k, n - k), and Chernoff's bound on that is exp(-n·D(k/n‖fraction)). Real-valued
         traffic has half of the degrees of freedom.
         """
-        layout = self._layout
-        dof = min(self._pattern.band_dof, self._pattern.time_dof)
-        if isinstance(self._sent[0], TemplatePreamble):  # whose first samples are not fitted
-            dof *= 1 - layout.max_delay / layout.length
-        chance = (unknowns + _OTHER_UNKNOWNS) / dof
+        layout, first = self._layout, self._sent[0]
+        fitted = samples = layout.slots * layout.body
+        if isinstance(first, TemplatePreamble):  # whose first samples are left out
+            fitted -= layout.max_delay
+        dof = self._dof * fitted / samples
+        chance = unknowns * self._width / fitted + _OTHER_UNKNOWNS / dof
         if not max(chance, DOMINANT) < fraction:
             return False
         return dof / 2 * divergence(chance, min(fraction, 1 - NEGLIGIBLE)) > self._log_odds

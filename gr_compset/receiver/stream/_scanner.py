@@ -31,12 +31,14 @@ class _Pending:
     is_examined: bool = False
     result: Detection | None = None
     measured: Measurement | None = None
+    _merit: float = 0.0
 
     @property
     def merit(self) -> float:
-        """Of the result: the energy that it explains, times its fraction of all."""
+        """Return the log likelihood of the result."""
         assert self.measured
-        return self.measured.explained_energy() * self.measured.energy_fraction
+        self._merit = self._merit or self.measured.log_likelihood()
+        return self._merit
 
 
 class Scanner(Tracker):
@@ -164,7 +166,11 @@ class Scanner(Tracker):
             return False
         # A rival that is timed within reach of this one is the same preamble, seen from an echo.
         is_same = abs(other.offset - found.offset) <= self.examiner.toolkit.layout.max_delay
-        return rival.merit > own.merit * (1 + (_SAME_BY_CHANCE if is_same else NEGLIGIBLE))
+        if not is_same:
+            return rival.merit > own.merit * (1 + NEGLIGIBLE)
+        if self._rank(rival) > self._rank(own):  # the stronger path gives the better first guess
+            return rival.merit > own.merit * (1 - _SAME_BY_CHANCE)
+        return rival.merit > own.merit * (1 + _SAME_BY_CHANCE)
 
     def _rank(self, pending: _Pending) -> float:
         """Its score; or with several entries, roughly the energy that this stands for."""

@@ -1,0 +1,61 @@
+"""A plain least-squares fit of the preamble at any delay and CFO, to compare explanations by.
+
+It is rougher than the estimators, but treats every hypothesis alike, and needs no window of its own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp import vectors as v
+from ...waveforms import Layout, Preamble, resolution
+from ._chance import NEGLIGIBLE
+
+_SPARE_WIDTHS = 2  # taps on either side of the reach, for the sidelobes of a path between samples
+
+
+class Fit(NamedTuple):
+    wave: np.ndarray
+    energy: float  # beyond what as many taps would fit of noise
+    start: int  # of the preamble, by the strongest path
+    antenna: int  # whose path that is
+
+
+class Refitter:
+    def __init__(self, sent: list[Preamble], layout: Layout) -> None:
+        self.waves, self.layout = [each.samples for each in sent], layout
+        self.width = resolution(sent[0])
+        self._spare = min(math.ceil(_SPARE_WIDTHS * self.width), layout.length // 16 + 1)
+
+    def fit(self, samples: np.ndarray, start: int, cfo: float, mirrored: bool = False) -> Fit:
+        """Fit a channel of the full reach from each antenna, with a path near samples[start]."""
+        rest, strongest = samples, (0.0, start, 0)
+        for antenna, wave in enumerate(self.waves):
+            wave = (wave.conj() if mirrored else wave) * v.phasor(len(wave), cfo, 0.0)
+            fitted, peak, at = self._through_taps(rest, wave, start)
+            rest, strongest = rest - fitted, max(strongest, (peak, at, antenna))
+        noise = v.energy(rest[max(start, 0) :][: self.layout.length]) / self.layout.length
+        unknowns = len(self.waves) * (self.layout.max_delay + 1 + 2 * self._spare) / self.width
+        explained = v.energy(samples) - v.energy(rest)
+        return Fit(samples - rest, max(explained - unknowns * noise, noise), *strongest[1:])
+
+    def _through_taps(
+        self, samples: np.ndarray, wave: np.ndarray, start: int
+    ) -> tuple[np.ndarray, float, int]:
+        """Return the fit of one wave, and the height and the place of its correlation's peak."""
+        from scipy import fft, linalg
+
+        size, reach = fft.next_fast_len(len(samples) + len(wave)), self.layout.max_delay + 1
+        sent = fft.fft(wave, size)
+        lags = fft.ifft(fft.fft(samples, size) * sent.conj())
+        # The taps lie where they hold most of the correlation's energy.
+        near = np.abs(lags.take(np.arange(start - reach, start + reach + 1), mode="wrap")) ** 2
+        running = np.cumsum(np.append(0, near), dtype=float)
+        first = start - reach + int(np.argmax(running[reach:] - running[:-reach])) - self._spare
+        target = lags.take(first + np.arange(reach + 2 * self._spare), mode="wrap")
+        column = fft.ifft(np.abs(sent).astype(float) ** 2)[: len(target)]
+        column[0] *= 1 + NEGLIGIBLE  # a ridge, for the taps outside the band
+        taps = linalg.solve_toeplitz(column, target).astype(np.complex64)
+        fitted = np.roll(fft.ifft(fft.fft(taps, size) * sent), first)[: len(samples)]
+        return fitted, v.peak_power(target), first + v.strongest(target)
