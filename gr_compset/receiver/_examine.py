@@ -13,11 +13,13 @@ from ._detection import Detection
 from ._measurement import Measurement, Tested, Window, describe
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import ECHOES, Arrival, Budget, Explanation, Filter, Ruling, Separation, Source, Verdict
+from .model import DOMINANT, ECHOES, INTERFERENCE, MOTION, SURE, UNEVEN, Place, Arrival, Budget, Filter, Separation, Source, Verdict
 from .search import FAILED, UNDECIDED, Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
-_MOST_MOVES = 2  # to a better delay and CFO: to the source, and then to its own best ambiguity
+_MOST_MOVES = 2  # to a source: a ghost can straddle two preambles
+_MOST_CLIMBS = 4  # from one ambiguity to a better; the rough fit mostly points at the best at once
+_MODEL_ERROR = 0.01  # of a log likelihood, by which those of two true fits can differ
 _MOST_CLOCK_STEPS = 5  # a drift of several samples smears the fit, and makes the first ones short
 _TESTS_IN_A_FIT = 4  # as work
 _SURE_WITHOUT_TEST = 0.5  # of the energy; a short channel never explains so much of anything else
@@ -30,6 +32,28 @@ class Candidate(NamedTuple):
     cfo_span: float = 0.0  # around `cfo`
     may_be_hidden: bool = True  # whether it is worth cleaning if it fails the test
     may_be_cleaned: bool = True  # not if it only competes with a fit that needed no cleaning
+
+
+class Fit(NamedTuple):
+    """A detection, with the samples that it came from."""
+
+    found: Detection
+    measured: Measurement
+    window: Window
+
+    @property
+    def place(self) -> Place:
+        """Its start counts from the window's first sample."""
+        return Place(self.found.offset - self.window.origin, self.found.cfo)
+
+    def has_cfo_of(self, other: "Fit") -> bool:
+        """Whether the two differ by less than half a cycle over the preamble."""
+        length = len(self.measured.estimate.fits[0].fitted.wave)
+        return abs(self.found.cfo - other.found.cfo) * length < 0.5
+
+    def doubt(self, word: str | None) -> None:
+        if word and word not in self.found.doubts:
+            self.found.doubts += (word,)
 
 
 class Examiner:
@@ -60,34 +84,92 @@ class Examiner:
 
         Given what is `steady` in a lock, it is quick, and gives up at a slow step.
         """
-        toolkit, first_start = self.toolkit, window.origin + window.start
+        if not (fit := self._fit(window, candidate, steady)):
+            return None
+        if self._ghosts.is_trusted(fit.found, fit.measured.energy_fraction, is_hurried=False):
+            return fit.found, fit.measured
+        if steady:
+            return None
+        if not self.budget.allows():
+            if not self._ghosts.is_trusted(fit.found, 0.0, is_hurried=True):
+                fit.doubt("unchecked")
+            return fit.found, fit.measured
+        fit = self._at_best_source(fit, window.origin + window.start)
+        return (fit.found, fit.measured) if fit else None
+
+    def _fit(self, window: Window, candidate: Candidate, steady: Steady | None = None) -> Fit | None:
+        """Measure the preamble at one place, with other signals and the clock taken out."""
+        toolkit, measured = self.toolkit, self._measure_among_others(window, candidate, steady)
+        if not measured or steady and (measured.is_disturbed or measured.flags & MOTION):
+            return None
+        if not steady:
+            window, measured = self._on_senders_clock(window, candidate, measured)
+            window, measured = self._without_slip(window, candidate, measured)
+            measured.estimate = toolkit.estimator.finished(measured.screened, measured.estimate)
+        return Fit(describe(measured, window, toolkit.doubted_cfo, toolkit.layout), measured, window)
+
+    def _moved(self, fit: Fit, place: Place, first_start: int, may_be_cleaned: bool) -> Fit | None:
+        """Return the fit at another place in the same window, unless that is too far to report."""
+        toolkit = self.toolkit
+        if abs(fit.window.origin + place.start - first_start) > toolkit.farthest_move:
+            return None
+        cfo_span = 1 / toolkit.layout.window if toolkit.max_cfo else 0.0
+        window = fit.window.moved(place.start, toolkit.side, toolkit.layout)
+        return self._fit(window, Candidate(place.cfo, cfo_span, may_be_cleaned, may_be_cleaned))
+
+    def _at_best_source(self, fit: Fit, first_start: int) -> Fit | None:
+        """Follow the best explanation: stay, move to a better place, or give the match up."""
         for moves_left in reversed(range(_MOST_MOVES + 1)):
-            measured = self._measure_among_others(window, candidate, steady)
-            if not measured or steady and measured.is_disturbed:
-                return None
-            on_clock = window
-            if not steady:
-                on_clock, measured = self._on_senders_clock(window, candidate, measured)
-                measured.estimate = toolkit.estimator.finished(measured.screened, measured.estimate)
-            found = describe(measured, window, toolkit.doubted_cfo, toolkit.layout)
-            if self._ghosts.is_trusted(found, measured.energy_fraction, is_hurried=False):
-                return found, measured
-            if steady:
-                return None
-            best, doubt = self._choose_source(found, measured, on_clock)
-            if best.source is Source.ELSEWHERE and not moves_left:
-                doubt = "unchecked"  # each fit points to another, so none is clearly the best
-            elif best.source is not Source.HERE:
-                distance = abs(window.origin + best.start - first_start)
-                if best.source is not Source.ELSEWHERE or distance > toolkit.farthest_move:
-                    return None
-                window = window.moved(best.start, toolkit.side, toolkit.layout)
-                candidate = Candidate(best.cfo, 1 / toolkit.layout.window if toolkit.max_cfo else 0.0)
-                continue
-            if doubt and doubt not in found.doubts:
-                found.doubts += (doubt,)
-            return found, measured
+            fit = self._at_best_ambiguity(fit, first_start)
+            best, doubt = self._ghosts.check(fit.found, self._cleaned_row(fit), fit.place.start)
+            self.budget.spend(self._ghosts.work, was_fruitful=best.source is Source.HERE)
+            if best.source is Source.HERE:
+                fit.doubt(doubt)
+                return fit
+            if best.source is not Source.ELSEWHERE or not moves_left:
+                break
+            if not (moved := self._moved(fit, Place(best.start, best.cfo), first_start, True)):
+                break
+            fit = moved
         return None
+
+    def _at_best_ambiguity(self, fit: Fit, first_start: int) -> Fit:
+        """Climb to the likeliest of the places where the preamble resembles itself."""
+        ambiguities = self.toolkit.ambiguities
+
+        def score(each: Fit) -> float:
+            """The user's word on the CFO counts as evidence too."""
+            likelihood = each.measured.log_likelihood()
+            is_in_range = ambiguities.is_in_range(each.found.cfo)
+            return likelihood if is_in_range else likelihood * (1 - _MODEL_ERROR) - SURE
+
+        for _ in range(_MOST_CLIMBS):
+            row = fit.window.samples[fit.measured.best_channel]
+            places = ambiguities.contenders(row, fit.place, fit.measured.raw_fraction > DOMINANT)
+            is_disturbed = "interference" in fit.found.doubts
+            moved = (self._moved(fit, place, first_start, is_disturbed) for place in places)
+            others = [each for each in moved if each and not each.has_cfo_of(fit)]
+            if not others:
+                return fit
+            best = max(others, key=score)
+            lead = score(best) - score(fit)
+            if lead > 0:
+                fit = best
+            if abs(lead) < SURE / 2:  # the other is then right more than once in 1000
+                break
+            if lead < 0:
+                return fit
+        fit.doubt("unchecked")
+        return fit
+
+    def _cleaned_row(self, fit: Fit) -> np.ndarray:
+        """Return the whole window on the best channel, without other signals."""
+        channel = fit.measured.best_channel
+        if fit.measured.samples.shape == fit.window.samples.shape:
+            return fit.measured.samples[channel]
+        # Beside a neighbour, only the samples near the preamble have been filtered.
+        known = self._neighbours[channel] if self._neighbours else None
+        return self.toolkit.canceller.bands.clean(fit.window.samples[channel], known)[0]
 
     def _measure_among_others(
         self, window: Window, candidate: Candidate, steady: Steady | None, awaits_clock: bool = True
@@ -102,7 +184,7 @@ class Examiner:
             self._neighbours = None
         plain = self._measure(window, window.samples, candidate, steady)
         if isinstance(plain, Measurement):
-            needs_cleaning = plain.is_disturbed and not (awaits_clock and plain.clock_offset)
+            needs_cleaning = plain.is_disturbed and not (awaits_clock and plain.drift.clock_offset)
         else:
             needs_cleaning = candidate.may_be_hidden or plain.has_burst
         if needs_cleaning and candidate.may_be_cleaned and not steady:
@@ -116,15 +198,32 @@ class Examiner:
         raw, clock_offset = window.samples, 0.0
         middle = window.start + self.toolkit.layout.length / 2
         for steps_left in reversed(range(_MOST_CLOCK_STEPS)):
-            if not measured.clock_offset:
+            if not measured.drift.clock_offset:
                 break
-            clock_offset += measured.clock_offset
+            clock_offset += measured.drift.clock_offset
             moved = window._replace(samples=self.toolkit.aligner.on_clock(raw, clock_offset, middle))
             again = self._measure_among_others(moved, candidate, None, awaits_clock=steps_left > 0)
             if not again:
                 break
             window, measured = moved, again
         return window, measured
+
+    def _without_slip(
+        self, window: Window, candidate: Candidate, measured: Measurement
+    ) -> tuple[Window, Measurement]:
+        """Put back a sample that was lost within the preamble, or take out one that is too many."""
+        slip, at = measured.drift.slip, measured.fit_start + measured.drift.slip_at
+        if not slip or measured.samples.shape != window.samples.shape:
+            return window, measured
+        samples = window.samples.copy()
+        samples[:, at:] = np.roll(window.samples, -slip, axis=1)[:, at:]
+        mended = window._replace(samples=samples)
+        again = self._measure(mended, samples, candidate)
+        if not isinstance(again, Measurement) or again.log_likelihood() < measured.log_likelihood():
+            return window, measured
+        # The seam is a guess, and would pass for a burst.
+        again.flags = again.flags & ~(INTERFERENCE | UNEVEN) | MOTION
+        return mended, again
 
     def _measure(
         self,
@@ -290,25 +389,6 @@ class Examiner:
                 window.samples[channel], parts[channel], arrival, estimate.cfo, fit.snr
             )
         return parts
-
-    def _choose_source(self, found: Detection, measured: Measurement, window: Window) -> Ruling:
-        """Find what explains a detection best. Positions count from the window's first sample."""
-        start = found.offset - window.origin
-        if not self.budget.allows():
-            is_trusted = self._ghosts.is_trusted(found, 0.0, is_hurried=True)
-            here = Explanation(Source.HERE, 0.0, start, found.cfo)
-            return Ruling(here, None if is_trusted else "unchecked")
-        channel = measured.best_channel
-        row = raw = window.samples[channel]
-        if measured.samples is not window.samples:
-            row = measured.samples[channel]
-        if self._neighbours:  # only the samples near the preamble have been filtered
-            row = self.toolkit.canceller.bands.clean(
-                window.samples[channel], self._neighbours[channel]
-            )[0]
-        ruling = self._ghosts.check(found, row, raw, start)
-        self.budget.spend(self._ghosts.work, was_fruitful=ruling.best.source is Source.HERE)
-        return ruling
 
 
 def _work_of(parts: list[Separation]) -> float:

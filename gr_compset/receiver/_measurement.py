@@ -8,7 +8,7 @@ import numpy as np
 from ..waveforms import Layout
 from ._detection import Detection
 from .estimate import ChannelFit, Estimate
-from .model import ECHOES, INTERFERENCE, NEGLIGIBLE, SURE, Verdict, doubts_of, sum_limit
+from .model import ECHOES, INTERFERENCE, NEGLIGIBLE, SURE, Drift, Verdict, doubts_of, sum_limit
 from .search import Screened
 
 _HOLLOW = 0.1  # of the mean energy; antennas with random phases cancel so in a tenth of the slots
@@ -90,9 +90,19 @@ class Measurement:
         return self.verdicts[self.best].energy_fraction
 
     @property
-    def clock_offset(self) -> float:
-        """Return the sender's, if it stretches the preamble enough to harm the fit; or 0."""
-        return self.verdicts[self.best].clock_offset
+    def drift(self) -> Drift:
+        return self.verdicts[self.best].drift
+
+    @property
+    def fit_start(self) -> int:
+        """The index in `samples` at which the fit begins."""
+        return self._segment_start + self.estimate.timings[0].start
+
+    @property
+    def raw_fraction(self) -> float:
+        """Return the same with what was cancelled in the preamble's band counted as residual."""
+        others = self.interference[self.best_channel] if self.interference else 0.0
+        return 1 / (1 / self.energy_fraction + others)
 
     @property
     def total_fraction(self) -> float:
@@ -108,7 +118,7 @@ class Measurement:
         With several antennas, some of the slots can pass for the whole through another matrix,
         which has them cancel in the rest. That seldom happens, so hollow pieces lower the result.
         """
-        total, first = 0.0, self._segment_start + self.estimate.timings[0].start
+        total, first = 0.0, self.fit_start
         for channel, fit in zip(self.estimate.channels, self.estimate.fits, strict=True):
             wave, residual = fit.fitted.wave, fit.fitted.residual
             span = np.s_[channel, first : first + len(wave)]

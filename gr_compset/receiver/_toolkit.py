@@ -4,7 +4,7 @@ from .._checks import real
 from ..waveforms import Preamble, lay_out
 from ._settings import Setup, default_max_cfo
 from .estimate import JointEstimator, make_estimator
-from .model import Aligner, Canceller, GhostCheck, ResidualTest
+from .model import Aligner, Ambiguities, Canceller, GhostCheck, ResidualTest
 from .search import Search
 
 
@@ -18,13 +18,14 @@ class Toolkit:
         self.search = Search(sent, layout, self.max_cfo, self.channels, compiled)
         estimator = make_estimator(sent, layout, self.max_cfo > 0, compiled)
         self.estimator = JointEstimator(estimator, sent[0], layout, self.max_cfo)
-        self.residual = ResidualTest(sent, layout, compiled)
         # One sweep of a chirp hides its CFO, which may then lie anywhere in the range.
         unknown_cfo = 0.0 if estimator.measures_cfo else self.max_cfo
         self.doubted_cfo = 0.5 if unknown_cfo else self.max_cfo  # beyond which it is out of range
+        self.residual = ResidualTest(sent, layout, unknown_cfo > 0, compiled)
         self.canceller = Canceller(sent, layout, self.max_cfo, unknown_cfo, compiled)
         self.aligner = Aligner(sent[0], compiled)
-        self.ghosts = GhostCheck(sent, layout, self.max_cfo, estimator.measures_cfo)
+        self.ambiguities = Ambiguities(sent, layout, self.max_cfo, unknown_cfo > 0)
+        self.ghosts = GhostCheck(sent, layout, self.ambiguities)
         # On either side of a preamble, for the filters and for the check for ghosts.
         self.side = layout.margin + max(self.canceller.bands.context, layout.window)
         # A match may move this far, to where the preamble explains it better.

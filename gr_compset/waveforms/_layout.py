@@ -40,8 +40,8 @@ class Layout(NamedTuple):
 
 def delay_period(preamble: OfdmPreamble) -> int:
     """After how many samples delays repeat: fft_len / k, on a comb of every k-th carrier."""
-    steps = np.diff(preamble.carriers)
-    return preamble.fft_len // int(np.gcd.reduce([preamble.fft_len, *steps]))
+    step = math.gcd(*np.diff(preamble.carriers).tolist())
+    return preamble.fft_len // step if step else 1
 
 
 def occupied_band(preamble: Preamble) -> tuple[float, float]:

@@ -131,7 +131,7 @@ def reach(p):
     """The longest channel that the docs say it measures, in samples."""
     if isinstance(p, cs.OfdmPreamble):
         # On a comb of every k-th carrier, delays repeat after fft_len / k samples.
-        period = p.fft_len // np.gcd.reduce([p.fft_len, *np.diff(p.carriers)])
+        period = p.fft_len // np.gcd.reduce(np.diff(p.carriers))
         return max(min(p.cp_len, int(period) // 2 - 1), 0)
     return p.guard * getattr(p, "samples_per_chip", 1)
 

@@ -13,9 +13,10 @@ from ._chance import (
     mean_limit,
     sum_limit,
 )
-from ._doubts import CFO_ROOM, ECHOES, GAIN_STEP, INTERFERENCE, PHASE_NOISE, doubts_of
-from ._drift import MOST_CLOCK_OFFSET
+from ._doubts import CFO_ROOM, ECHOES, INTERFERENCE, MOTION, UNEVEN, doubts_of
+from ._drift import MOST_CLOCK_OFFSET, Drift
 from ._explanations import Explanation, Source
+from ._ambiguities import Ambiguities, Place
 from ._ghosts import GhostCheck, Ruling
 from ._offsets import OffsetStep, least_leak, offset_step
 from ._residual import COLOURED, Fitted, ResidualTest, Verdict
@@ -26,24 +27,27 @@ __all__ = [
     "COLOURED",
     "DOMINANT",
     "ECHOES",
-    "GAIN_STEP",
     "INTERFERENCE",
     "LIKELY",
     "MOST_CLOCK_OFFSET",
+    "MOTION",
     "NEGLIGIBLE",
-    "PHASE_NOISE",
     "SURE",
+    "UNEVEN",
     "Aligner",
+    "Ambiguities",
     "Arrival",
     "BandFilter",
     "Budget",
     "Canceller",
+    "Drift",
     "Explanation",
     "Filter",
     "Fitted",
     "GhostCheck",
     "OffsetStep",
     "ResidualTest",
+    "Place",
     "Ruling",
     "Separation",
     "Source",

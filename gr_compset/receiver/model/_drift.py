@@ -2,7 +2,7 @@
 
 With f the fit, a delay of d[n] samples leaves the residual r[n] = -d[n]·f'[n]. A clock offset ε
 makes d a ramp, ε·(n - middle), and a lost sample makes it a step. Least squares fits both, and the
-one that explains more is taken out of r. A ramp that is harmful is also reported, so that the
+one that explains more is taken out of r. One that is harmful is also reported, so that the
 samples can be brought onto the sender's clock and measured again.
 """
 
@@ -32,6 +32,8 @@ class DriftTables(NamedTuple):
 class Drift(NamedTuple):
     flags: int
     clock_offset: float  # 0 unless it is harmful
+    slip: int  # samples by which the later part is late, if that is harmful: -1, 0 or 1
+    slip_at: int  # the first sample of that part
 
 
 def _visible_ramp(sent: list[Preamble], layout: Layout) -> np.ndarray:
@@ -95,15 +97,17 @@ def remove_drift(
     slope = _rough_slope(fitted, tables)
     step = best_step(project(slope, residual))
     if max(step.explained, _ramp_fit(slope, residual, tables)[1]) < SURE * max(step.noise, noise):
-        return Drift(0, 0.0)
+        return Drift(0, 0.0, 0, 0)
     spectrum = v.times(v.dft(fitted, tables.plan), tables.slopes)
     slope = _apart_from_phase(v.inverse_dft(spectrum, tables.plan)[: len(fitted)], fitted)
     step = best_step(project(slope, residual))
     offset, explained = _ramp_fit(slope, residual, tables)
     if step.explained > explained:
-        remove_step(slope, residual, step)
-        return Drift(MOTION * (step.explained * tables.hidden > HARMFUL * signal), 0.0)
+        at = remove_step(slope, residual, step)
+        if step.explained * tables.hidden < HARMFUL * signal:
+            return Drift(0, 0.0, 0, 0)
+        return Drift(MOTION, 0.0, 1 if step.size > 0 else -1, at)
     v.add_scaled(residual, v.times(slope, tables.ramp), -offset + 0j)
     if explained * tables.hidden < HARMFUL * signal:
-        return Drift(0, 0.0)
-    return Drift(MOTION, offset if abs(offset) < _NO_CLOCK else 0.0)
+        return Drift(0, 0.0, 0, 0)
+    return Drift(MOTION, offset if abs(offset) < _NO_CLOCK else 0.0, 0, 0)

@@ -15,12 +15,12 @@ import numpy as np
 from ...dsp import vectors as v
 from ._chance import LIKELY, SURE
 from ._refit import Refitter
-from ._rivals import Ambiguity, best_explanation, by_near_cfos
+from ._rivals import best_explanation, by_near_cfos
 
 _BEYOND_CHANCE = SURE + 10  # times the noise: the wide search has about e^10 independent chances
 _MOST_RIVALS = 2  # a ghost can straddle two preambles that are sent back to back
 _VANISHED = 0.4  # of its energy; the removal of one of two equal sources leaves 0.25
-_MOST_LINES = 8  # of a mask's spectrum; they hold 92% of a square wave's variation
+_MOST_PAIRS = 4  # of a mask's lines; they hold 95% of a square wave's variation
 # A turned sign passes for a quarter cycle a slot, which loses 1/sinc²(1/4).
 _PRICE_OF_SIGNS = 1.2
 # A waveform that shares half of the preamble has twice the energy that the preamble explains of
@@ -46,6 +46,19 @@ class Explanation(NamedTuple):
     cfo: float = 0.0
 
 
+def _mirrored_peaks(power: np.ndarray, farthest: int) -> float:
+    """Return the summed power of the highest peaks that lie both at d and at -d.
+
+    A mask is real, so its transform is symmetric. An echo or a second sender lies on one side only.
+    """
+    sides = np.array([power[:farthest], np.roll(power[::-1], 1)[:farthest]])
+    both = sides.sum(axis=0) * (sides.min(axis=0) > _ALIKE * sides.max(axis=0))
+    usual = np.median(sides[:, : farthest // 2 + 1]) / math.log(2)  # the mean, on noise
+    least = (math.log(len(power)) + 2.5 * LIKELY) * usual  # two powers pass it in 1 search of 1000
+    is_peak = (both[1:-1] > both[:-2]) & (both[1:-1] >= both[2:]) & (both[1:-1] > least)
+    return float(np.sort(both[1:-1][is_peak])[-_MOST_PAIRS:].sum())
+
+
 class Evidence:
     """The samples around one match, which have no mean and no gaps, and their explanations."""
 
@@ -63,12 +76,6 @@ class Evidence:
 
     def here(self) -> Explanation:
         return Explanation(Source.HERE, self.own.energy, self._start, self._cfo)
-
-    def at_ambiguity(self, ambiguity: Ambiguity) -> Explanation:
-        """Return the preamble at a delay and a CFO at which it resembles itself, as a chirp does."""
-        cfo = self._cfo + ambiguity.cfo
-        fit = self._fit(self.samples, self.own.start + ambiguity.delay, cfo)
-        return Explanation(Source.ELSEWHERE, fit.energy, fit.start, cfo)
 
     def rivals(self) -> Iterator[Explanation]:
         """Yield what the residual holds of the preamble, at any delay and CFO, or mirrored.
@@ -108,8 +115,7 @@ class Evidence:
     def relatives(self) -> Iterator[Explanation]:
         """Yield the waveforms that are the preamble with other signs, or with parts left out."""
         yield self._with_other_signs()
-        yield self._masked(self._by_a_mask_in_time())
-        yield self._masked(self._by_a_mask_in_frequency())
+        yield from map(self._masked, self._by_masks())
 
     def _masked(self, more: float) -> Explanation:
         return Explanation(Source.RELATIVE, (self.own.energy + more) / _PRICE_OF_A_MASK)
@@ -132,22 +138,6 @@ class Evidence:
         gained = free - tied - (SURE / 2 + layout.slots) * self.noise
         return Explanation(Source.RELATIVE, (self.own.energy + gained) / _PRICE_OF_SIGNS)
 
-    def _by_a_mask_in_time(self) -> float:
-        """Return what the fit f explains on top as m[n]·f[n], from the strongest lines of m."""
-        from scipy import fft
-
-        fitted, residual = self.own.wave[self.span], self.residual[self.span].copy()
-        energy, size = v.energy(fitted) + 1e-30, fft.next_fast_len(2 * len(fitted))
-        explained = 0.0
-        for _ in range(_MOST_LINES):
-            lines = fft.fft(residual * fitted.conj(), size)
-            line = v.strongest(lines)
-            if v.power(lines[line]) < (SURE + math.log(size)) * v.energy(lines) / size:
-                break
-            residual -= fitted * v.phasor(len(fitted), line / size, 0.0) * (lines[line] / energy)
-            explained += v.power(lines[line]) / energy
-        return explained
-
     def _lone_path(self) -> tuple[np.ndarray, float]:
         """Return the match's strongest path alone, with unit energy in the span, and its power."""
         wave = self._wave * v.phasor(len(self._wave), self._cfo, 0.0)
@@ -157,23 +147,20 @@ class Evidence:
         path = path / np.float32(math.sqrt(v.energy(path)) + 1e-15)
         return path, v.power(v.inner(path, self.samples[self.span])) + 1e-30
 
-    def _by_a_mask_in_frequency(self) -> float:
-        """Return what the fit explains on top as M(f)·F(f), as for a comb of its carriers.
+    def _by_masks(self) -> tuple[float, float]:
+        """Return what the fit explains on top through a mask in time, and one in frequency.
 
-        M is real, so it has the same power at the delays d and -d. An echo lies on one side only.
+        A mask m[n] adds lines at other CFOs, and a mask M(f), such as a comb, adds other delays.
         """
         from scipy import fft
 
-        path, peak = self._lone_path()
-        size, farthest = fft.next_fast_len(2 * len(path)), 3 * len(path) // 4
-        spectrum = fft.fft(self.residual[self.span], size) * fft.fft(path, size).conj()
-        power = np.abs(fft.ifft(spectrum)) ** 2
-        sides = np.array([power[:farthest], np.roll(power[::-1], 1)[:farthest]])
-        both = sides.sum(axis=0) * (sides.min(axis=0) > _ALIKE * sides.max(axis=0))
-        usual = np.median(sides[:, : farthest // 2 + 1]) / math.log(2)  # the mean, on noise
-        least = (math.log(size) + 2.5 * LIKELY) * usual  # which two powers pass once in 1000 searches
-        is_peak = (both[1:-1] > both[:-2]) & (both[1:-1] >= both[2:]) & (both[1:-1] > least)
-        return self.own.energy * float(np.sort(both[1:-1][is_peak])[-_MOST_LINES:].sum()) / peak
+        (path, peak), residual = self._lone_path(), self.residual[self.span]
+        size = fft.next_fast_len(2 * len(path))
+        lines = fft.fft(residual * path.conj(), size)
+        lags = fft.ifft(fft.fft(residual, size) * fft.fft(path, size).conj())
+        in_time = _mirrored_peaks(np.abs(lines) ** 2, size // 2)
+        in_frequency = _mirrored_peaks(np.abs(lags) ** 2, 3 * len(path) // 4)
+        return self.own.energy * in_time / peak, self.own.energy * in_frequency / peak
 
     def as_another_packet(self) -> Explanation:
         """Return a packet that is no preamble of ours, but has more structure than noise has.

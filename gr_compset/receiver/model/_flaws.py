@@ -81,14 +81,14 @@ def remove_phase_noise(
 
 @shared
 def remove_gain_step(
-    fitted: np.ndarray, residual: np.ndarray, pieces: Pieces, antennas: int
+    fitted: np.ndarray, residual: np.ndarray, pieces: Pieces, noise: float, antennas: int
 ) -> tuple[bool, int]:
     """Return whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, and the doubt if it is harmful.
 
     A receiver's gain raises its noise too, so the louder side of r is turned down to match.
     """
     step = best_step(pieces)
-    if step.explained < SURE * step.noise:
+    if step.explained < SURE * max(step.noise, noise):
         return False, 0
     at = remove_step(fitted, residual, step)
     louder, quieter = residual[at:], residual[:at]

@@ -13,6 +13,8 @@ from ...waveforms import Layout, Preamble, resolution
 from ._chance import NEGLIGIBLE
 
 _SPARE_WIDTHS = 2  # taps on either side of the reach, for the sidelobes of a path between samples
+_PIECES, _FEWEST_IN_A_PIECE = 16, 8  # of the preamble, and samples, which give a power to 35%
+_LOUDER = 2.0  # times the preamble's loudest piece; no other piece of its own source is so loud
 
 
 class Fit(NamedTuple):
@@ -27,6 +29,21 @@ class Refitter:
         self.waves, self.layout = [each.samples for each in sent], layout
         self.width = resolution(sent[0])
         self._spare = min(math.ceil(_SPARE_WIDTHS * self.width), layout.length // 16 + 1)
+
+    def levelled(self, samples: np.ndarray, start: int) -> np.ndarray:
+        """Return the samples with a peak of 1, and nothing much louder than the preamble at `start`.
+
+        Least squares takes the noise for steady, so it would fit a loud neighbour in its place.
+        """
+        piece = max(self.layout.length // _PIECES, _FEWEST_IN_A_PIECE)
+        samples = samples / np.float32(np.abs(samples).max() + 1e-30)
+        powers = np.add.reduceat(np.abs(samples) ** 2, np.arange(0, len(samples), piece))
+        inside = powers[max(-(-start // piece), 0) : (start + self.layout.length) // piece]
+        limit = _LOUDER * inside.max(initial=0.0)
+        if not limit or powers.max() <= limit:
+            return samples
+        gains = np.sqrt(limit / np.maximum(powers, limit)).astype(np.float32)
+        return samples * np.repeat(gains, piece)[: len(samples)]
 
     def fit(self, samples: np.ndarray, start: int, cfo: float, mirrored: bool = False) -> Fit:
         """Fit a channel of the full reach from each antenna, with a path near samples[start]."""

@@ -15,8 +15,8 @@ from ...dsp import vectors as v
 from ...waveforms import FULL_BAND, ChipPreamble, Layout, Preamble, resolution
 from ._amplifier import AmplifierTables, amplifier_tables, remove_distortion
 from ._chance import HARMFUL, NEGLIGIBLE, SURE, mean_limit
-from ._doubts import CLIPPING, ECHOES, INTERFERENCE
-from ._drift import DriftTables, drift_tables, remove_drift
+from ._doubts import CLIPPING, ECHOES, INTERFERENCE, UNEVEN
+from ._drift import Drift, DriftTables, drift_tables, remove_drift
 from ._flaws import (
     judge_compression,
     remove_gain_step,
@@ -34,6 +34,8 @@ _MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do
 _LEAKED = 0.01  # of that, into the next band, since the residual has no taper
 _SIDELOBE = 2 / (1.5 * math.pi) ** 2  # of a path's peak: twice a sinc's first sidelobe
 _WEAKEST_BURST = 0.04  # of the signal's power; a clean fit leaves less at its worst samples
+_PARTS = 8  # whose powers are compared; a long burst covers at least one
+_HARMFUL_PART = 2 * HARMFUL  # of the signal, in one part: more than unfitted tails or a flaw leave
 _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
 # Of a flaw's energy. Its fit is of the first order, and lacks what spills out of the band.
 _LEFT_OF_A_FLAW = 0.5
@@ -48,6 +50,7 @@ class ResidualTables(NamedTuple):
     misfit: np.ndarray  # in each band, over the signal's mean density
     width: float  # the delay that the band resolves
     plan: DftPlan
+    least_slack: float  # the fraction of the signal that the fit is known to leave
     drift: DriftTables
     amplifier: AmplifierTables
 
@@ -76,10 +79,10 @@ class Verdict(NamedTuple):
     in_band_noise: float  # its density over that of the whole band; 1 unless clearly otherwise
     energy_fraction: float  # that the fit explains
     earlier: int  # samples by which a path that was left out precedes the fit; 0 if none does
-    clock_offset: float  # of the sender, if it stretches the preamble enough to harm the fit; or 0
+    drift: Drift
 
 
-def _tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
+def _tables(sent: list[Preamble], layout: Layout, hides_cfo: bool) -> ResidualTables:
     preamble = sent[0]  # the antennas share one band
     size = fft_size(layout.length / _MOST_FOLDED)
     bands = int(np.clip(min(layout.length, size) // _FEWEST_BINS, 1, _MOST_BANDS))
@@ -113,6 +116,7 @@ def _tables(sent: list[Preamble], layout: Layout) -> ResidualTables:
         misfit,
         resolution(preamble),
         dft_plan(size),
+        _MOST_SLACK if hides_cfo else 0.0,
         drift_tables(sent, layout),
         amplifier_tables(sent, layout),
     )
@@ -214,6 +218,23 @@ def _has_burst(
 
 
 @shared
+def _is_uneven(fit: Fitted, signal: float, slack: float, width: float) -> bool:
+    """Whether r is far louder in one part of the preamble than in another, as under a long burst.
+
+    Only parts that hold the preamble are compared, since a misfit leaves the guards quiet too.
+    """
+    length, quietest, loudest = len(fit.wave), math.inf, 0.0
+    for index in range(_PARTS):
+        part = slice(index * length // _PARTS, (index + 1) * length // _PARTS)
+        if v.energy(fit.wave[part]) > signal / _PARTS / 4:
+            energy = v.energy(fit.residual[part]) * length / (v.energy(fit.counted[part]) + 1e-30)
+            quietest, loudest = min(quietest, energy), max(loudest, energy)
+    by_chance = mean_limit(length / _PARTS / width, SURE) ** 2  # one is so high and one so low
+    least = _PARTS * (_HARMFUL_PART * signal + slack)
+    return loudest > max(COLOURED, by_chance) * quietest + least
+
+
+@shared
 def _other_signals(
     fit: Fitted,
     signal: float,
@@ -226,6 +247,7 @@ def _other_signals(
     power, noise = signal / layout.length, v.energy(residual) / layout.length
     own = residual[: max(layout.length - fit.early, layout.length // 2)]
     flags = INTERFERENCE * _has_burst(own, noise, power, slack.peak, layout, tables.width)
+    flags |= UNEVEN * _is_uneven(fit, signal, slack.energy, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
     in_spectrum, in_band_noise = _judge_spectrum(spectrum, signal, slack.energy, bins, tables)
@@ -235,24 +257,24 @@ def _other_signals(
         variance = v.energy(lags) / bins
         flags |= ECHOES * _has_echoes(lags, variance, least_echo, layout, tables)
         earlier = max(earlier, _earlier_path(lags, variance, signal, layout.max_delay))
-    return Verdict(flags | in_spectrum, in_band_noise, 0.0, earlier, 0.0)
+    return Verdict(flags | in_spectrum, in_band_noise, 0.0, earlier, Drift(0, 0.0, 0, 0))
 
 
 @shared
 def _remove_flaws(
     fit: Fitted, cfo: float, noise: float, signal: float, tables: ResidualTables
-) -> tuple[int, float]:
-    """Take those out of the residual that are quick to fit. Return their doubts and the clock."""
+) -> tuple[int, Drift]:
+    """Take those out of the residual that are quick to fit. Return their doubts and the drift."""
     fitted, residual, antennas = fit.wave, fit.residual, len(tables.echo_filters)
     pieces = project(fitted, residual)
-    has_stepped, flags = remove_gain_step(fitted, residual, pieces, antennas)
+    has_stepped, flags = remove_gain_step(fitted, residual, pieces, noise, antennas)
     if has_stepped:
         pieces = project(fitted, residual)
     flags |= judge_compression(fitted, residual, noise, signal)
     drift = remove_drift(fitted, residual, noise, signal, tables.drift)
     flags |= remove_phase_noise(fitted, residual, pieces, noise, signal, antennas)
     flags |= remove_image(fitted, residual, cfo, noise, signal)
-    return flags | drift.flags, drift.clock_offset
+    return flags | drift.flags, drift
 
 
 @shared
@@ -269,27 +291,31 @@ def _judge(fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables
     residual = fit.residual
     signal, noise = v.energy(fit.wave) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
-        return Verdict(0, 1.0, 1.0, 0, 0.0)
+        return Verdict(0, 1.0, 1.0, 0, Drift(0, 0.0, 0, 0))
     with_flaws = v.copied(residual)
-    flags, clock_offset = _remove_flaws(fit, cfo, noise, signal, tables)
+    flags, drift = _remove_flaws(fit, cfo, noise, signal, tables)
     flags |= CLIPPING * sits_on_a_rail(received)
-    others = _other_signals(fit, signal, _Slack(0.0, 0.0), layout, tables)
+    left = tables.least_slack * signal
+    others = _other_signals(fit, signal, _Slack(left, left / 4), layout, tables)
     if others.flags:  # the amplifier takes several FFTs, and matters only if something is left
-        flags |= remove_distortion(
+        clipping = remove_distortion(
             fit.wave, residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
         )
+        if not fit.tails:  # which resemble what an amplifier does between unshaped chips
+            flags |= clipping
         slack = _slack(v.difference(with_flaws, residual), fit, len(tables.echo_filters))
-        if slack.energy:
+        if slack.energy > left:
             others = _other_signals(fit, signal, slack, layout, tables)
     fraction = signal / (signal + noise * layout.length)
     return Verdict(
-        flags | others.flags, others.in_band_noise, fraction, others.earlier, clock_offset
+        flags | others.flags, others.in_band_noise, fraction, others.earlier, drift
     )
 
 
 class ResidualTest:
-    def __init__(self, sent: list[Preamble], layout: Layout, compiled: bool) -> None:
-        self._tables, self._judge, none = (layout, _tables(sent, layout)), _judge, v.zeros(0)
+    def __init__(self, sent: list[Preamble], layout: Layout, hides_cfo: bool, compiled: bool) -> None:
+        """A preamble that `hides_cfo` is fitted at a rough one, which leaves a misfit."""
+        self._tables, self._judge, none = (layout, _tables(sent, layout, hides_cfo)), _judge, v.zeros(0)
         if compiled:
             example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0, 0.0)
             self._judge = dsp.compiled(_judge, example, 0.0, none, *self._tables)

@@ -8,19 +8,14 @@ preamble's own product finds the delay. One FFT at that delay then finds the CFO
 squares the noise, so CFOs that are only a few cycles out of range are also tried one by one.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-
-from ...waveforms import Layout, Preamble
 
 _SPACINGS = (1, 3, 8, 13)  # D; several, since each one's product has sidelobes of its own
 _DELAYS_TRIED = 6
 _NEAR_CYCLES = 12  # over the window, either way: about 6 subcarriers for a pair of symbols
 _NEAR_STEP = 0.67  # cycles; it loses 1.6 dB at most, which the FFT at the best delay regains
-# A sweep up and a sweep down have two peaks of a quarter each, which pass for two paths.
-_LEAST_LIKENESS = 0.2
 
 
 class Match(NamedTuple):
@@ -98,36 +93,3 @@ def best_explanation(samples: np.ndarray, window: np.ndarray) -> Match:
         energy_fraction = float(tones[row, best] / energies[starts[row]])
         found.append(Match(int(starts[row]), energy_fraction, colour, cfo, bool(swapped)))
     return max(found, key=lambda each: each.energy_fraction)
-
-
-class Ambiguity(NamedTuple):
-    """A preamble that is so much later, and off by this CFO, looks nearly like one that is not."""
-
-    delay: int
-    cfo: float
-    likeness: float  # the fraction of its energy that matches there
-
-
-def ambiguities(preamble: Preamble, layout: Layout, max_cfo: float) -> list[Ambiguity]:
-    """Return the peaks of its ambiguity function that are high, as a chirp's are.
-
-    They are sought from one end of the CFO range to the other, and a few carriers beyond.
-    """
-    from scipy import fft
-
-    wave = preamble.samples[layout.window_start :][: layout.window]
-    wave = (wave - wave.mean()) / np.linalg.norm(wave - wave.mean())
-    # A CFO of whole carriers, or of whole cycles over a sequence, moves the spectrum by whole bins.
-    bins_a_carrier = math.ceil(2 * len(wave) / layout.body)
-    size = bins_a_carrier * layout.body
-    spectrum = fft.fftshift(fft.fft(wave, size))
-    farthest = max(_NEAR_CYCLES // 2, math.ceil(2 * max_cfo * layout.body))
-    peaks = []
-    for carriers in range(1, min(farthest, layout.body // 2) + 1):
-        product = spectrum * np.roll(spectrum, carriers * bins_a_carrier).conj()
-        match = 2 * np.abs(fft.ifft(product, 2 * size))  # at every half sample
-        if (likeness := float(match.max()) ** 2) > _LEAST_LIKENESS:
-            delay = round(((int(match.argmax()) + size) % (2 * size) - size) / 2)
-            cfo = carriers / layout.body
-            peaks += [Ambiguity(delay, cfo, likeness), Ambiguity(-delay, -cfo, likeness)]
-    return peaks

@@ -11,7 +11,6 @@ from .._examine import Candidate, Examiner
 from .._measurement import Measurement, Window
 from .._toolkit import Toolkit
 from ..estimate import BEYOND_REACH
-from ..model import NEGLIGIBLE
 from ..search import CLEAR_SCORE, Finder, Hit
 from ._history import MISSING, Tracker
 
@@ -50,6 +49,7 @@ class Scanner(Tracker):
         self.finder, self.examiner = finder, examiner
         layout, bank = toolkit.layout, toolkit.search.bank
         self._is_one_entry = toolkit.channels * len(toolkit.sent) == 1
+        self._reach = layout.max_delay + BEYOND_REACH  # from the first path to the strongest
         # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.max_delay
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
@@ -120,8 +120,7 @@ class Scanner(Tracker):
 
     def _accept(self, candidate: _Pending, result: Detection, found: list[Detection]) -> None:
         """Report it, unless it has moved onto the last detection."""
-        max_delay = self.examiner.toolkit.layout.max_delay + BEYOND_REACH
-        start = min(max(candidate.start, result.offset), result.offset + max_delay)
+        start = min(max(candidate.start, result.offset), result.offset + self._reach)
         if start >= self._free_from:
             found.append(result)
             self._free_from = start + self._apart
@@ -147,8 +146,10 @@ class Scanner(Tracker):
             if self._rank(rival) > _ROUGHLY * self._rank(own) and self._examine(rival):
                 if self._leaves_no_room(rival) or self._rank(rival) > _FAR * self._rank(own):
                     return True
-            elif not self._examine(own) or self._leaves_no_room(own):
+            elif not self._examine(own):
                 return False
+            elif self._leaves_no_room(own) and self._rank(own) >= self._rank(rival):
+                continue
             if self._explains_more(rival, own):
                 return True
         return False
@@ -164,13 +165,12 @@ class Scanner(Tracker):
             return True
         if not (other := self._examine(rival, may_be_cleaned=bool(found.doubts))):
             return False
-        # A rival that is timed within reach of this one is the same preamble, seen from an echo.
-        is_same = abs(other.offset - found.offset) <= self.examiner.toolkit.layout.max_delay
-        if not is_same:
-            return rival.merit > own.merit * (1 + NEGLIGIBLE)
-        if self._rank(rival) > self._rank(own):  # the stronger path gives the better first guess
-            return rival.merit > own.merit * (1 - _SAME_BY_CHANCE)
-        return rival.merit > own.merit * (1 + _SAME_BY_CHANCE)
+        if abs(rival.merit - own.merit) > _SAME_BY_CHANCE * own.merit:
+            return rival.merit > own.merit
+        # Both are the same preamble, seen from two paths or at an alias of a comb of carriers. Or
+        # the rival has moved here: then it must not stand in, or what lies between would get by.
+        has_moved = rival.start - other.offset > self._reach
+        return not has_moved and self._rank(rival) > self._rank(own)
 
     def _rank(self, pending: _Pending) -> float:
         """Its score; or with several entries, roughly the energy that this stands for."""
