@@ -5,55 +5,21 @@ Every way of receiving comes through here, for any number of channels, antennas 
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ._detection import Detection
-from ._measurement import Measurement, Tested, Window, describe
+from ._measurement import Candidate, Measurement, Tested, Window, describe
+from ._retime import on_senders_clock, without_slip
+from ._sources import Fit, SourceSearch
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import DOMINANT, ECHOES, INTERFERENCE, MOTION, SURE, UNEVEN, Place, Arrival, Budget, Filter, Separation, Source, Verdict
+from .model import ECHOES, MOTION, Arrival, Budget, Filter, Separation, Verdict
 from .search import FAILED, UNDECIDED, Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
-_MOST_MOVES = 2  # to a source: a ghost can straddle two preambles
-_MOST_CLIMBS = 4  # from one ambiguity to a better; the rough fit mostly points at the best at once
-_MODEL_ERROR = 0.01  # of a log likelihood, by which those of two true fits can differ
-_MOST_CLOCK_STEPS = 5  # a drift of several samples smears the fit, and makes the first ones short
 _TESTS_IN_A_FIT = 4  # as work
 _SURE_WITHOUT_TEST = 0.5  # of the energy; a short channel never explains so much of anything else
-
-
-class Candidate(NamedTuple):
-    """What is known of a preamble before its samples are looked at."""
-
-    cfo: float
-    cfo_span: float = 0.0  # around `cfo`
-    may_be_hidden: bool = True  # whether it is worth cleaning if it fails the test
-    may_be_cleaned: bool = True  # not if it only competes with a fit that needed no cleaning
-
-
-class Fit(NamedTuple):
-    """A detection, with the samples that it came from."""
-
-    found: Detection
-    measured: Measurement
-    window: Window
-
-    @property
-    def place(self) -> Place:
-        """Its start counts from the window's first sample."""
-        return Place(self.found.offset - self.window.origin, self.found.cfo)
-
-    def has_cfo_of(self, other: "Fit") -> bool:
-        """Whether the two differ by less than half a cycle over the preamble."""
-        length = len(self.measured.estimate.fits[0].fitted.wave)
-        return abs(self.found.cfo - other.found.cfo) * length < 0.5
-
-    def doubt(self, word: str | None) -> None:
-        if word and word not in self.found.doubts:
-            self.found.doubts += (word,)
 
 
 class Examiner:
@@ -94,136 +60,59 @@ class Examiner:
             if not self._ghosts.is_trusted(fit.found, 0.0, is_hurried=True):
                 fit.doubt("unchecked")
             return fit.found, fit.measured
-        fit = self._at_best_source(fit, window.origin + window.start)
-        return (fit.found, fit.measured) if fit else None
+        start = window.origin + window.start
+        best = SourceSearch(self.toolkit, self._ghosts, self.budget, self._fit, start).best(fit)
+        return (best.found, best.measured) if best else None
 
-    def _fit(self, window: Window, candidate: Candidate, steady: Steady | None = None) -> Fit | None:
-        """Measure the preamble at one place, with other signals and the clock taken out."""
-        toolkit, measured = self.toolkit, self._measure_among_others(window, candidate, steady)
-        if not measured or steady and (measured.is_disturbed or measured.flags & MOTION):
-            return None
-        if not steady:
-            window, measured = self._on_senders_clock(window, candidate, measured)
-            window, measured = self._without_slip(window, candidate, measured)
-            measured.estimate = toolkit.estimator.finished(measured.screened, measured.estimate)
-        return Fit(describe(measured, window, toolkit.doubted_cfo, toolkit.layout), measured, window)
-
-    def _moved(self, fit: Fit, place: Place, first_start: int, may_be_cleaned: bool) -> Fit | None:
-        """Return the fit at another place in the same window, unless that is too far to report."""
+    def _fit(
+        self, window: Window, candidate: Candidate, steady: Steady | None = None
+    ) -> Fit | None:
+        """Measure the preamble at one place, on the sender's time and without other signals."""
         toolkit = self.toolkit
-        if abs(fit.window.origin + place.start - first_start) > toolkit.farthest_move:
-            return None
-        cfo_span = 1 / toolkit.layout.window if toolkit.max_cfo else 0.0
-        window = fit.window.moved(place.start, toolkit.side, toolkit.layout)
-        return self._fit(window, Candidate(place.cfo, cfo_span, may_be_cleaned, may_be_cleaned))
-
-    def _at_best_source(self, fit: Fit, first_start: int) -> Fit | None:
-        """Follow the best explanation: stay, move to a better place, or give the match up."""
-        for moves_left in reversed(range(_MOST_MOVES + 1)):
-            fit = self._at_best_ambiguity(fit, first_start)
-            best, doubt = self._ghosts.check(fit.found, self._cleaned_row(fit), fit.place.start)
-            self.budget.spend(self._ghosts.work, was_fruitful=best.source is Source.HERE)
-            if best.source is Source.HERE:
-                fit.doubt(doubt)
-                return fit
-            if best.source is not Source.ELSEWHERE or not moves_left:
-                break
-            if not (moved := self._moved(fit, Place(best.start, best.cfo), first_start, True)):
-                break
-            fit = moved
-        return None
-
-    def _at_best_ambiguity(self, fit: Fit, first_start: int) -> Fit:
-        """Climb to the likeliest of the places where the preamble resembles itself."""
-        ambiguities = self.toolkit.ambiguities
-
-        def score(each: Fit) -> float:
-            """The user's word on the CFO counts as evidence too."""
-            likelihood = each.measured.log_likelihood()
-            is_in_range = ambiguities.is_in_range(each.found.cfo)
-            return likelihood if is_in_range else likelihood * (1 - _MODEL_ERROR) - SURE
-
-        for _ in range(_MOST_CLIMBS):
-            row = fit.window.samples[fit.measured.best_channel]
-            places = ambiguities.contenders(row, fit.place, fit.measured.raw_fraction > DOMINANT)
-            is_disturbed = "interference" in fit.found.doubts
-            moved = (self._moved(fit, place, first_start, is_disturbed) for place in places)
-            others = [each for each in moved if each and not each.has_cfo_of(fit)]
-            if not others:
-                return fit
-            best = max(others, key=score)
-            lead = score(best) - score(fit)
-            if lead > 0:
-                fit = best
-            if abs(lead) < SURE / 2:  # the other is then right more than once in 1000
-                break
-            if lead < 0:
-                return fit
-        fit.doubt("unchecked")
-        return fit
-
-    def _cleaned_row(self, fit: Fit) -> np.ndarray:
-        """Return the whole window on the best channel, without other signals."""
-        channel = fit.measured.best_channel
-        if fit.measured.samples.shape == fit.window.samples.shape:
-            return fit.measured.samples[channel]
-        # Beside a neighbour, only the samples near the preamble have been filtered.
-        known = self._neighbours[channel] if self._neighbours else None
-        return self.toolkit.canceller.bands.clean(fit.window.samples[channel], known)[0]
-
-    def _measure_among_others(
-        self, window: Window, candidate: Candidate, steady: Steady | None, awaits_clock: bool = True
-    ) -> Measurement | None:
-        """Measure the window, and cancel whatever other signals that shows.
-
-        If it `awaits_clock`, a preamble that a clock has stretched is not cleaned yet.
-        """
-        if self._neighbours:
-            if (filtered := self._beside_neighbours(window, candidate, steady)) or steady:
-                return filtered
-            self._neighbours = None
-        plain = self._measure(window, window.samples, candidate, steady)
-        if isinstance(plain, Measurement):
-            needs_cleaning = plain.is_disturbed and not (awaits_clock and plain.drift.clock_offset)
+        if steady:
+            measured = self._quick(window, candidate, steady)
         else:
-            needs_cleaning = candidate.may_be_hidden or plain.has_burst
-        if needs_cleaning and candidate.may_be_cleaned and not steady:
-            return self._cleaned(window, candidate, plain)
-        return plain if isinstance(plain, Measurement) else None
+            window, measured = self._in_full(window, candidate)
+        if not measured:
+            return None
+        return Fit(
+            describe(measured, window, toolkit.doubted_cfo, toolkit.layout), measured, window
+        )
 
-    def _on_senders_clock(
-        self, window: Window, candidate: Candidate, measured: Measurement
-    ) -> tuple[Window, Measurement]:
-        """Resample about the preamble's middle, by Gauss-Newton steps in the clock offset."""
-        raw, clock_offset = window.samples, 0.0
-        middle = window.start + self.toolkit.layout.length / 2
-        for steps_left in reversed(range(_MOST_CLOCK_STEPS)):
-            if not measured.drift.clock_offset:
-                break
-            clock_offset += measured.drift.clock_offset
-            moved = window._replace(samples=self.toolkit.aligner.on_clock(raw, clock_offset, middle))
-            again = self._measure_among_others(moved, candidate, None, awaits_clock=steps_left > 0)
-            if not again:
-                break
-            window, measured = moved, again
+    def _quick(self, window: Window, candidate: Candidate, steady: Steady) -> Measurement | None:
+        if self._neighbours:
+            measured = self._beside_neighbours(window, candidate, steady)
+        else:
+            measured = _if_passed(self._measure(window, window.samples, candidate, steady))
+        return (
+            None if not measured or measured.flags & MOTION or measured.is_disturbed else measured
+        )
+
+    def _in_full(self, window: Window, candidate: Candidate) -> tuple[Window, Measurement | None]:
+        """Return the window as it was retimed, and what it gave."""
+        aligner = self.toolkit.aligner
+
+        def plainly(each: Window) -> Measurement | None:
+            return _if_passed(self._measure(each, each.samples, candidate))
+
+        def among_others(each: Window) -> Measurement | None:
+            return self._cleaned(each, candidate, self._measure(each, each.samples, candidate))
+
+        measured = self._beside_neighbours(window, candidate, None) if self._neighbours else None
+        if not measured:
+            self._neighbours = None
+            plain = self._measure(window, window.samples, candidate)
+            if isinstance(plain, Measurement):  # a drift comes first, or it would pass for a signal
+                mended = without_slip(window, plain, plainly, aligner)
+                window, plain = mended or on_senders_clock(window, plain, plainly, aligner)
+            measured = self._cleaned(window, candidate, plain)
+        if measured and measured.samples is not window.samples:  # other signals may have hidden one
+            window, measured = on_senders_clock(window, measured, among_others, aligner)
+        if measured:
+            measured.estimate = self.toolkit.estimator.finished(
+                measured.screened, measured.estimate
+            )
         return window, measured
-
-    def _without_slip(
-        self, window: Window, candidate: Candidate, measured: Measurement
-    ) -> tuple[Window, Measurement]:
-        """Put back a sample that was lost within the preamble, or take out one that is too many."""
-        slip, at = measured.drift.slip, measured.fit_start + measured.drift.slip_at
-        if not slip or measured.samples.shape != window.samples.shape:
-            return window, measured
-        samples = window.samples.copy()
-        samples[:, at:] = np.roll(window.samples, -slip, axis=1)[:, at:]
-        mended = window._replace(samples=samples)
-        again = self._measure(mended, samples, candidate)
-        if not isinstance(again, Measurement) or again.log_likelihood() < measured.log_likelihood():
-            return window, measured
-        # The seam is a guess, and would pass for a burst.
-        again.flags = again.flags & ~(INTERFERENCE | UNEVEN) | MOTION
-        return mended, again
 
     def _measure(
         self,
@@ -280,9 +169,16 @@ class Examiner:
     def _cleaned(
         self, window: Window, candidate: Candidate, plain: Measurement | Screened
     ) -> Measurement | None:
-        """The cheap way first. Without the budget for it, `plain` stands with its doubt."""
-        first = plain if isinstance(plain, Measurement) else None
-        if not self.budget.allows():
+        """Cancel whatever other signals the plain measurement shows, the cheap way first.
+
+        Without the budget for it, `plain` stands with its doubt.
+        """
+        first = _if_passed(plain)
+        if isinstance(plain, Measurement):
+            is_needed = plain.is_disturbed
+        else:
+            is_needed = candidate.may_be_hidden or plain.has_burst
+        if not (is_needed and candidate.may_be_cleaned and self.budget.allows()):
             return first
         work = self.toolkit.canceller.work(window.samples.shape[1]) * len(window.samples)
         measured, more = self._beside_neighbours(window, candidate, None), 0.0
@@ -357,25 +253,26 @@ class Examiner:
     def _first_separation(
         self, window: Window, candidate: Candidate, plain: Measurement | None
     ) -> tuple[list[Separation], Measurement | None]:
-        """Return the likeliest start: cancel everything, or all but the bursts, or nothing.
+        """Part the samples before there is a fit, when the preamble's own peaks can mislead."""
+        canceller = self.toolkit.canceller
 
-        Before there is a fit, the preamble's own peaks can pass for other signals. With several
-        antennas, most of its energy may lie in one slot.
-        """
-        canceller, starts = self.toolkit.canceller, []
-        for has_bursts in (True, False):
+        def attempt(has_bursts: bool) -> tuple[list[Separation], Measurement | None]:
             parts = [
                 canceller.separate(row, window.start, candidate.cfo, has_bursts)
                 for row in window.samples
             ]
             measured = self._measure(window, np.array([each.cleaned for each in parts]), candidate)
-            if isinstance(measured, Measurement):
-                starts.append((parts, measured))
-            if not any(each.has_bursts and each.has_steady_signals for each in parts):
-                break
-        if plain:
-            starts.append((list(map(canceller.unseparated, window.samples)), plain))
-        return max(starts, key=lambda start: start[1].log_likelihood()) if starts else (parts, None)
+            return parts, _if_passed(measured)
+
+        parts, measured = attempt(has_bursts=True)
+        # Several antennas can gather most of their energy in one slot, which passes for a burst.
+        if len(self.toolkit.sent) > 1 and any(each.has_bursts for each in parts):
+            whole_parts, whole = attempt(has_bursts=False)
+            if whole and (not measured or whole.log_likelihood() > measured.log_likelihood()):
+                parts, measured = whole_parts, whole
+        if plain and not (measured and measured.total_fraction >= plain.total_fraction):
+            return list(map(canceller.unseparated, window.samples)), plain
+        return parts, measured
 
     def _separated(
         self, window: Window, parts: list[Separation], measured: Measurement
@@ -389,6 +286,10 @@ class Examiner:
                 window.samples[channel], parts[channel], arrival, estimate.cfo, fit.snr
             )
         return parts
+
+
+def _if_passed(outcome: Measurement | Screened) -> Measurement | None:
+    return outcome if isinstance(outcome, Measurement) else None
 
 
 def _work_of(parts: list[Separation]) -> float:

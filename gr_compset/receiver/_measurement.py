@@ -8,12 +8,31 @@ import numpy as np
 from ..waveforms import Layout
 from ._detection import Detection
 from .estimate import ChannelFit, Estimate
-from .model import ECHOES, INTERFERENCE, NEGLIGIBLE, SURE, Drift, Verdict, doubts_of, sum_limit
+from .model import (
+    ECHOES,
+    INTERFERENCE,
+    NEGLIGIBLE,
+    SURE,
+    Drift,
+    Fitted,
+    Verdict,
+    doubts_of,
+    sum_limit,
+)
 from .search import Screened
 
 _HOLLOW = 0.1  # of the mean energy; antennas with random phases cancel so in a tenth of the slots
 _PIECES = 8  # as many as the largest usual set has slots
 _FAINT = 1e-3  # of the best channel's SNR; cross-talk alone puts so much into an open input
+
+
+class Candidate(NamedTuple):
+    """What is known of a preamble before its samples are looked at."""
+
+    cfo: float
+    cfo_span: float = 0.0  # around `cfo`
+    may_be_hidden: bool = True  # whether it is worth cleaning if it fails the test
+    may_be_cleaned: bool = True  # not if it only competes with a fit that needed no cleaning
 
 
 class Window(NamedTuple):
@@ -88,6 +107,10 @@ class Measurement:
     def energy_fraction(self) -> float:
         """That the fit explains on the best channel."""
         return self.verdicts[self.best].energy_fraction
+
+    @property
+    def best_fit(self) -> Fitted:
+        return self.estimate.fits[self.best].fitted
 
     @property
     def drift(self) -> Drift:

@@ -209,6 +209,7 @@ class Receiver:
         with dsp.compiled_together():
             toolkit = Toolkit(preamble, max_cfo, self._setup)
             tools = None if self._setup.period is None else LockTools(toolkit, self._setup)
+        toolkit.search.warn_of_aliases()
         return Prepared(preamble, max_cfo, toolkit, tools)
 
     def _adopt(self, prepared: Prepared) -> None:

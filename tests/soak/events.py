@@ -30,7 +30,9 @@ def _add(rng, scene, wave, first, level_db):
     first = int(np.clip(first, 0, scene.heard.shape[1] - 1))
     wave = wave[: scene.heard.shape[1] - first]
     scale = math.sqrt(scene.power * 10 ** (level_db / 10) / sim.power(wave))
-    scene.heard[:, first : first + len(wave)] += any_phase(rng, (len(scene.heard), 1)) * scale * wave
+    scene.heard[:, first : first + len(wave)] += (
+        any_phase(rng, (len(scene.heard), 1)) * scale * wave
+    )
     scene.causes.append(Cause(("interference",), first, first + len(wave)))
     return f"at {level_db:+.0f} dB from {first} to {first + len(wave)}"
 
@@ -50,7 +52,9 @@ def tone(rng, scene):
 def _sender(rng, scene, samples):
     """It starts anywhere near one of our preambles, with a CFO of its own."""
     first = max(_somewhere_on_a_preamble(rng, scene) + int(rng.uniform(-2, 1) * scene.length), 0)
-    wave = samples * np.exp(2j * np.pi * rng.uniform(-1, 1) * scene.max_cfo * np.arange(len(samples)))
+    wave = samples * np.exp(
+        2j * np.pi * rng.uniform(-1, 1) * scene.max_cfo * np.arange(len(samples))
+    )
     return first, _add(rng, scene, wave, first, rng.uniform(-15, 10))
 
 

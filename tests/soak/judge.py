@@ -91,7 +91,9 @@ def _response_error(scene, truth, found):
     # A lock takes the clock's stretch out, which leaves the delay that the first sample had.
     instants = (half, 0) if scene.options.get("period") else (half,)
     # If a sample is lost within the detection, the channels before and after it are both true.
-    slips = (0, 1) if any(0 <= at - found.offset < _span(scene, found) for at in scene.lost) else (0,)
+    slips = (
+        (0, 1) if any(0 <= at - found.offset < _span(scene, found) for at in scene.lost) else (0,)
+    )
     errors = []
     for into, slip in itertools.product(instants, slips):
         true = truth.response(found.offset + slip, len(weights), into)[:, : estimate.shape[1]]

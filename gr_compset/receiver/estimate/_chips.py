@@ -267,7 +267,7 @@ def _cut_tails(fit: _Fit, tables: ChipTables) -> float:
         tails += v.power(v.inner(sent[: len(sent) - count], fit.residual[count:]))
     chance = sum_limit(2 * len(tables.unshaped), SURE / 2) * fit.noise
     tails /= tables.autocorrelation[0].real
-    return tails if tails > max(_HARMFUL_TAILS * fit.signal, chance) else 0.0
+    return tails if tails > _HARMFUL_TAILS * fit.signal + chance else 0.0
 
 
 @shared
@@ -301,7 +301,16 @@ def _report(
         taps=taps,
         response=response,
         raw_response=v.empty_rows(len(taps), 0),
-        fitted=Fitted(fit.fitted, fit.residual, counted, fit.taps, -tables.pad, tables.pad, tails),
+        fitted=Fitted(
+            fit.fitted,
+            fit.residual,
+            counted,
+            fit.taps,
+            -tables.pad,
+            _unknowns(tables),
+            tables.pad,
+            tails,
+        ),
     )
 
 

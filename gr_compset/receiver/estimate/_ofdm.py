@@ -13,7 +13,16 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
-from ..model import COLOURED, ECHOES, INTERFERENCE, LIKELY, Fitted, OffsetStep, least_leak, offset_step
+from ..model import (
+    COLOURED,
+    ECHOES,
+    INTERFERENCE,
+    LIKELY,
+    Fitted,
+    OffsetStep,
+    least_leak,
+    offset_step,
+)
 from ._carriers import Channel, cleanest_windows, demodulate, fit_channel, timing_noise
 from ._first_path import earliest_path, lead_in
 from ._fit import (
@@ -260,7 +269,9 @@ def fit_ofdm(
     for antenna in range(len(short.taps)):
         first = min(first, short.spans[antenna, 0])
     ahead = min(short.zero - first, layout.prefix)
-    fitted = Fitted(fit.fitted, fit.residual, counted, short.taps, -short.zero, ahead, 0.0)
+    fitted = Fitted(
+        fit.fitted, fit.residual, counted, short.taps, -short.zero, short.unknowns, ahead, 0.0
+    )
     is_noise_white = channel.is_short and not channel.beside
     return ChannelFit(
         guess=fit.guess,

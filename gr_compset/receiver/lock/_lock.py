@@ -9,8 +9,8 @@ import numpy as np
 from ...dsp import vectors as v
 from ...waveforms import ChipPreamble, occupied_band
 from .._detection import Detection, delayed
-from .._examine import Candidate, Examiner
-from .._measurement import Measurement, Window
+from .._examine import Examiner
+from .._measurement import Candidate, Measurement, Window
 from ..estimate import Steady
 from ..model import DOMINANT
 from ..search import Finder
@@ -305,7 +305,9 @@ class Lock:
         self.cfo = cfo + round((found.cfo - cfo) * period) / period
         # A jump in the CFO can cancel the repeats within each part, and show only as a weak signal.
         level = Level(found.snr_db, 10 * math.log10(v.energy(found.tap_matrix.ravel()) + 1e-37))
-        drop_db = min(self._last_level.snr_db - level.snr_db, self._last_level.gain_db - level.gain_db)
+        drop_db = min(
+            self._last_level.snr_db - level.snr_db, self._last_level.gain_db - level.gain_db
+        )
         has_dropped = self._sum.part_size > 1 and drop_db > _SUDDEN_DROP_DB
         is_slow = not has_dropped and (not self.found or abs(coherence.cycles) < _SLOW_ROTATION)
         self._part_size = -(-self.average // _PARTS) if is_slow else 1

@@ -1,6 +1,7 @@
 """All that the samples hold besides the preamble: the radios' flaws, other signals and ghosts."""
 
 from ._align import Aligner
+from ._ambiguities import Ambiguities, Place
 from ._bands import BandFilter, Filter, zero_missing
 from ._budget import Budget
 from ._canceller import Arrival, Canceller, Separation
@@ -15,12 +16,12 @@ from ._chance import (
 )
 from ._doubts import CFO_ROOM, ECHOES, INTERFERENCE, MOTION, UNEVEN, doubts_of
 from ._drift import MOST_CLOCK_OFFSET, Drift
-from ._explanations import Explanation, Source
-from ._ambiguities import Ambiguities, Place
-from ._ghosts import GhostCheck, Ruling
+from ._explanations import Source
+from ._ghosts import GhostCheck
 from ._offsets import OffsetStep, least_leak, offset_step
 from ._residual import COLOURED, Fitted, ResidualTest, Verdict
 from ._rivals import best_explanation
+from ._slip import Slip, find_slip
 
 __all__ = [
     "CFO_ROOM",
@@ -41,19 +42,19 @@ __all__ = [
     "Budget",
     "Canceller",
     "Drift",
-    "Explanation",
     "Filter",
     "Fitted",
     "GhostCheck",
     "OffsetStep",
     "ResidualTest",
     "Place",
-    "Ruling",
     "Separation",
+    "Slip",
     "Source",
     "Verdict",
     "best_explanation",
     "doubts_of",
+    "find_slip",
     "least_leak",
     "log_odds_of_sum",
     "mean_limit",

@@ -63,7 +63,9 @@ def _peaks(preamble: Preamble, layout: Layout, max_cfo: float) -> list[_Peak]:
 
 
 class Ambiguities:
-    def __init__(self, sent: list[Preamble], layout: Layout, max_cfo: float, hides_cfo: bool) -> None:
+    def __init__(
+        self, sent: list[Preamble], layout: Layout, max_cfo: float, hides_cfo: bool
+    ) -> None:
         """The user is warned of a template that `hides_cfo` altogether, and nothing could choose."""
         self._peaks = [] if hides_cfo else _peaks(sent[0], layout, max_cfo)
         self._farthest_cfo = CFO_ROOM * max_cfo + _CFO_ERROR / layout.window

@@ -58,10 +58,6 @@ class Separation(NamedTuple):
     def has_bursts(self) -> bool:
         return bool(self.others.bursts.any())
 
-    @property
-    def has_steady_signals(self) -> bool:
-        return self.others.bands.spectrum is not None or bool(self.others.tones.any())
-
 
 class Canceller:
     def __init__(

@@ -22,5 +22,8 @@ def doubts_of(
     doubts = tuple(word for bit, word in enumerate(_WORDS) if flags >> bit & 1) if flags else ()
     if abs(cfo) > max_cfo:
         deviation = math.sqrt(1.5 / (snr * layout.window**3)) / math.pi  # Cramér and Rao's
-        doubts += ("cfo_range",) * (abs(cfo) > CFO_ROOM * max_cfo + _HARMLESS / layout.window + math.sqrt(2 * SURE) * deviation)
+        doubts += ("cfo_range",) * (
+            abs(cfo)
+            > CFO_ROOM * max_cfo + _HARMLESS / layout.window + math.sqrt(2 * SURE) * deviation
+        )
     return doubts

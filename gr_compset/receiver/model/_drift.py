@@ -19,6 +19,7 @@ from ._pieces import best_step, project, remove_step
 
 MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _NO_CLOCK = 4 * MOST_CLOCK_OFFSET  # beyond it, two radios' clocks do not explain a drift
+_LIKE_A_RAMP = 0.85  # a step explains 3/4 of a ramp's energy, and a ramp 3/4 of a step's at most
 
 
 class DriftTables(NamedTuple):
@@ -32,7 +33,7 @@ class DriftTables(NamedTuple):
 class Drift(NamedTuple):
     flags: int
     clock_offset: float  # 0 unless it is harmful
-    slip: int  # samples by which the later part is late, if that is harmful: -1, 0 or 1
+    slip: int  # samples by which the later part is late: -1, 0 or 1
     slip_at: int  # the first sample of that part
 
 
@@ -102,12 +103,12 @@ def remove_drift(
     slope = _apart_from_phase(v.inverse_dft(spectrum, tables.plan)[: len(fitted)], fitted)
     step = best_step(project(slope, residual))
     offset, explained = _ramp_fit(slope, residual, tables)
-    if step.explained > explained:
-        at = remove_step(slope, residual, step)
-        if step.explained * tables.hidden < HARMFUL * signal:
-            return Drift(0, 0.0, 0, 0)
-        return Drift(MOTION, 0.0, 1 if step.size > 0 else -1, at)
-    v.add_scaled(residual, v.times(slope, tables.ramp), -offset + 0j)
-    if explained * tables.hidden < HARMFUL * signal:
-        return Drift(0, 0.0, 0, 0)
-    return Drift(MOTION, offset if abs(offset) < _NO_CLOCK else 0.0, 0, 0)
+    if step.explained < _LIKE_A_RAMP * explained:
+        v.add_scaled(residual, v.times(slope, tables.ramp), -offset + 0j)
+        slip = at = 0
+    else:
+        slip, at = 1 if step.size > 0 else -1, remove_step(slope, residual, step)
+    if max(step.explained, explained) * tables.hidden < HARMFUL * signal:
+        return Drift(0, 0.0, slip, at)
+    is_clock = abs(offset) < _NO_CLOCK and explained > step.explained
+    return Drift(MOTION, offset if is_clock else 0.0, slip, at)

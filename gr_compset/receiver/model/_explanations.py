@@ -40,7 +40,7 @@ class Source(enum.Enum):
 
 
 class Explanation(NamedTuple):
-    source: Source
+    kind: Source
     score: float  # the energy that it explains, less its price
     start: int = 0  # of the preamble, by its strongest path
     cfo: float = 0.0

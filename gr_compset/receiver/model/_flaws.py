@@ -81,7 +81,12 @@ def remove_phase_noise(
 
 @shared
 def remove_gain_step(
-    fitted: np.ndarray, residual: np.ndarray, pieces: Pieces, noise: float, antennas: int
+    fitted: np.ndarray,
+    residual: np.ndarray,
+    pieces: Pieces,
+    noise: float,
+    taps: float,
+    antennas: int,
 ) -> tuple[bool, int]:
     """Return whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, and the doubt if it is harmful.
 
@@ -89,6 +94,12 @@ def remove_gain_step(
     """
     step = best_step(pieces)
     if step.explained < SURE * max(step.noise, noise):
+        return False, 0
+    # The taps fit some of a burst too, which raises the gain there by its power for each tap.
+    quietest, loudest = math.inf, 0.0
+    for piece in range(PIECES):
+        quietest, loudest = min(quietest, pieces.noises[piece]), max(loudest, pieces.noises[piece])
+    if abs(step.size) * v.energy(fitted) < taps * (loudest - quietest):
         return False, 0
     at = remove_step(fitted, residual, step)
     louder, quieter = residual[at:], residual[:at]

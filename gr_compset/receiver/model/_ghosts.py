@@ -26,6 +26,7 @@ _NEARLY_ALL = 0.9  # of what arrived, which two senders of the preamble explain 
 _A_TENTH = 0.1  # of the match; its own sidelobes leave less in the residual of a rough fit
 _QUIET = 0.5  # of the residual's power; four deviations down in the shortest piece of 32 samples
 _TRUSTED_FOR = 64  # detections like one that proved true
+_GRADUAL = 1.2  # a piece of noise with this much less than the full power is no longer at it
 _ABOUT = 1.6  # a factor: a burst that runs on gives 2, and echoes as long as the preamble 1.3
 
 
@@ -71,7 +72,7 @@ class GhostCheck:
         """Choose the source of a detection that starts at raw[start], with a window to spare."""
         samples = self._refitter.levelled(zero_missing(raw)[0], start)
         ruling = self._choose(Evidence(samples, start, found.cfo, self._refitter), raw)
-        is_true = ruling.best.source is Source.HERE and ruling.doubt in (None, *found.doubts)
+        is_true = ruling.best.kind is Source.HERE and ruling.doubt in (None, *found.doubts)
         self._true = copy.copy(found) if is_true and "unchecked" not in found.doubts else None
         self._trusted_for = _TRUSTED_FOR
         return ruling
@@ -113,6 +114,10 @@ class GhostCheck:
         if v.energy(residual[:start]) > (1 - _MOST) * v.energy(samples[:start]):
             return False
         after, last = evidence.residual[evidence.span.stop :], v.energy(residual[-2 * eighth :]) / 2
-        pieces = (slice(index * eighth, (index + 1) * eighth) for index in range(4))
-        sums = (v.energy(residual[piece]) + v.energy(after[piece]) for piece in pieces)
-        return all(last / _ABOUT < each < last * _ABOUT for each in sums)
+        pieces = [slice(index * eighth, (index + 1) * eighth) for index in range(4)]
+        rising = np.array([v.energy(residual[piece]) for piece in pieces]) / (last + 1e-30)
+        falling = np.array([v.energy(after[piece]) for piece in pieces]) / (last + 1e-30)
+        adds_up = np.all(np.abs(np.log(rising + falling + 1e-30)) < math.log(_ABOUT))
+        # A burst is on or off, in all pieces but the one in which it starts.
+        is_gradual = np.count_nonzero((rising > 1 - 1 / _GRADUAL) & (rising < 1 / _GRADUAL)) > 1
+        return bool(adds_up and is_gradual)

@@ -28,7 +28,8 @@ from ._pieces import project
 
 _MOST_BANDS, _FEWEST_BINS = 32, 8
 COLOURED = 2.5  # times the usual density; less costs a fit under 0.5 dB
-_SINC_TAILS = 1 / (2 * math.pi * 5) ** 2  # of the signal, over cos²(πf), if cut after five taps
+_SINC_TAPS = 5  # after which a path between samples is taken to be cut off
+_SINC_TAILS = 1 / (2 * math.pi * _SINC_TAPS) ** 2  # of the signal, over cos²(πf)
 _UNFITTED = 8.0  # times the preamble's own skirts, in which the taps are free to be wrong
 _MOST_UNFITTED = 0.25  # of the signal: where the skirts are higher, the taps do fit them
 _LEAKED = 0.01  # of that, into the next band, since the residual has no taper
@@ -63,6 +64,7 @@ class Fitted(NamedTuple):
     counted: np.ndarray  # each sample's weight in those two: below 1 where traffic reaches it
     taps: np.ndarray  # (antennas, taps), which give `wave`
     taps_delay: int  # of the first tap
+    unknowns: float  # in the taps, which is one for each delay that the band resolves
     early: int  # samples by which a path may precede the fit, and so may the traffic that follows
     tails: float  # the energy of paths that the taps are known to cut off
 
@@ -195,15 +197,16 @@ def _has_echoes(
 
 @shared
 def _has_burst(
-    residual: np.ndarray, noise: float, signal_power: float, slack: float, layout: Layout, width: float
+    fit: Fitted, noise: float, signal_power: float, slack: float, layout: Layout, width: float
 ) -> bool:
     """Whether a few samples stand out from the rest of r. The fit's own peaks are weak ones."""
     limit = 4 * max(mean_limit(4, SURE) * 1.5 * noise, _WEAKEST_BURST * signal_power) + slack
-    own = residual[layout.window_start :]  # what came before still echoes in the first prefix
+    # What came before still echoes in the first prefix, and what follows may come early.
+    own = fit.residual[layout.window_start : max(layout.length - fit.early, layout.length // 2)]
     loudest = v.loudest_four(own)
-    if not limit < loudest < 2 * signal_power * width:
+    if not limit < loudest < 2 * signal_power * (width + fit.early * (layout.prefix > 0)):
         return loudest > limit
-    if width < FULL_BAND:
+    if width < FULL_BAND and not layout.prefix:
         # Sinc tails peak too, but only at the edges of the band, which [1, 2, 1] / 3 stops.
         smooth = v.scaled(own[2:], 1 / 3 + 0j)
         v.add_scaled(smooth, own[1:], 2 / 3 + 0j)
@@ -211,7 +214,8 @@ def _has_burst(
         loudest = v.loudest_four(smooth)
     elif layout.prefix:
         # The step from one symbol to the next lies outside the band, where the taps are unknown.
-        loudest, count = 0.0, max(layout.body - int(2 * width), 4)
+        edge = max(2 * width, _SINC_TAPS) + fit.early
+        loudest, count = 0.0, max(layout.body - int(edge), layout.body // 2)
         for slot in range(layout.slots):
             loudest = max(loudest, v.loudest_four(own[slot * layout.slot_len :][:count]))
     return loudest > limit
@@ -224,13 +228,17 @@ def _is_uneven(fit: Fitted, signal: float, slack: float, width: float) -> bool:
     Only parts that hold the preamble are compared, since a misfit leaves the guards quiet too.
     """
     length, quietest, loudest = len(fit.wave), math.inf, 0.0
+    if length < _PARTS * _FEWEST_BINS * width:
+        return False
     for index in range(_PARTS):
         part = slice(index * length // _PARTS, (index + 1) * length // _PARTS)
         if v.energy(fit.wave[part]) > signal / _PARTS / 4:
             energy = v.energy(fit.residual[part]) * length / (v.energy(fit.counted[part]) + 1e-30)
             quietest, loudest = min(quietest, energy), max(loudest, energy)
     by_chance = mean_limit(length / _PARTS / width, SURE) ** 2  # one is so high and one so low
-    least = _PARTS * (_HARMFUL_PART * signal + slack)
+    # In a full band, the tails of paths between samples can gather in one part.
+    harmful = _MOST_SLACK if width < FULL_BAND else _HARMFUL_PART
+    least = _PARTS * (harmful * signal + slack)
     return loudest > max(COLOURED, by_chance) * quietest + least
 
 
@@ -245,8 +253,7 @@ def _other_signals(
     """Test for a burst, a band, a tone and an echo. The verdict has no fraction or clock yet."""
     residual = fit.residual
     power, noise = signal / layout.length, v.energy(residual) / layout.length
-    own = residual[: max(layout.length - fit.early, layout.length // 2)]
-    flags = INTERFERENCE * _has_burst(own, noise, power, slack.peak, layout, tables.width)
+    flags = INTERFERENCE * _has_burst(fit, noise, power, slack.peak, layout, tables.width)
     flags |= UNEVEN * _is_uneven(fit, signal, slack.energy, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
@@ -266,8 +273,8 @@ def _remove_flaws(
 ) -> tuple[int, Drift]:
     """Take those out of the residual that are quick to fit. Return their doubts and the drift."""
     fitted, residual, antennas = fit.wave, fit.residual, len(tables.echo_filters)
-    pieces = project(fitted, residual)
-    has_stepped, flags = remove_gain_step(fitted, residual, pieces, noise, antennas)
+    pieces, taps = project(fitted, residual), fit.unknowns * tables.width
+    has_stepped, flags = remove_gain_step(fitted, residual, pieces, noise, taps, antennas)
     if has_stepped:
         pieces = project(fitted, residual)
     flags |= judge_compression(fitted, residual, noise, signal)
@@ -287,7 +294,9 @@ def _slack(flaws: np.ndarray, fit: Fitted, antennas: int) -> _Slack:
     return _Slack(energy + 3 * fit.tails, peak)
 
 
-def _judge(fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables: ResidualTables) -> Verdict:
+def _judge(
+    fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables: ResidualTables
+) -> Verdict:
     residual = fit.residual
     signal, noise = v.energy(fit.wave) + 1e-30, v.energy(residual) / layout.length
     if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
@@ -307,17 +316,21 @@ def _judge(fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables
         if slack.energy > left:
             others = _other_signals(fit, signal, slack, layout, tables)
     fraction = signal / (signal + noise * layout.length)
-    return Verdict(
-        flags | others.flags, others.in_band_noise, fraction, others.earlier, drift
-    )
+    return Verdict(flags | others.flags, others.in_band_noise, fraction, others.earlier, drift)
 
 
 class ResidualTest:
-    def __init__(self, sent: list[Preamble], layout: Layout, hides_cfo: bool, compiled: bool) -> None:
+    def __init__(
+        self, sent: list[Preamble], layout: Layout, hides_cfo: bool, compiled: bool
+    ) -> None:
         """A preamble that `hides_cfo` is fitted at a rough one, which leaves a misfit."""
-        self._tables, self._judge, none = (layout, _tables(sent, layout, hides_cfo)), _judge, v.zeros(0)
+        self._tables, self._judge, none = (
+            (layout, _tables(sent, layout, hides_cfo)),
+            _judge,
+            v.zeros(0),
+        )
         if compiled:
-            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0, 0.0)
+            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0.0, 0, 0.0)
             self._judge = dsp.compiled(_judge, example, 0.0, none, *self._tables)
 
     def judge(self, fit: Fitted, cfo: float, received: np.ndarray) -> Verdict:

@@ -8,4 +8,14 @@ from ._search import Search
 from ._verify import FAILED, UNDECIDED
 from ._whiten import whiten
 
-__all__ = ["CLEAR_SCORE", "FAILED", "UNDECIDED", "Finder", "Hit", "Screened", "Search", "cfo_grid", "whiten"]
+__all__ = [
+    "CLEAR_SCORE",
+    "FAILED",
+    "UNDECIDED",
+    "Finder",
+    "Hit",
+    "Screened",
+    "Search",
+    "cfo_grid",
+    "whiten",
+]

@@ -27,6 +27,7 @@ _STEPS_PER_CYCLE = 3.5  # halfway between two steps, a match loses sinc²(1/7), 
 # Of the preamble's energy, at the worst CFO. It is the most that two filters keep over the default
 # range of a pair, and the scan's threshold lies lower than the final test's by more.
 _LEAST_KEPT = 0.76
+_NEGLIGIBLE_MEAN = 0.1  # of a template's energy
 _NEGLIGIBLE = 1e-6  # an eigenvalue this small is a direction that the preamble does not have
 
 
@@ -192,6 +193,15 @@ def _runs(layout: Layout, pattern: Pattern, filters: int) -> tuple[np.ndarray, n
     return runs, outputs * (1 + 4.3 / np.sqrt(shape) + 6 / shape) / layout.window
 
 
+def _tested_band(pattern: Pattern, frequencies: np.ndarray) -> np.ndarray:
+    """Return the spectrum by which the test weighs the noise, with a mean of 1.
+
+    It lacks the line of a template's mean, with which a preamble would colour its own block.
+    """
+    power = np.abs(pattern.band) ** 2
+    return power[np.rint(frequencies * len(power)).astype(int) % len(power)] / power.mean()
+
+
 def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -> Bank:
     block, antennas = _block_size(layout), len(pattern.windows)
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
@@ -216,6 +226,8 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
             spectrum = np.fft.fft(each, block)[order]
             filters[index, row] = as_rows(spectrum.conj() / block)
             band[index] += np.abs(spectrum[:_BAND_BINS]) ** 2 / (antennas * rank)
+        if pattern.mean_share > _NEGLIGIBLE_MEAN:
+            band[index] = _tested_band(pattern, order[:_BAND_BINS] / block - ranges.centre(index))
     runs, run_limits = _runs(layout, pattern, channels * antennas * rank)
     around = min(math.ceil(ranges.number * ranges.apart / 2 * block), block // 16) + 4 * LEAK_SKIRT
     return Bank(

@@ -48,7 +48,10 @@ def _is_lopsided(part: _Part, total: _Part) -> bool:
     floor, rest_energy = 1e-6 * total.variance, max(total.delivered - part.delivered, 0.0)
     this = part.match / math.sqrt(max(part.variance, floor))
     rest = (total.match - part.match) / math.sqrt(max(total.variance - part.variance, floor))
-    gains = part.match / (part.delivered + 1e-30), (total.match - part.match) / (rest_energy + 1e-30)
+    gains = (
+        part.match / (part.delivered + 1e-30),
+        (total.match - part.match) / (rest_energy + 1e-30),
+    )
     if min(this, rest) > _PRESENT and min(gains) > _SAME_GAIN * max(gains):
         return False  # it is all there, and one part only has more noise
     if this < rest:

@@ -9,7 +9,15 @@ import numpy as np
 
 from ... import dsp
 from ...dsp import vectors as v
-from ...waveforms import ChipPreamble, Layout, Preamble, TemplatePreamble, resolution
+from ...waveforms import (
+    ChipPreamble,
+    Layout,
+    OfdmPreamble,
+    Preamble,
+    TemplatePreamble,
+    delay_period,
+    resolution,
+)
 from ..model import DOMINANT, NEGLIGIBLE
 from ._bank import cfo_ranges, check_memory, make_bank
 from ._pattern import make_pattern
@@ -73,6 +81,17 @@ class Search:
         crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
         self._log_odds = log_odds + math.log((1 + crossings) * self._shared_traffic)
         self._least_score = scan_threshold(layout.window, self._entries, self._log_odds)
+
+    def warn_of_aliases(self) -> None:
+        """Warn if a comb of carriers tells fewer delays apart than its prefix would hold."""
+        first, layout = self._sent[0], self._layout
+        if isinstance(first, OfdmPreamble) and 1 < delay_period(first) < 2 * layout.prefix:
+            warnings.warn(
+                f"{first!r} is a comb, on which delays repeat every {delay_period(first)} samples. "
+                f"So it measures channels of up to {layout.max_delay} samples, and a longer one "
+                f"is mistimed, although the prefix has {layout.prefix}",
+                stacklevel=4,
+            )
 
     def warn_if_too_short(self) -> None:
         """Warn if even without noise, one of two equal paths would not pass the test.

@@ -276,7 +276,9 @@ def verify(
     channels, antennas = len(found.samples), len(pattern.windows)
     profile = _profile(found.lags, -layout.max_delay, 2 * layout.max_delay + 1)
     fraction = _path_fraction(found, derotation, pattern)
-    path_odds = path_log_odds(fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas)
+    path_odds = path_log_odds(
+        fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas
+    )
     run_odds, run_fraction = _run_log_odds(profile, found, pattern)
     is_narrow = pattern.band_dof < _SHORT and max(path_odds, run_odds) > _NARROWLY * log_odds
     failed = UNDECIDED if is_narrow else FAILED

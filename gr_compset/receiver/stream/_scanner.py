@@ -1,14 +1,15 @@
 """Searches every sample, and picks one detection from each cluster of candidates."""
 
 import copy
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...dsp import vectors as v
 from .._detection import Detection
-from .._examine import Candidate, Examiner
-from .._measurement import Measurement, Window
+from .._examine import Examiner
+from .._measurement import Candidate, Measurement, Window
 from .._toolkit import Toolkit
 from ..estimate import BEYOND_REACH
 from ..search import CLEAR_SCORE, Finder, Hit
@@ -16,6 +17,7 @@ from ._history import MISSING, Tracker
 
 _MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
+_APART = 0.75  # of a preamble; the test needs every half, and a quarter is far from that
 _FAR = 8  # times the rank; a channel's strongest path seldom holds less than so much of its energy
 _ALMOST_ALL = 0.95  # of the energy; a window that is a twentieth off explains no more
 _SAME_BY_CHANCE = 0.1  # of the merit; fits of one preamble from two of its paths differ by less
@@ -52,6 +54,8 @@ class Scanner(Tracker):
         self._reach = layout.max_delay + BEYOND_REACH  # from the first path to the strongest
         # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.max_delay
+        if len(toolkit.sent) == 1:  # two senders may overlap, by less than could pass for a match
+            self._apart = min(self._apart, math.ceil(_APART * layout.slots * layout.slot_len))
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
         self._wait_for_scan = self._apart + layout.window_start
         self._wait_for_samples = self._apart + layout.length + toolkit.side
@@ -164,6 +168,10 @@ class Scanner(Tracker):
         if not (found := self._examine(own)):
             return True
         if not (other := self._examine(rival, may_be_cleaned=bool(found.doubts))):
+            return False
+        # One that is timed within reach of the other is the same preamble, seen from an echo.
+        is_echo = 0 <= other.offset - found.offset <= self._reach < rival.start - own.start
+        if is_echo and self._rank(rival) < self._rank(own):
             return False
         if abs(rival.merit - own.merit) > _SAME_BY_CHANCE * own.merit:
             return rival.merit > own.merit

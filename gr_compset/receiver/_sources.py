@@ -1,0 +1,118 @@
+"""Follows a match to the source that explains it best: stays, moves elsewhere, or gives it up."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ._detection import Detection
+from ._measurement import Candidate, Measurement, Window
+from ._toolkit import Toolkit
+from .model import DOMINANT, SURE, Budget, GhostCheck, Place, Source
+
+_MOST_MOVES = 2  # to a source: a ghost can straddle two preambles
+_MOST_CLIMBS = 4  # from one ambiguity to a better; the rough fit mostly points at the best at once
+_MODEL_ERROR = 0.02  # of a log likelihood, by which those of two true fits can differ
+_CLEARLY_LIKELIER = SURE / 2  # log odds, at which the other is right once in 1000
+
+
+class Fit(NamedTuple):
+    """A detection, with the samples that it came from."""
+
+    found: Detection
+    measured: Measurement
+    window: Window
+
+    @property
+    def place(self) -> Place:
+        """Its start counts from the window's first sample."""
+        return Place(self.found.offset - self.window.origin, self.found.cfo)
+
+    def doubt(self, word: str | None) -> None:
+        if word and word not in self.found.doubts:
+            self.found.doubts += (word,)
+
+
+class SourceSearch:
+    """It serves one candidate, which started at the stream index `start`."""
+
+    def __init__(
+        self,
+        toolkit: Toolkit,
+        ghosts: GhostCheck,
+        budget: Budget,
+        fit_at: Callable[[Window, Candidate], Fit | None],
+        start: int,
+    ) -> None:
+        self._toolkit, self._ghosts, self._budget = toolkit, ghosts, budget
+        self._fit_at, self._start = fit_at, start
+
+    def best(self, fit: Fit) -> Fit | None:
+        """Return the preamble that the match came from, or None if it came from something else."""
+        for moves_left in reversed(range(_MOST_MOVES + 1)):
+            fit = self._at_best_ambiguity(fit)
+            source, doubt = self._ghosts.check(fit.found, self._cleaned_row(fit), fit.place.start)
+            self._budget.spend(self._ghosts.work, was_fruitful=source.kind is Source.HERE)
+            if source.kind is Source.HERE:
+                fit.doubt(doubt)
+                return fit
+            if source.kind is not Source.ELSEWHERE or not moves_left:
+                break
+            if not (moved := self._moved(fit, Place(source.start, source.cfo), may_clean=True)):
+                break
+            fit = moved
+        return None
+
+    def _moved(self, fit: Fit, place: Place, may_clean: bool) -> Fit | None:
+        """Return the fit at another place in the same window, unless that is too far to report."""
+        toolkit = self._toolkit
+        if abs(fit.window.origin + place.start - self._start) > toolkit.farthest_move:
+            return None
+        cfo_span = 1 / toolkit.layout.window if toolkit.max_cfo else 0.0
+        window = fit.window.moved(place.start, toolkit.side, toolkit.layout)
+        return self._fit_at(window, Candidate(place.cfo, cfo_span, may_clean, may_clean))
+
+    def _at_best_ambiguity(self, fit: Fit) -> Fit:
+        """Climb to the likeliest of the places where the preamble resembles itself."""
+        for _ in range(_MOST_CLIMBS):
+            others = self._contenders(fit)
+            if not others:
+                return fit
+            best = max(others, key=self._score)
+            lead = self._score(best) - self._score(fit)
+            if lead > 0:
+                fit = best
+            if abs(lead) < _CLEARLY_LIKELIER + _MODEL_ERROR * self._score(fit):
+                break
+            if lead < 0:
+                return fit
+        fit.doubt("unchecked")
+        return fit
+
+    def _contenders(self, fit: Fit) -> list[Fit]:
+        """Return the fits at other ambiguities, but for any that slid back to the same CFO."""
+        row, layout = fit.window.samples[fit.measured.best_channel], self._toolkit.layout
+        is_dominant = fit.measured.raw_fraction > DOMINANT
+        places = self._toolkit.ambiguities.contenders(row, fit.place, is_dominant)
+        self._budget.spend(len(places) * self._ghosts.work / 4, was_fruitful=True)
+        moved = (self._moved(fit, each, "interference" in fit.found.doubts) for each in places)
+        return [
+            each
+            for each in moved
+            if each and abs(each.found.cfo - fit.found.cfo) > 0.5 / layout.length
+        ]
+
+    def _score(self, fit: Fit) -> float:
+        """Return its log likelihood. The user's word on the CFO counts as evidence too."""
+        likelihood = fit.measured.log_likelihood()
+        if self._toolkit.ambiguities.is_in_range(fit.found.cfo):
+            return likelihood
+        return likelihood * (1 - 2 * _MODEL_ERROR) - 2 * SURE
+
+    def _cleaned_row(self, fit: Fit) -> np.ndarray:
+        """Return the whole window on the best channel, without other signals."""
+        channel = fit.measured.best_channel
+        if fit.measured.samples.shape == fit.window.samples.shape:
+            return fit.measured.samples[channel]
+        # Beside a neighbour, only the samples near the preamble have been filtered.
+        return self._toolkit.canceller.bands.clean(fit.window.samples[channel])[0]
