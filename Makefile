@@ -4,7 +4,7 @@ READY := .venv/.ready$(GNURADIO:%=-%)
 # One BLAS thread: idle ones spin, which slows the tests and distorts the benchmarks.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-radio docs lint bench figures setup
+.PHONY: demo test test-radio soak docs lint bench figures setup
 
 demo: $(READY)
 	$(BIN)/gr-compset demo
@@ -19,6 +19,12 @@ test-radio:
 	sh tools/setup.sh radio
 	$(BIN)/python -m gr_compset.cli._warm_up
 	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/python -m pytest -q tests/radio'
+
+# Draws new seeds for SECONDS. `make soak DRAWS=10000` takes that many instead.
+SECONDS ?= 120
+soak: $(READY)
+	$(BIN)/python -m gr_compset.cli._warm_up
+	$(BIN)/python -m tests.soak --seconds $(SECONDS) $(DRAWS:%=--draws %)
 
 docs: $(READY)
 	$(BIN)/python tools/api_reference.py docs/api.md

@@ -14,6 +14,7 @@ from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time, as_mates
 from ._examine import Examiner
 from ._hint import BUSY_ADVICE, PATIENCE, Watch, cfo_advice, explain, period_advice, speed_advice
+from ._limits import warn_of_aliases
 from ._settings import DEFAULT_FALSE_ALARM, Setup, check_false_alarm
 from ._toolkit import Toolkit
 from .lock import Change, LockTools, LockTracker, State
@@ -209,7 +210,7 @@ class Receiver:
         with dsp.compiled_together():
             toolkit = Toolkit(preamble, max_cfo, self._setup)
             tools = None if self._setup.period is None else LockTools(toolkit, self._setup)
-        toolkit.search.warn_of_aliases()
+        warn_of_aliases(preamble, toolkit.layout)
         return Prepared(preamble, max_cfo, toolkit, tools)
 
     def _adopt(self, prepared: Prepared) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import secrets
+import signal
 import sys
 import time
 
@@ -10,6 +11,21 @@ from joblib import Parallel, delayed
 from scipy.stats import binomtest
 
 from tests.soak.judge import LIMITS, run
+
+_ENDLESS_SECONDS = 600  # the slowest draws take under a minute
+
+
+def _give_up(*_):
+    raise TimeoutError(f"it still ran after {_ENDLESS_SECONDS} s")
+
+
+def run_to_an_end(seed):
+    signal.signal(signal.SIGALRM, _give_up)
+    signal.alarm(_ENDLESS_SECONDS)
+    try:
+        return run(seed)
+    finally:
+        signal.alarm(0)
 
 
 def report(outcome):
@@ -59,7 +75,7 @@ def main():
         seeds = itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first))
     workers = 1 if options.seed and len(options.seed) == 1 else options.workers
     outcomes = []
-    for outcome in Parallel(workers, return_as="generator")(map(delayed(run), seeds)):
+    for outcome in Parallel(workers, return_as="generator")(map(delayed(run_to_an_end), seeds)):
         report(outcome)
         outcomes.append(outcome)
     if options.seed:

@@ -14,7 +14,7 @@ from tests.soak.scene import Scene
 MISSED = "missed with no warning, where the matched filter has 20 dB"
 WRONG = "a ghost, or a wrong timing, CFO or response, with no doubt"
 FALSE_DOUBT = "a doubt that names a cause which was not there"
-CRASH = "an exception"
+CRASH = "an exception, or a run that does not end"
 # The most that each may occur, as a fraction of the draws.
 LIMITS = {MISSED: 0.001, WRONG: 0.001, FALSE_DOUBT: 0.005, CRASH: 0.0}
 
@@ -114,23 +114,35 @@ def _near(scene, found, first_path):
     return -scene.reach - slack <= found.offset - first_path <= scene.reach + slack
 
 
-def _faults_of(scene, truth, found, was_warned):
-    """A warning from the receiver counts as a doubt on all of its numbers."""
+def _excused(said):
+    """The checks whose failure the receiver's warnings have foretold."""
+    every_number = {_timing_error, _cfo_error, _response_error}
+    foretold = {
+        "too short to find reliably": every_number | {_near, Truth.matched_filter_db},
+        "cannot tell a CFO from a delay": every_number | {_near},
+        "is a comb": {_timing_error},
+        "has gaps in its band": {_timing_error},
+    }
+    return set().union(*(checks for words, checks in foretold.items() if words in said))
+
+
+def _faults_of(scene, truth, found, excused):
     false = [doubt for doubt in found.doubts if doubt not in _causes(scene, truth, found)]
     if false:
         yield Fault(FALSE_DOUBT, f"{', '.join(false)}: {found}")
-    if found.doubts or was_warned:
+    if found.doubts or not truth and _near in excused:
         return
     if not truth:
         yield Fault(WRONG, f"a ghost: {found}")
         return
     for check in (_timing_error, _cfo_error, _response_error):
-        if words := check(scene, truth, found):
+        if check not in excused and (words := check(scene, truth, found)):
             yield Fault(WRONG, f"{words}: {found}")
             return
 
 
-def faults_in(scene, detections, was_warned):
+def faults_in(scene, detections, said):
+    excused = _excused(said)
     truths = [Truth(scene, index) for index in range(len(scene.sent_at))]
     faults, accounted_for = [], set()
     for found in detections:
@@ -142,32 +154,32 @@ def faults_in(scene, detections, was_warned):
                 accounted_for |= set(np.flatnonzero(overlaps))
             continue
         truth = truths[index] if _near(scene, found, truths[index].first_path) else None
-        faults += _faults_of(scene, truth, found, was_warned)
+        faults += _faults_of(scene, truth, found, excused)
         if truth:
             accounted_for |= set(range(index, index + found.repeats))
     # The last few repeats may not fill an average.
     for index, truth in enumerate(truths[: len(truths) - scene.average + 1]):
-        if index not in accounted_for and not was_warned:
+        if index not in accounted_for and Truth.matched_filter_db not in excused:
             if (level := truth.matched_filter_db()) >= _CLEAR_DB:
                 faults.append(Fault(MISSED, f"at {truth.first_path:.1f}, with {level:.0f} dB"))
     return faults
 
 
 def detections_in(scene):
-    """What the receiver finds, and whether it warned when it was built."""
+    """What the receiver finds, and the warnings that it gave when it was built."""
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         receiver = scene.receiver()
     found = [each for piece in scene.pieces() for each in receiver.push(piece)]
-    return found + receiver.flush(), bool(said)
+    return found + receiver.flush(), " ".join(str(each.message) for each in said)
 
 
 def run(seed):
     scene = Scene(seed)
     try:
-        detections, was_warned = detections_in(scene)
+        detections, said = detections_in(scene)
     except Exception as error:
         if isinstance(error, ValueError) and re.search("too short|the limit is", str(error)):
             return Outcome(seed, str(scene), [], was_warned=True)
         return Outcome(seed, str(scene), [Fault(CRASH, repr(error))])
-    return Outcome(seed, str(scene), faults_in(scene, detections, was_warned), was_warned)
+    return Outcome(seed, str(scene), faults_in(scene, detections, said), bool(said))

@@ -4,7 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 import gr_compset as cs
 from tests import simulate as sim
@@ -149,7 +149,9 @@ def data_like(rng, p, count):
         data = sim.ofdm_traffic(rng, p, count // p.slot_len + 1)[:count]
     else:
         spectrum = np.abs(np.fft.fft(p.samples - p.samples.mean(), max(count, len(p.samples))))
-        envelope = np.sqrt(signal.fftconvolve(spectrum**2, np.ones(len(spectrum) // 16), "same"))
+        envelope = np.sqrt(
+            ndimage.uniform_filter1d(spectrum**2, len(spectrum) // 16 + 1, mode="wrap").clip(0)
+        )
         symbols = 1j ** rng.integers(4, size=len(envelope))
         data = np.fft.ifft(np.fft.fft(symbols) * envelope)[:count]
     return data * np.sqrt(sim.power(p.samples) / sim.power(data))

@@ -52,6 +52,7 @@ class LockTracker(Tracker):
         self.breaks = 0  # a new lock is a gap in phase and timing
         self._strays: tuple[float, ...] = ()  # the last two preambles that no schedule foretold
         self._has_reported = False
+        self._beyond_last = origin  # a search from here on cannot find the last detection
         span = math.ceil(tools.average * tools.period * (1 + MOST_CLOCK_OFFSET))
         self._hop = span if tools.average > 1 else search_piece(tools)
         self._side = toolkit.side + layout.margin + tools.aligner.spare + 8
@@ -181,6 +182,7 @@ class LockTracker(Tracker):
             result.gaps = self.breaks
             found.append(result)
             layout = self._tools.toolkit.layout
+            self._beyond_last = result.offset + layout.max_delay + layout.window // 2 + 1
             is_kept = lock.average == 1 and self._tools.period <= _LONGEST_KEPT
             self._kept_from = (
                 result.offset + layout.window + layout.max_delay if is_kept else math.inf
@@ -190,7 +192,9 @@ class LockTracker(Tracker):
 
     def _miss(self, lock: Lock, due: int) -> None:
         if self.state is State.LOCKED:
-            self._search_from = int(min(due - self._tools.toolkit.layout.margin, self._kept_from))
+            soonest = min(due - self._tools.toolkit.layout.margin, self._kept_from)
+            # With a short period, that could find the last repeat again, and go round for ever.
+            self._search_from = max(int(soonest), self._beyond_last)
         self._search_from = max(self._search_from, self.history.first + self._side)
         self._kept_from = math.inf
         is_long = lock.missed * lock.average > _HELD_REPEATS and lock.missed > _HELD_DETECTIONS

@@ -67,10 +67,12 @@ class Ambiguities:
         self, sent: list[Preamble], layout: Layout, max_cfo: float, hides_cfo: bool
     ) -> None:
         """The user is warned of a template that `hides_cfo` altogether, and nothing could choose."""
-        self._peaks = [] if hides_cfo else _peaks(sent[0], layout, max_cfo)
+        peaks = _peaks(sent[0], layout, max_cfo)
+        self.is_chirp = any(each.likeness > _HIGH_LIKENESS for each in peaks)
+        self._peaks = [] if hides_cfo else peaks
         self._farthest_cfo = CFO_ROOM * max_cfo + _CFO_ERROR / layout.window
         self._refitter = Refitter(sent, layout)
-        self.are_high = any(each.likeness > _HIGH_LIKENESS for each in self._peaks)
+        self.are_high = self.is_chirp and not hides_cfo
 
     def is_in_range(self, cfo: float) -> bool:
         return abs(cfo) <= self._farthest_cfo

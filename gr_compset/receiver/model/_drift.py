@@ -13,7 +13,7 @@ import numpy as np
 from ...dsp import DftPlan, dft_plan, fft_size, shared
 from ...dsp import vectors as v
 from ...waveforms import Layout, Preamble, occupied_band
-from ._chance import HARMFUL, SURE
+from ._chance import HARMFUL, LIKELY, SURE
 from ._doubts import MOTION
 from ._pieces import best_step, project, remove_step
 
@@ -108,7 +108,9 @@ def remove_drift(
         slip = at = 0
     else:
         slip, at = 1 if step.size > 0 else -1, remove_step(slope, residual, step)
-    if max(step.explained, explained) * tables.hidden < HARMFUL * signal:
+    most = max(step.explained, explained) - SURE / 2 * step.noise  # noise adds to either
+    if most * tables.hidden < HARMFUL * signal:
         return Drift(0, 0.0, slip, at)
-    is_clock = abs(offset) < _NO_CLOCK and explained > step.explained
+    # Every radio has a clock offset, so a slip must win by more than chance.
+    is_clock = abs(offset) < _NO_CLOCK and explained > step.explained - LIKELY * step.noise
     return Drift(MOTION, offset if is_clock else 0.0, slip, at)

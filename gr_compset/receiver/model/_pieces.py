@@ -13,7 +13,7 @@ from ...dsp import shared
 from ...dsp import vectors as v
 
 PIECES = 16
-_SHORTEST_SIDE = 0.05  # of the energy, before and after a step
+_SHORTEST_SIDE = 0.03  # of the energy, before and after a step
 
 
 class Pieces(NamedTuple):

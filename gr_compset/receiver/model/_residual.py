@@ -15,7 +15,7 @@ from ...dsp import vectors as v
 from ...waveforms import FULL_BAND, ChipPreamble, Layout, Preamble, resolution
 from ._amplifier import AmplifierTables, amplifier_tables, remove_distortion
 from ._chance import HARMFUL, NEGLIGIBLE, SURE, mean_limit
-from ._doubts import CLIPPING, ECHOES, INTERFERENCE, UNEVEN
+from ._doubts import CLIPPING, ECHOES, GAIN_STEP, INTERFERENCE, PHASE_NOISE, UNEVEN
 from ._drift import Drift, DriftTables, drift_tables, remove_drift
 from ._flaws import (
     judge_compression,
@@ -277,10 +277,13 @@ def _remove_flaws(
     has_stepped, flags = remove_gain_step(fitted, residual, pieces, noise, taps, antennas)
     if has_stepped:
         pieces = project(fitted, residual)
-    flags |= judge_compression(fitted, residual, noise, signal)
+    if not has_stepped and not fit.tails:  # either leaves its own misfit at the peaks
+        flags |= judge_compression(fitted, residual, noise, signal)
     drift = remove_drift(fitted, residual, noise, signal, tables.drift)
     flags |= remove_phase_noise(fitted, residual, pieces, noise, signal, antennas)
     flags |= remove_image(fitted, residual, cfo, noise, signal)
+    if drift.flags and drift.slip:  # the two sides of a slip differ in gain and phase as well
+        flags &= ~(GAIN_STEP | PHASE_NOISE)
     return flags | drift.flags, drift
 
 
@@ -294,29 +297,46 @@ def _slack(flaws: np.ndarray, fit: Fitted, antennas: int) -> _Slack:
     return _Slack(energy + 3 * fit.tails, peak)
 
 
+@shared
+def _with_own_residual(fit: Fitted) -> Fitted:
+    """Return the fit with a copy of its residual, which the tests may then change."""
+    return Fitted(
+        fit.wave,
+        v.copied(fit.residual),
+        fit.counted,
+        fit.taps,
+        fit.taps_delay,
+        fit.unknowns,
+        fit.early,
+        fit.tails,
+    )
+
+
 def _judge(
-    fit: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables: ResidualTables
+    given: Fitted, cfo: float, received: np.ndarray, layout: Layout, tables: ResidualTables
 ) -> Verdict:
-    residual = fit.residual
-    signal, noise = v.energy(fit.wave) + 1e-30, v.energy(residual) / layout.length
+    signal, noise = v.energy(given.wave) + 1e-30, v.energy(given.residual) / layout.length
     if noise * layout.length < NEGLIGIBLE * signal:  # a clean constant envelope has rails too
         return Verdict(0, 1.0, 1.0, 0, Drift(0, 0.0, 0, 0))
-    with_flaws = v.copied(residual)
+    fit = _with_own_residual(given)
     flags, drift = _remove_flaws(fit, cfo, noise, signal, tables)
     flags |= CLIPPING * sits_on_a_rail(received)
-    left = tables.least_slack * signal
-    others = _other_signals(fit, signal, _Slack(left, left / 4), layout, tables)
+    known = tables.least_slack * signal
+    others = _other_signals(fit, signal, _Slack(known, known / 4), layout, tables)
     if others.flags:  # the amplifier takes several FFTs, and matters only if something is left
         clipping = remove_distortion(
-            fit.wave, residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
+            fit.wave, fit.residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
         )
         if not fit.tails:  # which resemble what an amplifier does between unshaped chips
             flags |= clipping
-        slack = _slack(v.difference(with_flaws, residual), fit, len(tables.echo_filters))
-        if slack.energy > left:
+        slack = _slack(v.difference(given.residual, fit.residual), fit, len(tables.echo_filters))
+        if slack.energy > known:
             others = _other_signals(fit, signal, slack, layout, tables)
+    flags |= others.flags
+    if flags & GAIN_STEP:  # the noise may have stepped too, or not
+        flags &= ~UNEVEN
     fraction = signal / (signal + noise * layout.length)
-    return Verdict(flags | others.flags, others.in_band_noise, fraction, others.earlier, drift)
+    return Verdict(flags, others.in_band_noise, fraction, others.earlier, drift)
 
 
 class ResidualTest:
@@ -334,7 +354,7 @@ class ResidualTest:
             self._judge = dsp.compiled(_judge, example, 0.0, none, *self._tables)
 
     def judge(self, fit: Fitted, cfo: float, received: np.ndarray) -> Verdict:
-        """Take the radios' flaws out of the fit's residual, and test what is left.
+        """Fit the radios' flaws to the residual, and test what they leave.
 
         `received` is one preamble's window as the converter gave it.
         """

@@ -27,7 +27,6 @@ _STEPS_PER_CYCLE = 3.5  # halfway between two steps, a match loses sinc²(1/7), 
 # Of the preamble's energy, at the worst CFO. It is the most that two filters keep over the default
 # range of a pair, and the scan's threshold lies lower than the final test's by more.
 _LEAST_KEPT = 0.76
-_NEGLIGIBLE_MEAN = 0.1  # of a template's energy
 _NEGLIGIBLE = 1e-6  # an eigenvalue this small is a direction that the preamble does not have
 
 
@@ -125,7 +124,7 @@ def check_memory(layout: Layout, ranges: Ranges, antennas: int, channels: int) -
 
 def _gram(pattern: Pattern, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Inner products of the preamble at two lists of CFOs, from a thinned copy of its energy."""
-    power = np.abs(pattern.scanned[0].astype(np.complex128)) ** 2
+    power = np.abs(pattern.windows[0].astype(np.complex128)) ** 2
     starts = np.arange(0, len(power), -(-len(power) // 512))
     at_left, at_right = (np.exp(2j * np.pi * np.outer(cfos, starts)) for cfos in (left, right))
     return (at_left.conj() * np.add.reduceat(power, starts)) @ at_right.T
@@ -140,11 +139,9 @@ def _design(pattern: Pattern, width: float, steps: np.ndarray) -> tuple[np.ndarr
     usable = np.flatnonzero(values > _NEGLIGIBLE * values[-1])[::-1]
     mixtures = vectors[:, usable] / np.sqrt(values[usable])
     at_steps, at_probes = (mixtures.conj().T @ _gram(pattern, nodes, f) for f in (steps, probes))
-    # Near DC a template's mean is lost, so the filters must keep as much of the rest alone.
-    enough = 1 - (1 - _LEAST_KEPT) * (1 - pattern.mean_share) ** 2
     for rank in range(1, len(usable) + 1):
         steering = at_steps[:rank] / (np.linalg.norm(at_steps[:rank], axis=0) + 1e-30)
-        if np.abs(steering.conj().T @ at_probes[:rank]).max(axis=0).min() ** 2 >= enough:
+        if np.abs(steering.conj().T @ at_probes[:rank]).max(axis=0).min() ** 2 >= _LEAST_KEPT:
             break
     return nodes, mixtures[:, :rank]
 
@@ -193,15 +190,6 @@ def _runs(layout: Layout, pattern: Pattern, filters: int) -> tuple[np.ndarray, n
     return runs, outputs * (1 + 4.3 / np.sqrt(shape) + 6 / shape) / layout.window
 
 
-def _tested_band(pattern: Pattern, frequencies: np.ndarray) -> np.ndarray:
-    """Return the spectrum by which the test weighs the noise, with a mean of 1.
-
-    It lacks the line of a template's mean, with which a preamble would colour its own block.
-    """
-    power = np.abs(pattern.band) ** 2
-    return power[np.rint(frequencies * len(power)).astype(int) % len(power)] / power.mean()
-
-
 def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -> Bank:
     block, antennas = _block_size(layout), len(pattern.windows)
     count = max(math.ceil(_STEPS_PER_CYCLE * ranges.width * layout.window), 1)
@@ -218,7 +206,7 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
     band = aligned_zeros(ranges.number, _BAND_BINS)
     steering = np.zeros((ranges.number, count, antennas, rank), np.complex64)
     for index, antenna in np.ndindex(ranges.number, antennas):
-        wave = pattern.scanned[antenna] * _tone(ranges.centre(index), layout.window)
+        wave = pattern.windows[antenna] * _tone(ranges.centre(index), layout.window)
         basis = envelopes * wave
         basis = _orthonormal(basis - basis.mean(axis=1, keepdims=True))  # blind to DC
         steering[index, :, antenna] = _steering(basis, wave, steps)
@@ -226,8 +214,6 @@ def make_bank(layout: Layout, pattern: Pattern, ranges: Ranges, channels: int) -
             spectrum = np.fft.fft(each, block)[order]
             filters[index, row] = as_rows(spectrum.conj() / block)
             band[index] += np.abs(spectrum[:_BAND_BINS]) ** 2 / (antennas * rank)
-        if pattern.mean_share > _NEGLIGIBLE_MEAN:
-            band[index] = _tested_band(pattern, order[:_BAND_BINS] / block - ranges.centre(index))
     runs, run_limits = _runs(layout, pattern, channels * antennas * rank)
     around = min(math.ceil(ranges.number * ranges.apart / 2 * block), block // 16) + 4 * LEAK_SKIRT
     return Bank(

@@ -16,8 +16,7 @@ _TRUE_LINE = 3.0  # times that mean, which one bin in 20 passes by chance
 
 class Pattern(NamedTuple):
     windows: np.ndarray  # the samples searched for, with unit energy, from each antenna
-    scanned: np.ndarray  # the same with a template's mean, which a CFO turns into a tone
-    mean_share: float  # of a template's energy; 0 for a set
+    mean_share: float  # of a template's energy, which a CFO turns into a tone; 0 for a set
     edges: np.ndarray  # of pieces with equal energy
     centres: np.ndarray  # each piece's centre of energy
     spectra: np.ndarray  # (antennas, slots, bins), over `band`
@@ -28,9 +27,8 @@ class Pattern(NamedTuple):
     lags: int  # over which noise spreads
 
 
-def _unit_windows(waves: list[np.ndarray], layout: Layout) -> np.ndarray:
-    windows = np.array([each[layout.window_start :][: layout.window] for each in waves], complex)
-    return windows / np.linalg.norm(windows, axis=1, keepdims=True)
+def _mean_share(samples: np.ndarray) -> float:
+    return float(abs(samples.mean()) ** 2 / np.mean(np.abs(samples) ** 2))
 
 
 def _smoothed(density: np.ndarray, bins_a_cycle: float) -> np.ndarray:
@@ -46,8 +44,9 @@ def _smoothed(density: np.ndarray, bins_a_cycle: float) -> np.ndarray:
 
 
 def make_pattern(sent: list[Preamble], layout: Layout) -> Pattern:
-    windows = _unit_windows([searched_samples(each) for each in sent], layout)
-    scanned = _unit_windows([each.samples for each in sent], layout)
+    windows = np.array([searched_samples(each)[layout.window_start :] for each in sent], complex)
+    windows = windows[:, : layout.window]
+    windows /= np.linalg.norm(windows, axis=1, keepdims=True)
     is_template = isinstance(sent[0], TemplatePreamble)
     window, power = windows[0], np.mean(np.abs(windows) ** 2, axis=0)
     edges, centres = _equal_pieces(power, _PIECES_PER_SLOT * layout.slots)
@@ -66,8 +65,7 @@ def make_pattern(sent: list[Preamble], layout: Layout) -> Pattern:
     lags = layout.slots * size if cyclic else layout.window
     return Pattern(
         windows=np.ascontiguousarray(windows, np.complex64),
-        scanned=np.ascontiguousarray(scanned, np.complex64),
-        mean_share=float(abs(scanned[0].sum()) ** 2 / layout.window) if is_template else 0.0,
+        mean_share=_mean_share(sent[0].samples) if is_template else 0.0,
         edges=edges,
         centres=centres,
         spectra=np.ascontiguousarray(spectra / band, np.complex64),

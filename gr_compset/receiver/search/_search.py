@@ -12,10 +12,8 @@ from ...dsp import vectors as v
 from ...waveforms import (
     ChipPreamble,
     Layout,
-    OfdmPreamble,
     Preamble,
     TemplatePreamble,
-    delay_period,
     resolution,
 )
 from ..model import DOMINANT, NEGLIGIBLE
@@ -26,6 +24,7 @@ from ._screen import Screened, screen
 from ._verify import divergence, path_log_odds
 
 _FEWEST_DOF = 4  # the mean, the gain and the CFO would fit any fewer exactly
+_MOST_MEAN = 0.9  # of a template's energy; room for more would make a candidate of every window
 _OTHER_UNKNOWNS = 2.5  # beside the taps: the DC, the leak, and half of one for the real CFO
 
 
@@ -80,18 +79,10 @@ class Search:
         cycles = 2 * self._max_cfo * layout.slots * layout.slot_len
         crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
         self._log_odds = log_odds + math.log((1 + crossings) * self._shared_traffic)
-        self._least_score = scan_threshold(layout.window, self._entries, self._log_odds)
-
-    def warn_of_aliases(self) -> None:
-        """Warn if a comb of carriers tells fewer delays apart than its prefix would hold."""
-        first, layout = self._sent[0], self._layout
-        if isinstance(first, OfdmPreamble) and 1 < delay_period(first) < 2 * layout.prefix:
-            warnings.warn(
-                f"{first!r} is a comb, on which delays repeat every {delay_period(first)} samples. "
-                f"So it measures channels of up to {layout.max_delay} samples, and a longer one "
-                f"is mistimed, although the prefix has {layout.prefix}",
-                stacklevel=4,
-            )
+        least = scan_threshold(layout.window, self._entries, self._log_odds)
+        # A template's own mean adds to the energy that the scan divides by, but not to its match.
+        mean_share = min(self._pattern.mean_share, _MOST_MEAN)
+        self._least_score = least / (1 + least * mean_share / (1 - mean_share))
 
     def warn_if_too_short(self) -> None:
         """Warn if even without noise, one of two equal paths would not pass the test.

@@ -73,7 +73,7 @@ def _refine_cfo(
         v.put(steering[piece], v.phasor(len(power), -step * pattern.centres[piece], float(-side)))
     derotation = v.phasor(length, -coarse, 0.0)
     for antenna in range(len(pattern.windows)):
-        matched = v.times_conjugate(derotation, pattern.scanned[antenna])
+        matched = v.times_conjugate(derotation, pattern.windows[antenna])
         lost = _steered(v.totals(matched, pattern.edges), steering)
         for channel in range(len(segment)):
             sums = v.totals(v.times(matched, segment[channel, start:]), pattern.edges)

@@ -54,7 +54,9 @@ class Scanner(Tracker):
         self._reach = layout.max_delay + BEYOND_REACH  # from the first path to the strongest
         # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.max_delay
-        if len(toolkit.sent) == 1:  # two senders may overlap, by less than could pass for a match
+        # Two senders may overlap a little, unless a small part can pass for the whole: a chirp's
+        # does through a narrow channel, and one slot does through a matrix of antennas.
+        if len(toolkit.sent) == 1 and not toolkit.ambiguities.is_chirp:
             self._apart = min(self._apart, math.ceil(_APART * layout.slots * layout.slot_len))
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
         self._wait_for_scan = self._apart + layout.window_start
