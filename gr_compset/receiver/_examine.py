@@ -14,7 +14,17 @@ from ._retime import on_senders_clock, without_slip
 from ._sources import Fit, SourceSearch
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
-from .model import ECHOES, MOTION, Arrival, Budget, Filter, Separation, Verdict
+from .model import (
+    ECHOES,
+    GAIN_STEP,
+    INTERFERENCE,
+    MOTION,
+    Arrival,
+    Budget,
+    Filter,
+    Separation,
+    Verdict,
+)
 from .search import FAILED, UNDECIDED, Screened
 
 _MOST_ROUNDS = 5  # of fitting and cancelling; each takes about 15 dB off what the last one left
@@ -145,13 +155,17 @@ class Examiner:
         if steady:
             is_sure = measured.energy_fraction > _SURE_WITHOUT_TEST and not measured.earlier
             return measured if is_sure else screened
-        if measured.flags & ECHOES and (later := toolkit.estimator.later(screened, estimate)):
+        is_misfit = measured.flags & (ECHOES | INTERFERENCE | GAIN_STEP)
+        if is_misfit and (later := toolkit.estimator.later(screened, estimate)):
             # Earlier traffic can pass for a first path, and the taps then end too soon.
             other = judged(later)
             if 1 - other.energy_fraction < (1 - measured.energy_fraction) / 2:
                 measured = other
-        if measured.earlier:
-            sooner = judged(toolkit.estimator.sooner(screened, measured.estimate, measured.earlier))
+        earlier = measured.earlier
+        if any(fit.fitted.tails for fit in measured.estimate.fits):
+            earlier = max(earlier, layout.max_delay // 8, 1)  # room for the first path's tail
+        if earlier:
+            sooner = judged(toolkit.estimator.sooner(screened, measured.estimate, earlier))
             measured = max(measured, sooner, key=lambda each: each.total_fraction)
         if screened.outcome == UNDECIDED:
             unknowns = measured.estimate.fits[measured.best].unknowns

@@ -8,7 +8,7 @@ import numpy as np
 from ._detection import Detection
 from ._measurement import Candidate, Measurement, Window
 from ._toolkit import Toolkit
-from .model import DOMINANT, SURE, Budget, GhostCheck, Place, Source
+from .model import DOMINANT, LIKELY, SURE, Budget, GhostCheck, Place, Source
 
 _MOST_MOVES = 2  # to a source: a ghost can straddle two preambles
 _MOST_CLIMBS = 4  # from one ambiguity to a better; the rough fit mostly points at the best at once
@@ -85,6 +85,10 @@ class SourceSearch:
             if abs(lead) < _CLEARLY_LIKELIER + _MODEL_ERROR * self._score(fit):
                 break
             if lead < 0:
+                # One beyond the range may fit better, but not by enough to overrule the user.
+                likeliest = max(each.measured.log_likelihood() for each in others)
+                if likeliest > fit.measured.log_likelihood() + LIKELY:
+                    break
                 return fit
         fit.doubt("unchecked")
         return fit
@@ -107,7 +111,7 @@ class SourceSearch:
         likelihood = fit.measured.log_likelihood()
         if self._toolkit.ambiguities.is_in_range(fit.found.cfo):
             return likelihood
-        return likelihood * (1 - 2 * _MODEL_ERROR) - 2 * SURE
+        return likelihood * (1 - 2 * _MODEL_ERROR) - SURE
 
     def _cleaned_row(self, fit: Fit) -> np.ndarray:
         """Return the whole window on the best channel, without other signals."""

@@ -20,6 +20,7 @@ from ._first_path import PathShape, path_shape
 
 # A raised-cosine pulse of roll-off 0.35 is 30 dB down beyond three chips from its peak.
 _SHAPED_PAD_CHIPS = 3
+_CHIPS_THAT_MATCH = 2.5  # within the two chips that the timing looks beyond the guard, and a tail
 FEWEST_DOF = 16  # which measure a noise power to ±1 dB
 SIDELOBE_WIDTHS = 4  # of the delay that the band resolves; beyond it a sinc is 23 dB down
 
@@ -133,6 +134,11 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         lone_path[extent + 1 : size - extent] = 0
     lone_path = np.fft.ifftshift(np.pad(np.fft.fftshift(lone_path), size))
     first_usable, last_usable = _usable(first, layout)
+    paths = path_shape(lone_path, layout.max_delay, resolution(first))
+    if isinstance(first, ChipPreamble):
+        # Just beyond the guard, a few chips of each sequence match the next sequence's.
+        beyond = min((_CHIPS_THAT_MATCH / first.length) ** 2, 0.5)
+        paths = paths._replace(weakest=max(paths.weakest, beyond))
     return ChipTables(
         spectra=spectra.astype(np.complex64),
         autocorrelation=autocorrelation[: layout.max_delay + 1 + 2 * pad].copy(),
@@ -149,7 +155,7 @@ def chip_tables(sent: list[Preamble], layout: Layout) -> ChipTables:
         modes=_modes(first, layout),
         plan=dft_plan(size),
         response_plan=dft_plan(response_len(first)),
-        paths=path_shape(lone_path, layout.max_delay, resolution(first)),
+        paths=paths,
     )
 
 

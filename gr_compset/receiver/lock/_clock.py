@@ -1,7 +1,5 @@
 """Keeps the schedule in step with the sender, from how late each repeat's delay profile is."""
 
-import math
-
 from .._detection import Detection, moved, retimed
 from ._schedule import DelayOrigin, Schedule
 from ._tools import LockTools
@@ -11,6 +9,7 @@ _KNOWN_CLOCK = 1e-5  # a clock with a larger deviation is not reported
 # Variances of a repeat's lateness in widths², which grow as its profile differs from the mean.
 _FADING, _UNLIKE = 0.02, 0.3  # with the second, it may have jumped instead
 _LEAST_JUMP = 0.5  # samples, which parts no jump from the smallest
+_MORE_UNLIKE = 2.5  # the variance without a jump over that with it; fading raises both alike
 _FADING_TIMED_EVERY = 2**13  # samples; a channel whose profile changes is a poor clock
 # A path this many widths before the origin, beyond its sidelobes, is another path. It replaces the
 # origin once it has come so many times more than it has stayed away for ten repeats.
@@ -89,12 +88,13 @@ class Clock:
         late = found.offset + found.fraction - start - schedule.fraction
         if self._has_jumped(found, late, origin):
             return late
-        if abs(late) < _LEAST_JUMP or DEVIATIONS * schedule.deviation() > _LEAST_JUMP:
+        if abs(late) < _LEAST_JUMP or schedule.deviation() > _LEAST_JUMP / 2:
             return 0.0
         own = profile.of(found.response_matrix, found.fraction - late)
         late, variance = profile.lateness(own, origin.profile, 1 + profile.width)
         is_whole = abs(late - round(late)) < _LEAST_JUMP / 2
-        return round(late) if is_whole and abs(late) > DEVIATIONS * math.sqrt(variance) else 0.0
+        unshifted = profile.lateness(own, origin.profile, 0)[1]
+        return round(late) if is_whole and unshifted > _MORE_UNLIKE * variance else 0.0
 
     def _has_jumped(self, found: Detection, late: float, origin: DelayOrigin) -> bool:
         """Whether the same profile lies a few samples off, as after a short, unmarked overflow."""

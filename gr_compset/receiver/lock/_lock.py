@@ -12,7 +12,6 @@ from .._detection import Detection, delayed
 from .._examine import Examiner
 from .._measurement import Candidate, Measurement, Window
 from ..estimate import Steady
-from ..model import DOMINANT
 from ..search import Finder
 from ..stream import History
 from ._accumulator import Track
@@ -27,6 +26,7 @@ _PARTS = 4  # of an average, once the CFO and the clock are known well enough to
 _RUN_SAMPLES = 2**17  # added in one step
 _ALWAYS_FULL = 24  # repeats that are measured in full at first
 _FULL_EVERY, _FULL_SAMPLES = 16, 2**19  # and then one in so many repeats, or so many samples
+_SAME_TAPS = 0.5  # their squared correlation, which noise outside the band lowers too
 _ON_THE_GRID = 0.1  # samples; three deviations of the weakest average's timing
 _SURE_TIMING = 0.3  # samples; with a larger deviation the preamble is searched for
 _SLOW_ROTATION, _SUDDEN_DROP_DB = (
@@ -48,7 +48,7 @@ def _has_moved(before: np.ndarray, first_delay: int, now: np.ndarray, delay: int
     best = v.strongest(match)
     if best - (len(before) - 1) + delay == first_delay:
         return False
-    return v.power(match[best]) > DOMINANT * v.energy(before) * v.energy(now)
+    return v.power(match[best]) > _SAME_TAPS * v.energy(before) * v.energy(now)
 
 
 class Lock:
@@ -68,6 +68,7 @@ class Lock:
         self._steady_lead = 0  # from the schedule's sample to where a quick fit starts
         self._last_quick = np.zeros(1, np.complex64), 0  # the taps, and their delay after it
         self._last_level = Level(-math.inf, -math.inf)
+        self._is_still = False  # whether the channel held still within the last average
         self._part_size = 1
         self._begin()
 
@@ -316,8 +317,11 @@ class Lock:
             found.doubts += ("motion",)
         variance = 0.5 / (10 ** (found.snr_db / 10) * toolkit.layout.window) + moves
         variance = variance * self.tools.profile.width**2 + 1e-5
+        found.snr_db, found.repeats = found.snr_db - 10 * math.log10(count), count
+        was_still, self._is_still = self._is_still, not moves
+        if moves and was_still:  # a sample may be lost within it; the next average will show that
+            return clock.placed(found, window.start)
         # The slope of a line has 12 times the variance of its mean, over the whole of its length.
         clock.schedule = clock.schedule.corrected(coherence.drift, 12 * variance, 0, count)
-        found.snr_db, found.repeats = found.snr_db - 10 * math.log10(count), count
         clock.correct(found, window.start, (period - clock.schedule.period) * (count - 1) / 2)
         return clock.placed(found, window.start)

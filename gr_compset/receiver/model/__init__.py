@@ -14,7 +14,7 @@ from ._chance import (
     mean_limit,
     sum_limit,
 )
-from ._doubts import CFO_ROOM, ECHOES, INTERFERENCE, MOTION, UNEVEN, doubts_of
+from ._doubts import CFO_ROOM, ECHOES, GAIN_STEP, INTERFERENCE, MOTION, UNEVEN, doubts_of
 from ._drift import MOST_CLOCK_OFFSET, Drift
 from ._explanations import Source
 from ._ghosts import GhostCheck
@@ -28,6 +28,7 @@ __all__ = [
     "COLOURED",
     "DOMINANT",
     "ECHOES",
+    "GAIN_STEP",
     "INTERFERENCE",
     "LIKELY",
     "MOST_CLOCK_OFFSET",

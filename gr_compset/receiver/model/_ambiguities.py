@@ -37,14 +37,15 @@ class _Peak(NamedTuple):
     likeness: float  # the fraction of its energy that matches there
 
 
-def _peaks(preamble: Preamble, layout: Layout, max_cfo: float) -> list[_Peak]:
+def _peaks(sent: list[Preamble], layout: Layout, max_cfo: float) -> list[_Peak]:
     """Return the peaks of its ambiguity function that are high, as a chirp's are.
 
     They are sought from one end of the CFO range to the other, and a few carriers beyond.
     """
     from scipy import fft
 
-    wave = preamble.samples[layout.window_start :][: layout.window]
+    # Several antennas' taps take up any phase between slots, so then one slot alone must tell.
+    wave = sent[0].samples[layout.window_start :][: layout.body if len(sent) > 1 else layout.window]
     wave = (wave - wave.mean()) / np.linalg.norm(wave - wave.mean())
     # A CFO of whole carriers, or of whole cycles over a sequence, moves the spectrum by whole bins.
     bins_a_carrier = math.ceil(2 * len(wave) / layout.body)
@@ -67,7 +68,7 @@ class Ambiguities:
         self, sent: list[Preamble], layout: Layout, max_cfo: float, hides_cfo: bool
     ) -> None:
         """The user is warned of a template that `hides_cfo` altogether, and nothing could choose."""
-        peaks = _peaks(sent[0], layout, max_cfo)
+        peaks = _peaks(sent, layout, max_cfo)
         self.is_chirp = any(each.likeness > _HIGH_LIKENESS for each in peaks)
         self._peaks = [] if hides_cfo else peaks
         self._farthest_cfo = CFO_ROOM * max_cfo + _CFO_ERROR / layout.window

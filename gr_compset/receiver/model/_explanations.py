@@ -95,7 +95,8 @@ class Evidence:
                 return
             at = match.start - layout.window_start
             is_echo = not match.swapped and abs(match.cfo - cfo) * layout.window <= 0.5
-            self.has_echoes |= is_echo and match.energy_fraction > _A_LARGE_PART
+            matched = match.energy_fraction * v.energy(residual[match.start :][: layout.window])
+            self.has_echoes |= is_echo and matched > _A_LARGE_PART * self.noise * layout.length
             if is_echo and abs(at - start) <= 2 * layout.max_delay:
                 return  # its taps would reach the match's own paths, and take those for theirs
             rival = self._fit(rest, at, match.cfo, match.swapped)

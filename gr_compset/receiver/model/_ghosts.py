@@ -72,6 +72,8 @@ class GhostCheck:
         """Choose the source of a detection that starts at raw[start], with a window to spare."""
         samples = self._refitter.levelled(zero_missing(raw)[0], start)
         ruling = self._choose(Evidence(samples, start, found.cfo, self._refitter), raw)
+        if {"gain_step", "motion"} & set(found.doubts):  # which already name what the fit leaves
+            ruling = Ruling(ruling.best)
         is_true = ruling.best.kind is Source.HERE and ruling.doubt in (None, *found.doubts)
         self._true = copy.copy(found) if is_true and "unchecked" not in found.doubts else None
         self._trusted_for = _TRUSTED_FOR

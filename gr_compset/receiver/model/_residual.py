@@ -333,6 +333,8 @@ def _judge(
         if slack.energy > known:
             others = _other_signals(fit, signal, slack, layout, tables)
     flags |= others.flags
+    if flags & (ECHOES | INTERFERENCE) and 2 * v.energy(fit.residual) > noise * layout.length:
+        flags &= ~(GAIN_STEP | PHASE_NOISE)  # those are then only the part of it that matches
     if flags & GAIN_STEP:  # the noise may have stepped too, or not
         flags &= ~UNEVEN
     fraction = signal / (signal + noise * layout.length)

@@ -17,7 +17,9 @@ _WEAKER_HALF = 0.59
 _EVEN_ENOUGH = 0.8  # of the other half's energy: paths move that much in any preamble, by chance
 _PRESENT = math.sqrt(SURE)  # deviations, which noise passes once in ten million
 _SAME_GAIN = 0.7  # of the other half's; so near, noise seldom brings a half that is not there
-_HALVES_DIFFER = 2.5  # deviations; at the threshold, 2% of whole preambles differ by as much
+# Deviations. In any of the nine ways to halve it, one whole preamble in 300 differs by as much.
+# Half a preamble that passes the threshold differs by 6 or more.
+_HALVES_DIFFER = 3.5
 
 
 class _Part(NamedTuple):

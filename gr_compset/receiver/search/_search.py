@@ -45,9 +45,6 @@ class Search:
         self._width = resolution(sent[0])
         self._sent, self._layout, self._max_cfo = sent, layout, max_cfo
         self._entries = channels * len(sent)
-        # Traffic that reaches each channel by other paths stays partly shared after the whitening.
-        # By measurement it passes up to this much more often than noise does.
-        self._shared_traffic = max(12 / channels**2, 1) if channels > 1 else 1
         self._pattern = pattern = make_pattern(sent, layout)
         if pattern.band_dof < _FEWEST_DOF:
             raise ValueError(
@@ -78,7 +75,7 @@ class Search:
         log_odds, layout = -math.log(rate), self._layout
         cycles = 2 * self._max_cfo * layout.slots * layout.slot_len
         crossings = cycles * math.sqrt(math.pi * (log_odds + self._entries - 1) / 3)
-        self._log_odds = log_odds + math.log((1 + crossings) * self._shared_traffic)
+        self._log_odds = log_odds + math.log(1 + crossings)
         least = scan_threshold(layout.window, self._entries, self._log_odds)
         # A template's own mean adds to the energy that the scan divides by, but not to its match.
         mean_share = min(self._pattern.mean_share, _MOST_MEAN)

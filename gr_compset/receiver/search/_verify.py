@@ -146,7 +146,31 @@ def _correlate(rows: np.ndarray, layout: Layout, pattern: Pattern) -> _Correlati
     # The sum of C Gaussian bins' powers has a mean square of (C + 1) / C times its mean squared.
     unevenness = v.energy(density) / size / (total * total) * channels / (channels + 1)
     unevenness *= layout.slots * pattern.band_dof / pattern.lags
-    return _Correlation(samples, spectra, lags, total / channels, 1 + channels * (unevenness - 1))
+    crowding = 1 + channels * (unevenness - 1)
+    return _Correlation(samples, spectra, lags, total / channels, crowding)
+
+
+@shared
+def _sharing(rows: np.ndarray, layout: Layout, pattern: Pattern) -> float:
+    """Return how many times fewer degrees of freedom a run of delays has than its entries count.
+
+    Whitening parts the channels at equal delays only. Traffic that reaches them by different paths
+    still correlates at other delays τ. With ρ(τ) between two of C channels, the variance of a
+    run's energy is 1 + (2 / C)·Σ|ρ(τ)|² times as large, summed over the pairs and the delays.
+    """
+    size, count = pattern.plan.size, min(2 * layout.max_delay + 1, pattern.plan.size // 2)
+    energy, coherence = v.energy(rows[0, : layout.slots * size]) + 1e-30, 0.0
+    for one in range(len(rows)):
+        for other in range(one):
+            cross = v.zeros(size)
+            for slot in range(layout.slots):
+                v.add_times_conjugate(cross, rows[one, slot * size :], rows[other, slot * size :])
+            near = v.wrapped(v.inverse_dft(cross, pattern.plan), -(count // 2), count)
+            # Each of the delays that the band resolves has |ρ|² = 1 / dof by chance.
+            coherence += (
+                v.energy(near) * (size / energy) ** 2 * pattern.band_dof - count
+            ) / pattern.lags
+    return 1 + 2 * max(coherence, 0.0) / len(rows)
 
 
 @shared
@@ -272,7 +296,8 @@ def verify(
     if span > 0:
         cfo = _refine_cfo(segment, layout.margin + layout.window_start, cfo, span, pattern)
     derotation = v.phasor(layout.window, -cfo, 0.0)
-    found = _correlate(_whitened(segment, derotation, layout, pattern), layout, pattern)
+    rows = _whitened(segment, derotation, layout, pattern)
+    found = _correlate(rows, layout, pattern)
     channels, antennas = len(found.samples), len(pattern.windows)
     profile = _profile(found.lags, -layout.max_delay, 2 * layout.max_delay + 1)
     fraction = _path_fraction(found, derotation, pattern)
@@ -280,6 +305,8 @@ def verify(
         fraction, pattern.band_dof * (1 - 1 / layout.window), channels, antennas
     )
     run_odds, run_fraction = _run_log_odds(profile, found, pattern)
+    if channels > 1 and run_odds > _NARROWLY * log_odds:
+        run_odds /= _sharing(rows, layout, pattern)
     is_narrow = pattern.band_dof < _SHORT and max(path_odds, run_odds) > _NARROWLY * log_odds
     failed = UNDECIDED if is_narrow else FAILED
     if max(path_odds, run_odds) < log_odds:

@@ -157,8 +157,19 @@ class Scanner(Tracker):
             elif self._leaves_no_room(own) and self._rank(own) >= self._rank(rival):
                 continue
             if self._explains_more(rival, own):
+                self._note_collision(rival, own)
                 return True
         return False
+
+    def _note_collision(self, winner: _Pending, loser: _Pending) -> None:
+        """Of two senders that overlap, only one is reported, and its doubt tells of the other."""
+        toolkit, found, other = self.examiner.toolkit, winner.result, loser.result
+        if not found or not other or len(toolkit.sent) > 1 or toolkit.ambiguities.is_chirp:
+            return
+        # The loser has proved to be no ghost, or its poor fit would have had no doubt.
+        is_another = "interference" in other.doubts and found.offset - other.offset > self._reach
+        if is_another and "interference" not in found.doubts:
+            found.doubts += ("interference",)
 
     def _leaves_no_room(self, pending: _Pending) -> bool:
         """Whether its detection explains so much that no other can overlap it and be better."""
