@@ -45,7 +45,7 @@ class Level(NamedTuple):
 def _has_moved(before: np.ndarray, first_delay: int, now: np.ndarray, delay: int) -> bool:
     """Whether the taps are those before at another delay, which a quick estimate cannot tell."""
     match = np.correlate(now, before, "full")
-    best = v.strongest(match)
+    best = int(np.abs(match).argmax())
     if best - (len(before) - 1) + delay == first_delay:
         return False
     return v.power(match[best]) > _SAME_TAPS * v.energy(before) * v.energy(now)

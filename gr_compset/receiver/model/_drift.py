@@ -19,6 +19,7 @@ from ._pieces import best_step, project, remove_step
 
 MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _NO_CLOCK = 4 * MOST_CLOCK_OFFSET  # beyond it, two radios' clocks do not explain a drift
+_LEAST_SLIP = 0.05  # samples; one that is lost near an end shows as a small step over a whole piece
 _LIKE_A_RAMP = 0.85  # a step explains 3/4 of a ramp's energy, and a ramp 3/4 of a step's at most
 
 
@@ -97,7 +98,10 @@ def remove_drift(
 ) -> Drift:
     slope = _rough_slope(fitted, tables)
     step = best_step(project(slope, residual))
-    if max(step.explained, _ramp_fit(slope, residual, tables)[1]) < SURE * max(step.noise, noise):
+    explained = step.explained / _LIKE_A_RAMP  # so that a ramp shows too, unless antennas bend it
+    if tables.hidden > 1 / _LIKE_A_RAMP:
+        explained = max(explained, _ramp_fit(slope, residual, tables)[1])
+    if explained < SURE * max(step.noise, noise):
         return Drift(0, 0.0, 0, 0)
     spectrum = v.times(v.dft(fitted, tables.plan), tables.slopes)
     slope = _apart_from_phase(v.inverse_dft(spectrum, tables.plan)[: len(fitted)], fitted)
@@ -107,7 +111,8 @@ def remove_drift(
         v.add_scaled(residual, v.times(slope, tables.ramp), -offset + 0j)
         slip = at = 0
     else:
-        slip, at = 1 if step.size > 0 else -1, remove_step(slope, residual, step)
+        at = remove_step(slope, residual, step)
+        slip = int(np.sign(step.size)) if abs(step.size) * tables.hidden > _LEAST_SLIP else 0
     most = max(step.explained, explained) - SURE / 2 * step.noise  # noise adds to either
     if most * tables.hidden < HARMFUL * signal:
         return Drift(0, 0.0, slip, at)

@@ -230,6 +230,8 @@ def _is_uneven(fit: Fitted, signal: float, slack: float, width: float) -> bool:
     length, quietest, loudest = len(fit.wave), math.inf, 0.0
     if length < _PARTS * _FEWEST_BINS * width:
         return False
+    if v.energy(fit.residual) < _HARMFUL_PART * signal:
+        return False
     for index in range(_PARTS):
         part = slice(index * length // _PARTS, (index + 1) * length // _PARTS)
         if v.energy(fit.wave[part]) > signal / _PARTS / 4:

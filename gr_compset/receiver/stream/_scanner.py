@@ -1,7 +1,6 @@
 """Searches every sample, and picks one detection from each cluster of candidates."""
 
 import copy
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from ._history import MISSING, Tracker
 
 _MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
-_APART = 0.75  # of a preamble; the test needs every half, and a quarter is far from that
+_OVERLAP = 0.25  # of a preamble; so small a part of it scores less than CLEAR_SCORE
 _FAR = 8  # times the rank; a channel's strongest path seldom holds less than so much of its energy
 _ALMOST_ALL = 0.95  # of the energy; a window that is a twentieth off explains no more
 _SAME_BY_CHANCE = 0.1  # of the merit; fits of one preamble from two of its paths differ by less
@@ -56,8 +55,11 @@ class Scanner(Tracker):
         self._apart = layout.slots * layout.slot_len - layout.max_delay
         # Two senders may overlap a little, unless a small part can pass for the whole: a chirp's
         # does through a narrow channel, and one slot does through a matrix of antennas.
+        self._overlap = 0
         if len(toolkit.sent) == 1 and not toolkit.ambiguities.is_chirp:
-            self._apart = min(self._apart, math.ceil(_APART * layout.slots * layout.slot_len))
+            self._overlap = max(
+                int(_OVERLAP * layout.slots * layout.slot_len) - layout.max_delay, 0
+            )
         # A candidate waits for every rival that overlaps it, and for that rival's samples.
         self._wait_for_scan = self._apart + layout.window_start
         self._wait_for_samples = self._apart + layout.length + toolkit.side
@@ -113,7 +115,7 @@ class Scanner(Tracker):
         pending, index = self._pending, 0
         while index < len(pending):
             candidate = pending[index]
-            if candidate.start >= self._free_from:
+            if candidate.start >= self._free_from - self._may_overlap(candidate):
                 if candidate.start + self._wait_for_scan > self._scanned:
                     break
                 if candidate.start + self._wait_for_samples > self.history.position:
@@ -124,10 +126,14 @@ class Scanner(Tracker):
             index += 1
         del pending[:index]
 
+    def _may_overlap(self, candidate: _Pending) -> int:
+        """Return by how many samples more it may overlap another: none, unless it is clear."""
+        return self._overlap if candidate.hit.score > CLEAR_SCORE else 0
+
     def _accept(self, candidate: _Pending, result: Detection, found: list[Detection]) -> None:
         """Report it, unless it has moved onto the last detection."""
         start = min(max(candidate.start, result.offset), result.offset + self._reach)
-        if start >= self._free_from:
+        if start >= self._free_from - self._may_overlap(candidate):
             found.append(result)
             self._free_from = start + self._apart
 
@@ -139,7 +145,7 @@ class Scanner(Tracker):
         preamble passes for the whole through another matrix. So the estimates decide.
         """
         pending, own = self._pending, self._pending[index]
-        rivals, limit = [], own.start + self._apart
+        rivals, limit = [], own.start + self._apart - self._may_overlap(own)
         for later in range(index + 1, len(pending)):
             if pending[later].start >= limit:
                 break
