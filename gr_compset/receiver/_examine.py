@@ -103,7 +103,9 @@ class Examiner:
         aligner = self.toolkit.aligner
 
         def plainly(each: Window) -> Measurement | None:
-            return _if_passed(self._measure(each, each.samples, candidate))
+            assert isinstance(plain, Measurement)
+            verified = Candidate(plain.screened.cfo, is_verified=True)
+            return _if_passed(self._measure(each, each.samples, verified))
 
         def among_others(each: Window) -> Measurement | None:
             return self._cleaned(each, candidate, self._measure(each, each.samples, candidate))
@@ -136,7 +138,8 @@ class Examiner:
         segment = samples[
             :, window.start - layout.margin : window.start + layout.length + layout.margin
         ]
-        screened = toolkit.search.screen(segment, candidate.cfo, candidate.cfo_span, not steady)
+        needs_test = not (steady or candidate.is_verified)
+        screened = toolkit.search.screen(segment, candidate.cfo, candidate.cfo_span, needs_test)
         if screened.outcome == FAILED:
             self.budget.spend(toolkit.test_work, was_fruitful=False)
             return screened
@@ -191,7 +194,8 @@ class Examiner:
         if isinstance(plain, Measurement):
             is_needed = plain.is_disturbed
         else:
-            is_needed = candidate.may_be_hidden or plain.has_burst
+            has_samples = plain.levels.max() > 0 and plain.levels.min() >= 0
+            is_needed = has_samples and (candidate.may_be_hidden or plain.has_burst)
         if not (is_needed and candidate.may_be_cleaned and self.budget.allows()):
             return first
         work = self.toolkit.canceller.work(window.samples.shape[1]) * len(window.samples)

@@ -17,7 +17,7 @@ def warn_of_aliases(preamble: Preamble, layout: Layout) -> None:
     if not isinstance(preamble, OfdmPreamble):
         return
     period = delay_period(preamble)
-    if 1 < period < 2 * layout.prefix:
+    if 1 < period < min(2 * layout.prefix, preamble.fft_len):
         warnings.warn(
             f"{preamble!r} is a comb, on which delays repeat every {period} samples. So it "
             f"measures channels of up to {layout.max_delay} samples, and a longer one is mistimed, "

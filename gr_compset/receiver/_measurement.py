@@ -33,6 +33,9 @@ class Candidate(NamedTuple):
     cfo_span: float = 0.0  # around `cfo`
     may_be_hidden: bool = True  # whether it is worth cleaning if it fails the test
     may_be_cleaned: bool = True  # not if it only competes with a fit that needed no cleaning
+    is_verified: bool = (
+        False  # whether these samples have passed the test, before they were retimed
+    )
 
 
 class Window(NamedTuple):

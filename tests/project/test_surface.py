@@ -12,7 +12,7 @@ RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 
 def accepts_old_calls(old, new):
     """Positions, names and defaults are kept, and whatever is new can be left out."""
-    positional = [each for each in old if each[1] != "KEYWORD_ONLY"]
+    positional = [each for each in old if each[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
     added = [each for each in new if each not in old]
     return (
         new[: len(positional)] == positional

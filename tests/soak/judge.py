@@ -157,11 +157,12 @@ def faults_in(scene, detections, said):
         faults += _faults_of(scene, truth, found, excused)
         if truth:
             accounted_for |= set(range(index, index + found.repeats))
+    if Truth.matched_filter_db in excused:
+        return faults
     # The last few repeats may not fill an average.
     for index, truth in enumerate(truths[: len(truths) - scene.average + 1]):
-        if index not in accounted_for and Truth.matched_filter_db not in excused:
-            if (level := truth.matched_filter_db()) >= _CLEAR_DB:
-                faults.append(Fault(MISSED, f"at {truth.first_path:.1f}, with {level:.0f} dB"))
+        if index not in accounted_for and (level := truth.matched_filter_db()) >= _CLEAR_DB:
+            faults.append(Fault(MISSED, f"at {truth.first_path:.1f}, with {level:.0f} dB"))
     return faults
 
 

@@ -310,6 +310,7 @@ def _report(
             _unknowns(tables),
             tables.pad,
             tails,
+            0.0,
         ),
     )
 

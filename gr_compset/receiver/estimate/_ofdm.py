@@ -16,7 +16,6 @@ from ...waveforms import Layout
 from ..model import (
     COLOURED,
     ECHOES,
-    INTERFERENCE,
     LIKELY,
     Fitted,
     OffsetStep,
@@ -217,7 +216,7 @@ def _refine(
 
 @shared
 def _flags(channel: Channel, backoff: int, layout: Layout, tables: OfdmTables) -> int:
-    """What the residual cannot show: a path in the last taps, and a very close neighbour."""
+    """What the residual cannot show: a path in the last taps."""
     short, flags, snr = channel.short, 0, channel.signal / channel.noise
     for antenna in range(len(short.taps)):
         last, response = short.spans[antenna, 1] - short.zero, short.responses[antenna]
@@ -225,10 +224,16 @@ def _flags(channel: Channel, backoff: int, layout: Layout, tables: OfdmTables) -
         flags |= ECHOES * reaches_past_prefix(
             response, last, backoff, min(own, snr), layout, tables.band
         )
+    return flags
+
+
+@shared
+def _neighbour(channel: Channel, layout: Layout, tables: OfdmTables) -> float:
+    """Return the energy of a neighbour so close that only the unused bins show it; or 0."""
     unused_noise = layout.slots * (layout.body - tables.band.carriers) * channel.noise
     # Sinc tails of a path between samples cross the windows too, with less than a sample's energy.
     own_tails = channel.signal / layout.body
-    return flags | INTERFERENCE * (channel.beside > max((COLOURED - 1) * unused_noise, own_tails))
+    return channel.beside if channel.beside > max((COLOURED - 1) * unused_noise, own_tails) else 0.0
 
 
 @shared
@@ -268,9 +273,18 @@ def fit_ofdm(
     short, first = channel.short, channel.short.zero
     for antenna in range(len(short.taps)):
         first = min(first, short.spans[antenna, 0])
+    beside = _neighbour(channel, layout, tables)
     ahead = min(short.zero - first, layout.prefix)
     fitted = Fitted(
-        fit.fitted, fit.residual, counted, short.taps, -short.zero, short.unknowns, ahead, 0.0
+        fit.fitted,
+        fit.residual,
+        counted,
+        short.taps,
+        -short.zero,
+        short.unknowns,
+        ahead,
+        0.0,
+        beside,
     )
     is_noise_white = channel.is_short and not channel.beside
     return ChannelFit(

@@ -67,7 +67,7 @@ class Ambiguities:
     def __init__(
         self, sent: list[Preamble], layout: Layout, max_cfo: float, hides_cfo: bool
     ) -> None:
-        """The user is warned of a template that `hides_cfo` altogether, and nothing could choose."""
+        """The user is warned of a template that `hides_cfo`, since no fit could choose for it."""
         peaks = _peaks(sent, layout, max_cfo)
         self.is_chirp = any(each.likeness > _HIGH_LIKENESS for each in peaks)
         self._peaks = [] if hides_cfo else peaks

@@ -28,7 +28,7 @@ def amplifier_tables(sent: list[Preamble], layout: Layout) -> AmplifierTables:
     from scipy import fft
 
     size = fft_size(layout.length + layout.max_delay)
-    bins = np.rint(np.fft.fftfreq(size) * size).astype(int)
+    bins = np.rint(np.fft.fftfreq(size, 1) * size).astype(int)
     spectra = np.zeros((len(_ORDERS), len(sent), size), np.complex64)
     for antenna, each in enumerate(sent):
         padded = np.zeros(_OVERSAMPLING * size, np.complex64)

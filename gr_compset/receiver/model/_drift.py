@@ -60,7 +60,7 @@ def drift_tables(sent: list[Preamble], layout: Layout) -> DriftTables:
     return DriftTables(
         ramp=ramp.astype(np.complex64),
         hidden=float(layout.length**2 / 12 / np.mean(ramp**2)),
-        slopes=(-2j * np.pi * np.fft.fftfreq(size)).astype(np.complex64),
+        slopes=(-2j * np.pi * np.fft.fftfreq(size, 1)).astype(np.complex64),
         centre=float(np.pi * sum(occupied_band(sent[0]))),
         plan=dft_plan(size),
     )

@@ -28,7 +28,7 @@ _PRICE_OF_SIGNS = 1.2
 _PRICE_OF_A_MASK = 1.5
 _A_LARGE_PART = 0.1  # of the residual, for one path of the echoes that would fill it
 _ALIKE = 0.2  # the ratio of two powers that would be equal but for noise, near the threshold
-# Noise's highest cell has about half of the threshold's power, so a true match seldom loses by this.
+# Noise's highest cell has about half of the threshold's power, so a true match seldom loses so.
 _OF_THE_MATCH = 0.5
 
 
@@ -46,17 +46,19 @@ class Explanation(NamedTuple):
     cfo: float = 0.0
 
 
-def _mirrored_peaks(power: np.ndarray, farthest: int) -> float:
-    """Return the summed power of the highest peaks that lie both at d and at -d.
+def _mirrored_peaks(power: np.ndarray, overlaps: np.ndarray) -> float:
+    """Return the energy in the highest peaks that lie both at d and at -d.
 
     A mask is real, so its transform is symmetric. An echo or a second sender lies on one side only.
+    A copy at d has the share `overlaps[d]` within the span, which lowers its peak by that squared.
     """
+    farthest = len(overlaps)
     sides = np.array([power[:farthest], np.roll(power[::-1], 1)[:farthest]])
     both = sides.sum(axis=0) * (sides.min(axis=0) > _ALIKE * sides.max(axis=0))
     usual = np.median(sides[:, : farthest // 2 + 1]) / math.log(2)  # the mean, on noise
     least = (math.log(len(power)) + 2.5 * LIKELY) * usual  # two powers pass it in 1 search of 1000
     is_peak = (both[1:-1] > both[:-2]) & (both[1:-1] >= both[2:]) & (both[1:-1] > least)
-    return float(np.sort(both[1:-1][is_peak])[-_MOST_PAIRS:].sum())
+    return float(np.sort((both / overlaps)[1:-1][is_peak])[-_MOST_PAIRS:].sum())
 
 
 class Evidence:
@@ -159,8 +161,10 @@ class Evidence:
         size = fft.next_fast_len(2 * len(path))
         lines = fft.fft(residual * path.conj(), size)
         lags = fft.ifft(fft.fft(residual, size) * fft.fft(path, size).conj())
-        in_time = _mirrored_peaks(np.abs(lines) ** 2, size // 2)
-        in_frequency = _mirrored_peaks(np.abs(lags) ** 2, 3 * len(path) // 4)
+        in_time = _mirrored_peaks(np.abs(lines) ** 2, np.ones(size // 2))
+        in_frequency = _mirrored_peaks(
+            np.abs(lags) ** 2, 1 - np.arange(3 * len(path) // 4) / len(path)
+        )
         return self.own.energy * in_time / peak, self.own.energy * in_frequency / peak
 
     def as_another_packet(self) -> Explanation:

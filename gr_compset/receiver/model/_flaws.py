@@ -1,4 +1,4 @@
-"""The receiver's own flaws, which multiply the signal and leave a residual r in step with its fit f.
+"""The radios' flaws that multiply the signal, and leave a residual r in step with its fit f.
 
 Each is fitted to r and taken out of it, so that it cannot pass for another signal. It raises its
 doubt only if it is beyond chance and also large enough to harm the result.

@@ -1,6 +1,6 @@
 """A plain least-squares fit of the preamble at any delay and CFO, to compare explanations by.
 
-It is rougher than the estimators, but treats every hypothesis alike, and needs no window of its own.
+It is rougher than the estimators, but it is quick, and needs no window of its own.
 """
 
 import math
@@ -31,7 +31,7 @@ class Refitter:
         self._spare = min(math.ceil(_SPARE_WIDTHS * self.width), layout.length // 16 + 1)
 
     def levelled(self, samples: np.ndarray, start: int) -> np.ndarray:
-        """Return the samples with a peak of 1, and nothing much louder than the preamble at `start`.
+        """Return the samples with a peak of 1, and none much louder than the preamble at `start`.
 
         Least squares takes the noise for steady, so it would fit a loud neighbour in its place.
         """

@@ -40,6 +40,7 @@ _HARMFUL_PART = 2 * HARMFUL  # of the signal, in one part: more than unfitted ta
 _MOST_FOLDED = 1.28  # samples for each bin; a tone between two bins then loses 7 dB
 # Of a flaw's energy. Its fit is of the first order, and lacks what spills out of the band.
 _LEFT_OF_A_FLAW = 0.5
+_SPILT = 6.0  # times what is left of a flaw: a fade in the band spares what an amplifier spills
 _IN_ONE_BIN = 0.1  # of what is left, as when a gain step moves the DC
 _MOST_SLACK = 0.02  # of the signal; a flaw is no excuse for more
 
@@ -67,6 +68,7 @@ class Fitted(NamedTuple):
     unknowns: float  # in the taps, which is one for each delay that the band resolves
     early: int  # samples by which a path may precede the fit, and so may the traffic that follows
     tails: float  # the energy of paths that the taps are known to cut off
+    beside: float  # the energy of a neighbour that the fit found on the unused bins; or 0
 
 
 class _Slack(NamedTuple):
@@ -256,6 +258,7 @@ def _other_signals(
     residual = fit.residual
     power, noise = signal / layout.length, v.energy(residual) / layout.length
     flags = INTERFERENCE * _has_burst(fit, noise, power, slack.peak, layout, tables.width)
+    flags |= INTERFERENCE * (fit.beside > _SPILT * slack.energy)
     flags |= UNEVEN * _is_uneven(fit, signal, slack.energy, tables.width)
     spectrum = v.dft(v.folded(residual, 0, tables.plan.size), tables.plan)
     bins, earlier = min(layout.length, len(spectrum)), 0
@@ -311,6 +314,7 @@ def _with_own_residual(fit: Fitted) -> Fitted:
         fit.unknowns,
         fit.early,
         fit.tails,
+        fit.beside,
     )
 
 
@@ -354,7 +358,7 @@ class ResidualTest:
             v.zeros(0),
         )
         if compiled:
-            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0.0, 0, 0.0)
+            example = Fitted(none, none, none, v.zero_rows(1, 1), 0, 0.0, 0, 0.0, 0.0)
             self._judge = dsp.compiled(_judge, example, 0.0, none, *self._tables)
 
     def judge(self, fit: Fitted, cfo: float, received: np.ndarray) -> Verdict:

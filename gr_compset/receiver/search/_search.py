@@ -99,7 +99,7 @@ class Search:
             f"be missed or mistimed at any SNR. It counts as {dof:.0f} chips or carriers in all, "
             f"and this false-alarm rate needs {needed}. Use a longer preamble or a larger set, or "
             "raise false_alarm",
-            stacklevel=4,
+            stacklevel=5,
         )
 
     def fit_passes(self, fraction: float, unknowns: float) -> bool:
