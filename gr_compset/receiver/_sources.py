@@ -75,10 +75,13 @@ class SourceSearch:
     def _at_best_ambiguity(self, fit: Fit) -> Fit:
         """Climb to the likeliest of the places where the preamble resembles itself."""
         for _ in range(_MOST_CLIMBS):
-            others = self._contenders(fit)
+            others, is_ruled_out = self._contenders(fit)
             if not others:
                 return fit
             best = max(others, key=self._score)
+            if is_ruled_out:
+                fit = best
+                continue
             lead = self._score(best) - self._score(fit)
             if lead > 0:
                 fit = best
@@ -93,18 +96,25 @@ class SourceSearch:
         fit.doubt("unchecked")
         return fit
 
-    def _contenders(self, fit: Fit) -> list[Fit]:
-        """Return the fits at other ambiguities, but for any that slid back to the same CFO."""
+    def _contenders(self, fit: Fit) -> tuple[list[Fit], bool]:
+        """Return the fits at other ambiguities, and whether those rule out this one.
+
+        Any that slid back to the same CFO is left out.
+        """
         row, layout = fit.window.samples[fit.measured.best_channel], self._toolkit.layout
         is_dominant = fit.measured.raw_fraction > DOMINANT
         places = self._toolkit.ambiguities.contenders(row, fit.place, is_dominant)
-        self._budget.spend(len(places) * self._ghosts.work / 4, was_fruitful=True)
-        moved = (self._moved(fit, each, "interference" in fit.found.doubts) for each in places)
-        return [
+        self._budget.spend(
+            len(set(places) - {fit.place}) * self._ghosts.work / 4, was_fruitful=True
+        )
+        may_clean = "interference" in fit.found.doubts
+        moved = (self._moved(fit, each, may_clean) for each in places if each != fit.place)
+        others = [
             each
             for each in moved
             if each and abs(each.found.cfo - fit.found.cfo) > 0.5 / layout.length
         ]
+        return others, fit.place not in places
 
     def _score(self, fit: Fit) -> float:
         """Return its log likelihood. The user's word on the CFO counts as evidence too."""

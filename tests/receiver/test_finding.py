@@ -84,6 +84,18 @@ def test_zadoff_chu_at_any_fine_delay(rng, root, range_carriers, cfo_carriers, h
         assert found.cfo * 1024 == pytest.approx(cfo_carriers, abs=0.05) and not found.doubts
 
 
+@pytest.mark.parametrize("root, length", [(25, 63), (34, 139), (25, 353)])
+def test_a_zadoff_chu_template_between_samples_keeps_its_place(rng, root, length):
+    n = np.arange(length)
+    p = cs.TemplatePreamble(np.exp(-1j * np.pi * root * n * (n + 1) / length))
+    sent = np.pad(p.samples / np.sqrt(sim.power(p.samples)), 1000)
+    for delay in np.linspace(-0.4, 0.4, 25):
+        path = sim.path_response(np.fft.fftfreq(len(sent)), [delay], [1])
+        x = np.fft.ifft(np.fft.fft(sent) * path) + sim.noise(rng, len(sent), 1e-3)
+        (found,) = receive(p, x)
+        assert found.offset == 1000 and abs(found.cfo) * length < 0.1 and not found.doubts
+
+
 def test_a_sweep_too_weak_to_tell_its_ambiguities_apart_says_so(rng):
     p = zadoff_chu(1, 601, 1024)
     x, _ = spectrum.train(rng, p, 12, -8, lambda: [1])
@@ -110,6 +122,15 @@ def test_an_on_off_word_at_any_cfo(rng, cfo):
     x = (x.ravel() + sim.noise(rng, x.size, 3e-3)) * np.exp(2j * np.pi * cfo * np.arange(x.size))
     found = receive(cs.TemplatePreamble(word, 2), x, max_cfo=0.05)
     assert set(range(300, 20_000, 1000)) <= set(sim.offsets(found))
+
+
+@pytest.mark.parametrize("cycles", [1.5, 2.5, 4])
+def test_a_tone_near_the_carrier_of_an_on_off_word_is_doubted(rng, cycles):
+    word = np.repeat(np.random.default_rng(5).integers(2, size=64), 4).astype(complex)
+    sent = np.pad(word / np.sqrt(sim.power(word)), 3000)
+    tone = 0.5 * np.exp(2j * np.pi * cycles / len(word) * np.arange(len(sent)))
+    (found,) = receive(cs.TemplatePreamble(word), sent + tone + sim.noise(rng, len(sent), 3e-3))
+    assert found.offset == 3000 and "interference" in found.doubts
 
 
 @pytest.mark.parametrize(
@@ -238,6 +259,17 @@ def test_a_gain_step_is_nothing_else(rng, step_db, snr_db):
     for at, place in zip(starts, np.linspace(0.15, 0.85, 6), strict=True):
         x[at + int(place * len(LTE.samples)) : at + 2 * len(LTE.samples)] *= 10 ** (step_db / 20)
     assert doubts(receive(LTE, x)) == [("gain_step",)] * 6
+
+
+@pytest.mark.parametrize("step_db", [-10, -6, 10])
+def test_a_gain_step_on_two_sweeps_is_no_relative_and_no_amplifier(rng, step_db):
+    sweep = np.exp(0.7j * np.pi * (np.arange(256) - 128) ** 2 / 256)
+    p = cs.TemplatePreamble(np.r_[sweep, sweep.conj()])
+    for place in range(128, 385, 16):
+        x = np.pad(np.r_[sweep, sweep.conj()], 2000) + sim.noise(rng, 4512, 3e-3)
+        x[2000 + place :] *= 10 ** (step_db / 20)
+        (found,) = receive(p, x)
+        assert found.offset == pytest.approx(2000, abs=1) and found.doubts == ("gain_step",)
 
 
 @pytest.mark.parametrize("has_data", [False, True])

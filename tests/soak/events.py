@@ -44,7 +44,10 @@ def burst(rng, scene):
 
 
 def tone(rng, scene):
+    """A quarter of them lie within a few cycles over the preamble of its carrier, as a leak does."""
     frequency = rng.uniform(-0.5, 0.5)
+    if abs(frequency) < 0.125:
+        frequency *= min(64 / scene.length, 1)
     wave = np.exp(2j * np.pi * frequency * np.arange(scene.heard.shape[1]))
     return f"of {frequency:.4f} " + _add(rng, scene, wave, 0, rng.uniform(-25, 20))
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...waveforms import Layout, Preamble
 from ._bands import zero_missing
+from ._chance import SURE
 from ._doubts import CFO_ROOM
-from ._refit import Refitter
+from ._refit import Fit, Refitter
 
 _BEYOND_THE_RANGE = 6  # carriers that are tried at least, so that a CFO out there is named
 # A sweep up and a sweep down have two peaks of a quarter each, which pass for two paths.
@@ -21,6 +22,8 @@ _LEAST_LIKENESS = 0.2
 _HIGH_LIKENESS = 0.5  # with less, a fit at the wrong place is not DOMINANT in any channel
 _CFO_ERROR = 0.25  # cycles over the preamble, by which a weak match may be off
 _CLOSE = 0.85  # of the energy; traffic beside the preamble moves a rough fit's by less
+_ROUGH_ERROR = 0.01  # of the energy: the tails of a path between samples that the taps leave out
+_PIECE = 32  # samples, which give a power to 18%
 _MOST_CONTENDERS = 3  # the best on either side, and one more
 
 
@@ -79,7 +82,7 @@ class Ambiguities:
         return abs(cfo) <= self._farthest_cfo
 
     def contenders(self, raw: np.ndarray, found: Place, is_dominant: bool) -> list[Place]:
-        """Return the few places where a rough fit explains about as much as it does at `found`.
+        """Return the few places that a rough fit cannot rule out, with `found` if that is one.
 
         The low peaks are many, so they are tried only for a poor fit, and only within the range.
         """
@@ -90,14 +93,31 @@ class Ambiguities:
             or (not is_dominant and self.is_in_range(found.cfo + each.cfo))
         ]
         if not peaks:
-            return []
+            return [found]
         samples = self._refitter.levelled(zero_missing(raw)[0], found.start)
         own = self._refitter.fit(samples, *found)
         fits = []
         for peak in peaks:
             fit = self._refitter.fit(samples, own.start + peak.delay, found.cfo + peak.cfo)
             if fit.energy > _CLOSE * own.energy:
-                fits.append((fit.energy, Place(fit.start, found.cfo + peak.cfo)))
-        places = [place for _, place in sorted(fits, reverse=True)]
+                fits.append((fit, Place(fit.start, found.cfo + peak.cfo)))
+        fits.sort(key=lambda each: each[0].energy, reverse=True)
+        best = fits[0][0] if fits and fits[0][0].energy > own.energy else own
+        least = best.energy - self._margin(samples, best)
+        places = [place for fit, place in fits if fit.energy > least]
         in_range = [place for place in places if self.is_in_range(place.cfo)]
-        return list(dict.fromkeys(in_range[:_MOST_CONTENDERS] + places[:_MOST_CONTENDERS]))
+        others = dict.fromkeys(in_range[:_MOST_CONTENDERS] + places[:_MOST_CONTENDERS])
+        return [found, *others] if own.energy > least else list(others)
+
+    def _margin(self, samples: np.ndarray, best: Fit) -> float:
+        """Return the energy by which the true place may fall short of the best rough fit.
+
+        The places differ mainly at the preamble's ends, which only the rough fit sees. So the noise
+        that counts is the loudest in or beside the preamble.
+        """
+        layout = self._refitter.layout
+        first = max(best.start - layout.length // 4, 0)
+        residual = (samples - best.wave)[first : best.start + layout.length + layout.length // 4]
+        pieces = np.array_split(np.abs(residual) ** 2, max(len(residual) // _PIECE, 1))
+        loudest = max(float(piece.mean()) for piece in pieces)
+        return _ROUGH_ERROR * best.energy + 2 * SURE * loudest

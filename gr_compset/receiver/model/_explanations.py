@@ -121,6 +121,8 @@ class Evidence:
         yield from map(self._masked, self._by_masks())
 
     def _masked(self, more: float) -> Explanation:
+        """Return the relative that explains `more` on top, as far as the match has left that."""
+        more = min(more, v.energy(self.residual[self.span]))
         return Explanation(Source.RELATIVE, (self.own.energy + more) / _PRICE_OF_A_MASK)
 
     def _with_other_signs(self) -> Explanation:

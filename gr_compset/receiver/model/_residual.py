@@ -93,7 +93,8 @@ def _tables(sent: list[Preamble], layout: Layout, hides_cfo: bool) -> ResidualTa
     edges = np.arange(bands + 1) * size // bands
     spectra = np.fft.fft([v.folded(each.samples, 0, size) for each in sent]).astype(np.complex128)
     # The slots' spectra add up to a smooth one, whereas the whole preamble's has deep dips.
-    slots = np.array_split(preamble.samples, layout.slots)
+    # An on-off word's mean is left out, or its one line would be all of the band.
+    slots = np.array_split(preamble.samples - preamble.samples.mean(), layout.slots)
     smooth = np.abs(np.fft.fft([v.folded(slot, 0, size) for slot in slots])) ** 2
     power = np.add.reduceat(smooth.sum(axis=0), edges[:-1]) / np.diff(edges)
     misfit = np.full(bands, NEGLIGIBLE)
@@ -333,7 +334,7 @@ def _judge(
         clipping = remove_distortion(
             fit.wave, fit.residual, fit.taps, fit.taps_delay, fit.counted, tables.amplifier
         )
-        if not fit.tails:  # which resemble what an amplifier does between unshaped chips
+        if not fit.tails and not flags & GAIN_STEP:  # what either leaves resembles compression
             flags |= clipping
         slack = _slack(v.difference(given.residual, fit.residual), fit, len(tables.echo_filters))
         if slack.energy > known:

@@ -174,6 +174,8 @@ class Scanner(Tracker):
             return
         # The loser has proved to be no ghost, or its poor fit would have had no doubt.
         is_another = "interference" in other.doubts and found.offset - other.offset > self._reach
+        # A sidelobe can have that doubt too, but then the winner's fit leaves no room for it.
+        is_another &= bool(winner.measured and winner.measured.raw_fraction < _ALMOST_ALL)
         if is_another and "interference" not in found.doubts:
             found.doubts += ("interference",)
 
