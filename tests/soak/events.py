@@ -44,7 +44,7 @@ def burst(rng, scene):
 
 
 def tone(rng, scene):
-    """A quarter of them lie within a few cycles over the preamble of its carrier, as a leak does."""
+    """A quarter of them lie near the carrier, within 8 cycles over the preamble."""
     frequency = rng.uniform(-0.5, 0.5)
     if abs(frequency) < 0.125:
         frequency *= min(64 / scene.length, 1)

@@ -108,9 +108,11 @@ class Evidence:
             remains = self._fit(rest, start, cfo)
             if remains.energy < _VANISHED * self.own.energy:
                 yield from found
-            residual = rest - remains.wave
+            left_before, residual = v.energy(residual[self.span]), rest - remains.wave
             if not is_echo:
-                sidelobes.append(v.energy(rival.wave[self.span]))
+                # Its own fit also holds what it has in common with the match, which does not count.
+                added = max(left_before - v.energy(residual[self.span]), 0.0)
+                sidelobes.append(min(v.energy(rival.wave[self.span]), added))
                 self.other_senders = max(sidelobes)
         if len(sidelobes) == _MOST_RIVALS:
             yield self._masked(_MOST_RIVALS * min(sidelobes))

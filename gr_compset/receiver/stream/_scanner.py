@@ -18,6 +18,7 @@ _MOST_CUT_OFF = 64  # samples of a preamble that may lie before the run begins
 _ROUGHLY = 2  # the factor by which multipath and the CFO grid can move a rank
 _OVERLAP = 0.25  # of a preamble; so small a part of it scores less than CLEAR_SCORE
 _FAR = 8  # times the rank; a channel's strongest path seldom holds less than so much of its energy
+_ALL = 1.1  # of the energy, with room for the unlike energies of two windows
 _ALMOST_ALL = 0.95  # of the energy; a window that is a twentieth off explains no more
 _SAME_BY_CHANCE = 0.1  # of the merit; fits of one preamble from two of its paths differ by less
 _RANKED = 512  # samples of a window at most, which give its energy to 6%
@@ -172,10 +173,12 @@ class Scanner(Tracker):
         toolkit, found, other = self.examiner.toolkit, winner.result, loser.result
         if not found or not other or len(toolkit.sent) > 1 or toolkit.ambiguities.is_chirp:
             return
-        # The loser has proved to be no ghost, or its poor fit would have had no doubt.
-        is_another = "interference" in other.doubts and found.offset - other.offset > self._reach
-        # A sidelobe can have that doubt too, but then the winner's fit leaves no room for it.
-        is_another &= bool(winner.measured and winner.measured.raw_fraction < _ALMOST_ALL)
+        assert winner.measured and loser.measured
+        apart = found.offset - other.offset
+        # Two senders share the energy out, whereas a sidelobe claims the winner's a second time.
+        overlap = max(1 - apart / toolkit.layout.length, 0)
+        claimed = winner.measured.raw_fraction + overlap * loser.measured.raw_fraction
+        is_another = "interference" in other.doubts and apart > self._reach and claimed < _ALL
         if is_another and "interference" not in found.doubts:
             found.doubts += ("interference",)
 
