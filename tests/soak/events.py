@@ -28,8 +28,8 @@ def _somewhere_on_a_preamble(rng, scene):
 def _add(rng, scene, wave, first, level_db):
     """Another signal, at that level above the preamble, which reaches each channel by one path."""
     first = int(np.clip(first, 0, scene.heard.shape[1] - 1))
-    wave = wave[: scene.heard.shape[1] - first]
     scale = math.sqrt(scene.power * 10 ** (level_db / 10) / sim.power(wave))
+    wave = wave[: scene.heard.shape[1] - first]
     scene.heard[:, first : first + len(wave)] += (
         any_phase(rng, (len(scene.heard), 1)) * scale * wave
     )
