@@ -10,7 +10,7 @@ import numpy as np
 
 from ._detection import Detection
 from ._measurement import Candidate, Measurement, Tested, Window, describe
-from ._retime import on_senders_clock, without_slip
+from ._retime import mended, on_senders_clock
 from ._sources import Fit, SourceSearch
 from ._toolkit import Toolkit
 from .estimate import Estimate, Steady
@@ -115,8 +115,7 @@ class Examiner:
             self._neighbours = None
             plain = self._measure(window, window.samples, candidate)
             if isinstance(plain, Measurement):  # a drift comes first, or it would pass for a signal
-                mended = without_slip(window, plain, plainly, aligner)
-                window, plain = mended or on_senders_clock(window, plain, plainly, aligner)
+                window, plain = mended(window, plain, plainly, aligner)
             measured = self._cleaned(window, candidate, plain)
         if measured and measured.samples is not window.samples:  # other signals may have hidden one
             window, measured = on_senders_clock(window, measured, among_others, aligner)

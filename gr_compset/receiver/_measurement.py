@@ -45,12 +45,13 @@ class Window(NamedTuple):
     start: int  # where it is thought to begin in them
     origin: int  # the position of the first sample, from which a detection's will count
     received: np.ndarray  # one preamble's window as the converters gave it, for each channel
+    pivot: float = 0.5  # the place in the preamble, from 0 to 1, that resampling leaves where it is
 
     def moved(self, start: int, side: int, layout: Layout) -> "Window":
         """Return the window of a preamble at samples[start]. What this one lacks is missing."""
         lacking = max(side - start, start + layout.length + side - self.samples.shape[1], 0)
         padded = np.pad(self.samples, ((0, 0), (lacking, lacking)), constant_values=np.nan)
-        return Window(padded, start + lacking, self.origin - lacking, self.received)
+        return self._replace(samples=padded, start=start + lacking, origin=self.origin - lacking)
 
 
 class Tested(NamedTuple):
@@ -117,7 +118,9 @@ class Measurement:
 
     @property
     def drift(self) -> Drift:
-        return self.verdicts[self.best].drift
+        """Return the best channel's, or that of another where only that one shows harm."""
+        drifts = [self.verdicts[index].drift for index in (self.best, *self.heard)]
+        return next((each for each in drifts if each.flags), drifts[0])
 
     @property
     def fit_start(self) -> int:

@@ -180,7 +180,7 @@ class Lock:
         samples = np.zeros((len(received), length), np.complex64)
         raw = history.take(first - spare, first + length + spare, 0)
         aligner.add(samples, raw, spare + (side - lead) * (1 - step), step)
-        return Window(samples, side, 0, received)
+        return Window(samples, side, 0, received, pivot=0.0)
 
     def _received(self, history: History, start: int) -> np.ndarray:
         first = start + self.tools.toolkit.layout.window_start
@@ -295,7 +295,7 @@ class Lock:
         mean = self._sum.mean(coherence, cut)
         samples = np.full((len(mean), mean.shape[1] + 2 * pad), np.nan, np.complex64)
         samples[:, pad:-pad] = mean
-        window = Window(samples, pad + self._side - cut, 0, self._sum.received)
+        window = Window(samples, pad + self._side - cut, 0, self._sum.received, pivot=0.0)
         if not (found := self._locate(window)[0]):
             return None
         found = delayed(found, self._between) if self._between else found

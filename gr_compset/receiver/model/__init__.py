@@ -3,6 +3,7 @@
 from ._align import Aligner
 from ._ambiguities import Ambiguities, Place
 from ._bands import BandFilter, Filter, zero_missing
+from ._breaks import Break, find_breaks
 from ._budget import Budget
 from ._canceller import Arrival, Canceller, Separation
 from ._chance import (
@@ -21,7 +22,6 @@ from ._ghosts import GhostCheck
 from ._offsets import OffsetStep, least_leak, offset_step
 from ._residual import COLOURED, Fitted, ResidualTest, Verdict
 from ._rivals import best_explanation
-from ._slip import Slip, find_slip
 
 __all__ = [
     "CFO_ROOM",
@@ -40,6 +40,7 @@ __all__ = [
     "Ambiguities",
     "Arrival",
     "BandFilter",
+    "Break",
     "Budget",
     "Canceller",
     "Drift",
@@ -50,12 +51,11 @@ __all__ = [
     "ResidualTest",
     "Place",
     "Separation",
-    "Slip",
     "Source",
     "Verdict",
     "best_explanation",
     "doubts_of",
-    "find_slip",
+    "find_breaks",
     "least_leak",
     "log_odds_of_sum",
     "mean_limit",

@@ -188,8 +188,13 @@ def _earlier_path(lags: np.ndarray, variance: float, signal: float, max_delay: i
 def _has_echoes(
     lags: np.ndarray, variance: float, least: float, layout: Layout, tables: ResidualTables
 ) -> bool:
-    """Whether r still correlates with the preamble: at any one delay, or just beyond reach."""
-    peak = v.peak_power(lags)
+    """Whether r still correlates with the preamble: at any one delay, or just beyond reach.
+
+    Within reach, the taps end before a path that is not worth the noise of those up to it.
+    """
+    not_worth_taps = 2 * layout.max_delay / tables.width * variance
+    within_reach = v.peak_power(lags[: layout.max_delay + 1]) - not_worth_taps
+    peak = max(within_reach, v.peak_power(lags[min(layout.max_delay + 1, len(lags) - 1) :]))
     beyond = v.energy(lags[layout.max_delay + 1 :][: layout.max_delay + 1])
     resolved = max((layout.max_delay + 1) / (2 * tables.width), 1.0)
     is_peak = peak > max((SURE + math.log(layout.length)) * variance, least)

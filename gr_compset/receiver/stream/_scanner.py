@@ -11,6 +11,7 @@ from .._examine import Examiner
 from .._measurement import Candidate, Measurement, Window
 from .._toolkit import Toolkit
 from ..estimate import BEYOND_REACH
+from ..model import DOMINANT
 from ..search import CLEAR_SCORE, Finder, Hit
 from ._history import MISSING, Tracker
 
@@ -28,7 +29,7 @@ _RANKED = 512  # samples of a window at most, which give its energy to 6%
 class _Pending:
     start: int  # of the preamble, by its strongest path
     hit: Hit
-    rank: float = 0.0
+    energy: float = 0.0  # of its window, once that has been measured
     is_examined: bool = False
     result: Detection | None = None
     measured: Measurement | None = None
@@ -51,6 +52,7 @@ class Scanner(Tracker):
         self.finder, self.examiner = finder, examiner
         layout, bank = toolkit.layout, toolkit.search.bank
         self._is_one_entry = toolkit.channels * len(toolkit.sent) == 1
+        self._slot_len = layout.slot_len
         self._reach = layout.max_delay + BEYOND_REACH  # from the first path to the strongest
         # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.max_delay
@@ -154,19 +156,25 @@ class Scanner(Tracker):
                 rivals.append(pending[later])
         rivals.sort(key=self._rank, reverse=True)
         # The best scores come first, and those that are known. They mostly spare the others' work.
-        known = [rival for rival in rivals if rival.result]
+        known = [rival for rival in rivals if rival.result and not rival.result.doubts]
         for rival in known + rivals:
-            if self._rank(rival) > _ROUGHLY * self._rank(own) and self._examine(rival):
-                if self._leaves_no_room(rival) or self._rank(rival) > _FAR * self._rank(own):
+            is_far_ahead = self._rank(rival) > _ROUGHLY * self._rank(own)
+            if is_far_ahead and self._overlaps(rival, limit):
+                if self._leaves_no_room(rival, own) or self._rank(rival) > _FAR * self._rank(own):
                     return True
             elif not self._examine(own):
                 return False
-            elif self._leaves_no_room(own) and self._rank(own) >= self._rank(rival):
+            elif self._leaves_no_room(own, rival) and self._rank(own) >= self._rank(rival):
                 continue
-            if self._explains_more(rival, own):
+            if self._explains_more(rival, own, limit):
                 self._note_collision(rival, own)
                 return True
         return False
+
+    def _overlaps(self, rival: _Pending, limit: int, may_be_cleaned: bool = True) -> bool:
+        """Return whether it is a preamble, and has not moved on to one that starts past `limit`."""
+        found = self._examine(rival, may_be_cleaned)
+        return found is not None and found.offset < limit
 
     def _note_collision(self, winner: _Pending, loser: _Pending) -> None:
         """Of two senders that overlap, only one is reported, and its doubt tells of the other."""
@@ -182,38 +190,56 @@ class Scanner(Tracker):
         if is_another and "interference" not in found.doubts:
             found.doubts += ("interference",)
 
-    def _leaves_no_room(self, pending: _Pending) -> bool:
-        """Whether its detection explains so much that no other can overlap it and be better."""
-        assert pending.result and pending.measured
-        is_clean = self._is_one_entry and not pending.result.doubts
-        return is_clean and pending.measured.energy_fraction > _ALMOST_ALL
+    def _leaves_no_room(self, pending: _Pending, other: _Pending) -> bool:
+        """Return whether a detection explains so much that the other candidate cannot be better.
 
-    def _explains_more(self, rival: _Pending, own: _Pending) -> bool:
+        With several antennas, a part of the preamble and the silence beside it can fit as closely
+        as the whole does. But that window holds less energy.
+        """
+        assert pending.result and pending.measured
+        if pending.result.doubts:
+            return False
+        if self._is_one_entry:
+            return pending.measured.energy_fraction > _ALMOST_ALL
+        is_dominant = pending.measured.energy_fraction > DOMINANT
+        return is_dominant and self._energy(pending) > self._energy(other)
+
+    def _explains_more(self, rival: _Pending, own: _Pending, limit: int) -> bool:
         if not (found := self._examine(own)):
             return True
-        if not (other := self._examine(rival, may_be_cleaned=bool(found.doubts))):
+        if not self._overlaps(rival, limit, may_be_cleaned=bool(found.doubts)):
             return False
+        other = rival.result
+        assert other
         # One that is timed within reach of the other is the same preamble, seen from an echo.
         is_echo = 0 <= other.offset - found.offset <= self._reach < rival.start - own.start
         if is_echo and self._rank(rival) < self._rank(own):
             return False
         if abs(rival.merit - own.merit) > _SAME_BY_CHANCE * own.merit:
             return rival.merit > own.merit
+        # Sent back to back, a preamble can be itself again some slots later. The first is the start.
+        if other.offset - found.offset > self._slot_len / 2 and not found.doubts:
+            return False
         # Both are the same preamble, seen from two paths or at an alias of a comb of carriers. Or
         # the rival has moved here: then it must not stand in, or what lies between would get by.
         has_moved = rival.start - other.offset > self._reach
         return not has_moved and self._rank(rival) > self._rank(own)
 
     def _rank(self, pending: _Pending) -> float:
-        """Its score; or with several entries, roughly the energy that this stands for."""
-        if not pending.rank:
-            pending.rank, hit = pending.hit.score, pending.hit
-            if not self._is_one_entry:
-                length = self.examiner.toolkit.layout.window
-                rows = self.history.take(hit.start, hit.start + length)[:, :: length // _RANKED + 1]
-                rows = np.where(np.isfinite(rows), rows, 0)
-                pending.rank *= v.energy((rows - rows.mean(axis=1, keepdims=True)).ravel())
-        return pending.rank
+        """Return its score; or with several entries, roughly the energy that this stands for."""
+        if self._is_one_entry:
+            return pending.hit.score
+        return pending.hit.score * self._energy(pending)
+
+    def _energy(self, pending: _Pending) -> float:
+        """Return the energy about the mean in its window, from at most `_RANKED` of the samples."""
+        if not pending.energy:
+            start = pending.hit.start
+            length = self.examiner.toolkit.layout.window
+            rows = self.history.take(start, start + length)[:, :: length // _RANKED + 1]
+            rows = np.where(np.isfinite(rows), rows, 0)
+            pending.energy = v.energy((rows - rows.mean(axis=1, keepdims=True)).ravel())
+        return pending.energy
 
     def _examine(self, pending: _Pending, may_be_cleaned: bool = True) -> Detection | None:
         if not pending.is_examined:
