@@ -59,8 +59,10 @@ def mended(
             continue
         trial, again = on_senders_clock(trial, again, measure, aligner)
         is_far_better = 1 - again.energy_fraction < _MOST_LEFT * (1 - unbroken.energy_fraction)
-        is_cured = unbroken.flags & _OTHER_SIGNAL and not again.flags & INTERFERENCE
-        if (is_far_better or is_cured) and again.energy_fraction > best[1].energy_fraction:
+        is_cured = unbroken.flags & _OTHER_SIGNAL and not again.flags & _OTHER_SIGNAL
+        # Turning a burst down fits far better too, so a gain must leave no other signal.
+        is_true = is_cured or (is_far_better and each.late)
+        if is_true and again.energy_fraction > best[1].energy_fraction:
             best, chosen = (trial, again), each
     if chosen:  # the seam is a guess, and would pass for a burst
         best[1].with_interference(found_any=False).flags &= ~UNEVEN

@@ -32,8 +32,8 @@ class Matcher:
             self._lags = dsp.compiled(_lags, rows, rows[0], rows, dft_plan(64))
 
     def _spectra(self, steps: int, size: int) -> np.ndarray:
-        phase_step = v.phasor(self._waves.shape[1], steps * _CFO_STEP / self._waves.shape[1], 0.0)
-        return np.fft.fft(self._waves * phase_step, size).conj().astype(np.complex64, order="C")
+        rotation = v.phasor(self._waves.shape[1], steps * _CFO_STEP / self._waves.shape[1], 0.0)
+        return np.fft.fft(self._waves * rotation, size).conj().astype(np.complex64, order="C")
 
     def lags(self, samples: np.ndarray, cfo: float) -> np.ndarray:
         """(channels, antennas, lags), wherever the preamble lies wholly on the samples."""

@@ -41,8 +41,11 @@ def find_breaks(fitted: np.ndarray, residual: np.ndarray) -> list[Break]:
     wave, left = fitted[1:-1], residual[1:-1]
     power = np.abs(left) ** 2
     energies = _on_either_side(power)
-    noise = np.median(power) / np.log(2)
-    least = np.maximum((1 - _MOST_LEFT) * energies, (SURE + np.log(len(power))) * noise)
+    counts = _on_either_side(np.ones(len(power)))
+    # Noise of any level lets one unknown explain the share s of n samples with the probability
+    # (1 - s)^(n - 1), so a burst cannot pass for a break.
+    by_chance = -np.expm1(-(SURE + np.log(len(power))) / np.maximum(counts - 1, 1e-9))
+    least = np.maximum(1 - _MOST_LEFT, by_chance) * energies
 
     def best_place(explained: np.ndarray) -> tuple[float, int, int]:
         """Return the most energy that is explained, on which side, and after which sample."""
@@ -59,7 +62,7 @@ def find_breaks(fitted: np.ndarray, residual: np.ndarray) -> list[Break]:
 
     matches = _on_either_side((left * wave.conj()).real)
     gains = 1 + matches / (_on_either_side(np.abs(wave) ** 2) + 1e-30)
-    is_likely = (1 / _LARGEST_STEP < gains) & (gains < _LARGEST_STEP)
+    is_likely = (gains > 1 / _LARGEST_STEP) & (gains < _LARGEST_STEP)
     explained, is_after, at = best_place(matches * (gains - 1) * is_likely)
     if explained:
         gain = float(gains[is_after, at])

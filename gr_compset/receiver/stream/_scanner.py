@@ -53,6 +53,7 @@ class Scanner(Tracker):
         layout, bank = toolkit.layout, toolkit.search.bank
         self._is_one_entry = toolkit.channels * len(toolkit.sent) == 1
         self._slot_len = layout.slot_len
+        self._length = layout.length
         self._reach = layout.max_delay + BEYOND_REACH  # from the first path to the strongest
         # Two preambles sent back to back come no closer than this, whatever their paths.
         self._apart = layout.slots * layout.slot_len - layout.max_delay
@@ -159,22 +160,22 @@ class Scanner(Tracker):
         known = [rival for rival in rivals if rival.result and not rival.result.doubts]
         for rival in known + rivals:
             is_far_ahead = self._rank(rival) > _ROUGHLY * self._rank(own)
-            if is_far_ahead and self._overlaps(rival, limit):
+            if is_far_ahead and self._overlaps(rival, own):
                 if self._leaves_no_room(rival, own) or self._rank(rival) > _FAR * self._rank(own):
                     return True
             elif not self._examine(own):
                 return False
             elif self._leaves_no_room(own, rival) and self._rank(own) >= self._rank(rival):
                 continue
-            if self._explains_more(rival, own, limit):
+            if self._explains_more(rival, own):
                 self._note_collision(rival, own)
                 return True
         return False
 
-    def _overlaps(self, rival: _Pending, limit: int, may_be_cleaned: bool = True) -> bool:
-        """Return whether it is a preamble, and has not moved on to one that starts past `limit`."""
+    def _overlaps(self, rival: _Pending, own: _Pending, may_be_cleaned: bool = True) -> bool:
+        """Return whether it is a preamble, and has not moved on to one that starts after `own` ends."""
         found = self._examine(rival, may_be_cleaned)
-        return found is not None and found.offset < limit
+        return found is not None and found.offset < own.start + self._length
 
     def _note_collision(self, winner: _Pending, loser: _Pending) -> None:
         """Of two senders that overlap, only one is reported, and its doubt tells of the other."""
@@ -204,10 +205,10 @@ class Scanner(Tracker):
         is_dominant = pending.measured.energy_fraction > DOMINANT
         return is_dominant and self._energy(pending) > self._energy(other)
 
-    def _explains_more(self, rival: _Pending, own: _Pending, limit: int) -> bool:
+    def _explains_more(self, rival: _Pending, own: _Pending) -> bool:
         if not (found := self._examine(own)):
             return True
-        if not self._overlaps(rival, limit, may_be_cleaned=bool(found.doubts)):
+        if not self._overlaps(rival, own, may_be_cleaned=bool(found.doubts)):
             return False
         other = rival.result
         assert other
@@ -217,8 +218,11 @@ class Scanner(Tracker):
             return False
         if abs(rival.merit - own.merit) > _SAME_BY_CHANCE * own.merit:
             return rival.merit > own.merit
-        # Sent back to back, a preamble can be itself again some slots later. The first is the start.
-        if other.offset - found.offset > self._slot_len / 2 and not found.doubts:
+        # Sent back to back, a preamble can be itself again some slots later. The first one counts.
+        is_slots_later = (
+            other.offset - found.offset > self._slot_len - 2 * self._reach > self._reach
+        )
+        if is_slots_later and not found.doubts:
             return False
         # Both are the same preamble, seen from two paths or at an alias of a comb of carriers. Or
         # the rival has moved here: then it must not stand in, or what lies between would get by.
