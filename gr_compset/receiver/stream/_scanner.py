@@ -173,7 +173,7 @@ class Scanner(Tracker):
         return False
 
     def _overlaps(self, rival: _Pending, own: _Pending, may_be_cleaned: bool = True) -> bool:
-        """Return whether it is a preamble, and has not moved on to one that starts after `own` ends."""
+        """Return whether it is a preamble, and has not moved to one that starts after `own`."""
         found = self._examine(rival, may_be_cleaned)
         return found is not None and found.offset < own.start + self._length
 
