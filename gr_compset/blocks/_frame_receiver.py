@@ -31,14 +31,14 @@ class _Deliverer(Publisher):
     ) -> None:
         super().__init__("frame_receiver", _PORTS, receiver, False, delay=frame.length)
         self._frame, self._known, self._length_name = frame, known, length_tag_key
-        self._demodulator = FrameDemodulator(frame, receiver, SaidOnce(self.relay))
+        self.demodulator = FrameDemodulator(frame, receiver, SaidOnce(self.relay))
         self.outlet = Outlet("frame_receiver", item_types, paced=False, optional=True)
         self._outputs = self.bits = self.bit_errors = 0
         self._recent_errors: deque[int] = deque(maxlen=_RECENT_FRAMES)
 
     def restart(self) -> None:
         super().restart()
-        self._demodulator.reset()
+        self.demodulator.reset()
         self.outlet.reopen()
         self._outputs = detail.noutputs() if (detail := self.outlet.detail()) else 0
         self.bits = self.bit_errors = 0
@@ -49,10 +49,10 @@ class _Deliverer(Publisher):
 
     def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         super().store(samples, tags)
-        self._demodulator.store(samples)
+        self.demodulator.store(samples)
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
-        frames = self._demodulator.decode(found, stalled=stalled, ended=ended)
+        frames = self.demodulator.decode(found, stalled=stalled, ended=ended)
         quality: dict[str, Any] = {}
         for number, each in enumerate(frames, self.count):
             quality = self._quality(self._known.score(each.equalised)) if self._known else {}
@@ -145,7 +145,10 @@ class frame_receiver(ReceivingBlock):
             return list(self._deliverer.latest)
 
     def counters(self) -> dict[str, int]:
-        """The `frames` so far, and with test data their `bits` and `bit_errors`."""
+        """The `frames` so far, and with test data their `bits` and `bit_errors`.
+
+        Frames that were left out are counted by their reason, as in `FrameReceiver.counters`.
+        """
         with self._feed.lock:
             each = self._deliverer
-            return {"frames": each.count, "bits": each.bits, "bit_errors": each.bit_errors}
+            return each.demodulator.counts | {"bits": each.bits, "bit_errors": each.bit_errors}

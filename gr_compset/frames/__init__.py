@@ -1,7 +1,8 @@
 """A stream of samples to frames of equalised data, and known data by which to judge them."""
 
-from ._demodulator import FrameDemodulator, ReceivedFrame
+from ._demodulator import FrameDemodulator
 from ._known_data import KnownData, Score
+from ._received import ReceivedFrame
 from ._receiver import FrameReceiver
 
 __all__ = ["FrameDemodulator", "FrameReceiver", "KnownData", "ReceivedFrame", "Score"]

@@ -7,7 +7,8 @@ from typing import Any
 from .._checks import sample_array
 from ..receiver import DEFAULT_FALSE_ALARM, LiveReceiver, swapped_iq
 from ..waveforms import Frame, require_frame
-from ._demodulator import FrameDemodulator, ReceivedFrame
+from ._demodulator import FrameDemodulator
+from ._received import ReceivedFrame
 
 
 class FrameReceiver:
@@ -15,7 +16,8 @@ class FrameReceiver:
 
     The arguments and the methods are `Receiver`'s, for one channel and with no average. The pilots
     refine each preamble's CFO, and tell the clock offset, which the FFT windows follow. Only whole
-    frames are given: one that a gap, another preamble or the stream's end cuts short is left out.
+    frames are given: one that a gap, another preamble or the stream's end cuts short is left out,
+    and `counters()` says why.
 
     >>> import numpy as np
     >>> from gr_compset import OfdmPreamble, PilotGrid
@@ -59,11 +61,19 @@ class FrameReceiver:
 
     def mark_gap(self) -> list[ReceivedFrame]:
         """Samples were lost here, so no frame may span this point."""
-        return self._demodulator.decode(self._receiver.mark_gap(), ended=True)
+        return self._demodulator.decode(self._receiver.mark_gap(), ended=True, at_a_gap=True)
 
     def mark_time(self, seconds: int, fraction: float = 0.0) -> list[ReceivedFrame]:
         """Give the next sample's time. A jump in time is a gap."""
         return self._demodulator.decode(self._receiver.mark_time(seconds, fraction))
+
+    def counters(self) -> dict[str, int]:
+        """The `frames` that were given since the last reset, and those left out, by the reason.
+
+        `displaced` is by another preamble, `gap` by samples that were lost, `bad_samples` by one
+        that is no number or beyond 1e12, and `unfinished` by the stream's end.
+        """
+        return dict(self._demodulator.counts)
 
     def hint(self) -> str | None:
         """A sentence on why nothing is found, or None."""

@@ -14,6 +14,7 @@ class FrameFit(NamedTuple):
     noise: float  # from what it leaves of this frame's pilots
     dof: float  # of that
     fits: list[Fit]  # of each tile
+    filters: "FrameFilter"  # that made it
 
 
 class FrameFilter:
@@ -32,7 +33,11 @@ class FrameFilter:
         left = sum(np.vdot(fit.residual, fit.residual).real for fit in fits)
         pilots = sum(tile.pattern.pilots for tile in self.tiling.tiles)
         dof = max(pilots - sum(fit.unknowns for fit in fits), 0.5)
-        return FrameFit(self._joined(parts), float(left) / dof, dof, fits)
+        return FrameFit(self._joined(parts), float(left) / dof, dof, fits, self)
+
+    def waste(self, fit: FrameFit) -> float:
+        """Return the log of the odds that the statistics allow for more than the frame holds."""
+        return self._filters[0][1].waste(fit.fits[0])
 
     @cached_property
     def errors(self) -> tuple[np.ndarray, np.ndarray]:

@@ -42,11 +42,12 @@ class Pattern:
 
     def __init__(self, symbols: np.ndarray, carriers: np.ndarray, magnitudes: np.ndarray) -> None:
         self.symbols, self.carriers, self.magnitudes = symbols, carriers, magnitudes
-        self.pilots = int(np.count_nonzero(magnitudes))
+        self.counts = np.count_nonzero(magnitudes, axis=1)  # of the pilots in each row
+        self.pilots = int(self.counts.sum())
 
     @cached_property
     def _levels(self) -> np.ndarray:
-        return np.round(self.magnitudes / (self.magnitudes.max() or 1), 4)
+        return np.round(self.magnitudes / (self.magnitudes.max() or 1), 7)
 
     @cached_property
     def key(self) -> tuple[bytes, ...]:

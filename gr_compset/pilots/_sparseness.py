@@ -1,7 +1,7 @@
 """Whether the pilots are too sparse for the channel, and the step that would do.
 
-What aliases fits the pilots as well as the truth does, so the data must tell. Their values are not
-known, but their power follows |H|². Places that hold no signal are left out, so a grid need not be
+What aliases fits the pilots as well as the truth does, so a preamble or the data must tell. The data's
+values are not known, but their power follows |H|². Places that hold no signal are left out, so a grid need not be
 fully loaded.
 """
 
@@ -9,9 +9,11 @@ import math
 
 import numpy as np
 
+from ..waveforms import PilotGrid
 from ._delays import EARLY_SHARE
 from ._frame_filter import FrameFit
 from ._learner import Learnt
+from ._preamble_check import KnownResponse, Mismatch
 from ._tiles import Tiling
 
 _HEARD = 4.0  # times the noise, which an empty place passes once in 50
@@ -23,26 +25,66 @@ _UNFITTED = 0.03  # of the pilots' power; an amplifier's distortion repeats too,
 _COPIED = 0.1  # of the fit's own ripple at a delay, which a line there must exceed
 _RUN = 4  # symbols over which a ripple is summed before it can turn
 _MOST_SYMBOLS = 256
+_SAFE_SHARE = 0.6  # of the delays that the pilots tell apart; a shorter echo is never the cause
+_TOO_SPARSE = "the pilots are too sparse for this channel: "
+
+
+def sparseness_by_preamble(
+    grid: PilotGrid, learnt: Learnt, fit: FrameFit, known: KnownResponse, mismatch: Mismatch
+) -> str | None:
+    """Return a warning if the estimate errs between the pilots, and the preamble shows why."""
+    spacing = learnt.delays.spacing
+    if mismatch.between < max(fit.noise / 2, known.error) or not 1 < spacing < learnt.delays.points:
+        return None
+    band = known.response[np.arange(grid.carriers[0], grid.carriers[-1] + 1) + grid.fft_len // 2]
+    if mismatch.between < _HARMFUL * np.mean(np.abs(band) ** 2):
+        return None
+    # The last delay after which so much arrives that it could be the cause.
+    taper = np.hanning(len(band) + 2)[1:-1]
+    profile = (
+        np.abs(np.fft.ifft(band * taper, 4 * len(band))) ** 2 * 4 * len(band) / (taper @ taper)
+    )
+    floor = np.median(profile) / math.log(2)
+    later = np.cumsum((profile - floor)[: len(profile) // 2][::-1])[::-1]
+    delay = np.count_nonzero(later > mismatch.between / 4 + known.error) / len(profile)
+    # The taper widens a path by about one cell of delay on either side.
+    if delay - 1 / len(band) < _SAFE_SHARE / spacing:
+        return None
+    return _TOO_SPARSE + _long_echoes(delay, spacing)
+
+
+def _long_echoes(delay: float, spacing: int) -> str:
+    """Return the cause and the advice, for an echo that is `delay` FFT lengths late."""
+    step = max(min(int((1 - EARLY_SHARE) * 0.9 / (delay + 1e-9)), spacing * 2 // 3), 1)
+    return f"its echoes are longer than they can resolve; lower carrier_step to {step}"
 
 
 def sparseness(
-    tiling: Tiling, learnt: Learnt, fit: FrameFit, frame: np.ndarray, error: np.ndarray
+    tiling: Tiling,
+    learnt: Learnt,
+    fit: FrameFit,
+    frame: np.ndarray,
+    error: np.ndarray,
+    is_clean: np.ndarray,
+    seeks_echoes: bool,
 ) -> str | None:
-    """`error` is the fit's own idea of its error's power."""
-    data = tiling.grid.data[:_MOST_SYMBOLS]
+    """Return a warning, by the pilots and by the data of the symbols that are clean.
+
+    `error` is the fit's own idea of its error's power.
+    """
+    data = (tiling.grid.data & is_clean[:, None])[:_MOST_SYMBOLS]
     power = np.nan_to_num(np.abs(frame[:_MOST_SYMBOLS]).astype(float) ** 2, posinf=0)
     is_heard = data & (power > _HEARD * fit.noise)
     cause = _too_fast(tiling, learnt, power, is_heard)
-    if not cause and 1 < (spacing := learnt.delays.spacing) < learnt.delays.points and data.any():
+    spacing = learnt.delays.spacing
+    if not cause and seeks_echoes and 1 < spacing < learnt.delays.points and data.any():
         expected = np.abs(fit.response[:_MOST_SYMBOLS]).astype(float) ** 2 + fit.noise
         least = max(4 * np.mean(error[:_MOST_SYMBOLS][data]) / np.mean(expected[data]), _HARMFUL)
         is_clear = is_heard & (expected > 2 * _HEARD * fit.noise)
         delay = _unfitted_ripple(power, expected, is_clear, spacing, least)
         if delay or _leaves_channel(tiling, fit, frame):
-            delay = max(delay, _longest_ripple(power, data))
-            step = max(min(int((1 - EARLY_SHARE) * 0.9 / (delay + 1e-9)), spacing * 2 // 3), 1)
-            cause = f"its echoes are longer than they can resolve; lower carrier_step to {step}"
-    return cause and f"the pilots are too sparse for this channel: {cause}"
+            cause = _long_echoes(max(delay, _longest_ripple(power, data)), spacing)
+    return cause and _TOO_SPARSE + cause
 
 
 def _too_fast(

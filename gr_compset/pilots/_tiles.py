@@ -4,6 +4,7 @@ Pilots that lie far apart tell each other little. Each tile is filtered alone, a
 response in its middle.
 """
 
+import copy
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -94,6 +95,16 @@ class Tiling:
                 f"filters, and the limit is {MOST_FILTERS}: use shorter frames"
             )
         self.learnt_from = self._most_alike()
+
+    def weighted(self, weights: np.ndarray) -> "Tiling":
+        """Return the same tiles for observations whose rows have been scaled by `weights`."""
+        other, whole = copy.copy(self), self.pattern
+        other.pattern = Pattern(whole.symbols, whole.carriers, whole.magnitudes * weights[:, None])
+        other.tiles = [
+            tile._replace(pattern=other.pattern.part(tile.rows, tile.columns))
+            for tile in self.tiles
+        ]
+        return other
 
     def _most_alike(self) -> list[Tile]:
         """Tiles of one pattern, from all over the frame."""

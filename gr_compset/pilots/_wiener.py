@@ -23,6 +23,8 @@ from ._pattern import Pattern
 _NEGLIGIBLE = 0.2  # of the noise: estimating a weaker mode would take at most 1/6 off its error
 _MOST_STEPS, _SOLVED = 40, 1e-3  # the steps end when one explains this much of a noise sample
 _FEW_ROWS = 8  # for so few, BLAS takes longer to repack a matrix than to multiply each row by it
+_UNEVEN = 3.0  # the ratio of two pilot symbols' powers, which no usual boost reaches
+_CLEAR_MODE = 10.0  # times the noise; the estimate of such a mode has 90% of its variance
 _LARGEST_BLOCK = 400  # unknowns, whose inverse takes 20 ms
 
 
@@ -49,6 +51,8 @@ class Wiener:
     ) -> None:
         self._pattern, self._known, self._symbols = pattern, known, np.array(symbols)
         self._weights = pattern.magnitudes**2
+        strengths = self._weights.max(axis=1)
+        self._is_uneven = bool(strengths.max() > _UNEVEN * strengths.min())
         least, rows = _NEGLIGIBLE * known.noise, pattern.symbols
         mixtures, frequency_energies = frequency_modes(
             known.paths, pattern.carriers, self._weights.mean(axis=0), least / len(rows)
@@ -125,7 +129,8 @@ class Wiener:
             iterated = common_phases(series, symbols, noise, np.array([self._known.walk]))
             found = iterated.values[0], iterated.unknowns
         fit = self._fit_turned(observed, *found)
-        if len(self._views) > 1:  # only the whole fit shows the phase between one view and another
+        # Only the whole fit shows the phase between two views, and weighs the symbols of one.
+        if len(self._views) > 1 or self._is_uneven:
             for _ in range(2):
                 fit = self._fit_turned(observed, self._phases_by(fit), found[1])
         return fit
@@ -197,6 +202,23 @@ class Wiener:
             self._energies / noise
         )
         return float(self._pattern.pilots * np.log(misfit + 1e-300) + np.sum(volumes))
+
+    def waste(self, fit: Fit) -> float:
+        """Return the log of the odds that the statistics allow for more than the tile holds.
+
+        Each clear entry of C should have the same power x, and each step of θ the variance that
+        `walk` gives it. One that is far smaller than that scores -ln x, less what chance gives.
+        """
+        known, waste = self._known, 0.0
+        powers = np.abs(fit.modes[self._energies > _CLEAR_MODE * known.noise]) ** 2
+        if len(powers) > 1:
+            # For exponential x, -ln x has the mean γ and the deviation π/√6.
+            shortfall = -np.log(powers / (powers.mean() + 1e-300) + 1e-300) - np.euler_gamma
+            waste = max(shortfall.sum() - 3 * np.pi * np.sqrt(len(powers) / 6), 0.0)
+        if fit.phases is not None and len(fit.phases) > 1:
+            steps = np.diff(fit.phases) ** 2 / (known.walk * np.diff(self._pattern.symbols))
+            waste += max(-len(steps) / 2 * np.log(steps.mean() + 1e-300), 0.0)
+        return float(waste)
 
     @cached_property
     def errors(self) -> tuple[np.ndarray, np.ndarray]:

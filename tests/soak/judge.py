@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     scene: str
     faults: list[Fault]
     was_warned: bool = False  # or refused, when the receiver was built
+    chances: dict = {}  # for each kind of fault that is counted by the frame, among how many
 
 
 def _span(scene, found):

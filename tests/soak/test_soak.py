@@ -30,7 +30,7 @@ def case(seed):
 @pytest.mark.parametrize("seed", [case(seed) for seed in FIXED])
 def test_a_draw_has_no_fault(seed):
     outcome = judge.run(seed)
-    assert not outcome.faults, f"python -m tests.soak --seed {seed}  # {outcome.scene}"
+    assert not outcome.faults, f"python -m tests.soak preambles --seed {seed}  # {outcome.scene}"
 
 
 def test_the_fixed_draws_take_every_row_of_every_table():
@@ -101,5 +101,5 @@ def test_a_fault_prints_the_line_that_repeats_it_and_a_rate_its_interval(capsys)
     command.report(missed)
     assert not command.summarise([missed] * 3 + [judge.Outcome(8, "another", [])] * 97)
     printed = capsys.readouterr().out
-    assert printed.startswith("python -m tests.soak --seed 7  # at 100 | a scene\n")
+    assert printed.startswith("python -m tests.soak preambles --seed 7  # at 100 | a scene\n")
     assert "| 3 | 3.00% | 0.62% to 8.52% | 0.1% |" in printed

@@ -1,0 +1,161 @@
+"""Finds where the channel jumped within a frame: a sample was lost, or the gain or phase stepped.
+
+From there on, the channel is H·g·exp(-2πj·f·slip). The pilots on the two sides give g and the
+slip, and the prefixes tell in which symbol it happened. The jump is then taken out, so that it
+cannot pass for fast motion, and the symbols that may lie on either side state the difference.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pilots import KnownResponse, by_chance, power
+from ..waveforms import Frame
+from ._correction import Correction
+from ._prefixes import Copies, OddSymbol
+from ._steps import PilotPairs
+
+_LOG_ODDS = 14.0  # against taking noise for a jump, over the few slips that are tried
+_MOST_SLIP = 4  # samples; more than that leave the FFT windows behind
+# Times the usual step between pilot symbols. Under Rayleigh fading, one of three steps is so much
+# larger than the others once in a few hundred frames, which is why a prefix's word counts too.
+_STANDS_OUT, _STANDS_OUT_ALONE = 3.0, 30.0
+
+
+class Jump(NamedTuple):
+    gain: complex
+    slip: int  # samples by which the later part is late: -1 if one was lost
+    explained: float  # the mean power by which it lowers the difference between the sides
+    left: float  # the mean power that it leaves of it
+    count: int  # of the values that showed it
+
+
+class Break(NamedTuple):
+    jump: Jump
+    first: int  # the first symbol that may hold it
+    last: int  # the last one
+    error: float  # of the jump itself, over the channel's power
+
+    def correction(self, symbols: int) -> Correction:
+        is_after = np.arange(symbols) > (self.first + self.last) / 2
+        cycles = np.angle(self.jump.gain) / (2 * math.pi) * is_after
+        return Correction(
+            cycles, self.jump.slip * is_after, np.where(is_after, abs(self.jump.gain), 1)
+        )
+
+    def relative_error(self, symbols: int, frequencies: np.ndarray) -> np.ndarray:
+        """Return the expected |error|² over |response|², at each symbol and frequency."""
+        index = np.arange(symbols)
+        factor = self.jump.gain * np.exp(-2j * np.pi * frequencies * self.jump.slip)
+        passed = np.clip((index - self.first + 0.5) / max(self.last - self.first + 1, 0.5), 0, 1)
+        is_after = index > (self.first + self.last) / 2
+        as_before = np.outer(passed * ~is_after, power(factor - 1))
+        as_after = np.outer((1 - passed) * is_after, power(1 / factor - 1))
+        return as_before + as_after + (self.error * is_after)[:, None]
+
+
+def _best_jump(after: np.ndarray, versions: dict[int, np.ndarray]) -> Jump:
+    """Fit `after` as a gain times the values before, of which there is a version for each slip."""
+    unchanged = float(power(after - versions[0]).mean())
+    best = Jump(1, 0, 0.0, unchanged, len(after))
+    for slip, before in versions.items():
+        # Both sides hold noise, which would shrink a least-squares gain.
+        size = math.sqrt(power(after).sum() / (power(before).sum() + 1e-300))
+        gain = size * np.exp(1j * np.angle(np.vdot(before, after)))
+        left = float(power(after - gain * before).mean())
+        price = 1 + bool(slip) * _LOG_ODDS / len(after)
+        if size and left * price < best.left:
+            best = Jump(complex(gain), slip, unchanged - left, left, len(after))
+    return best
+
+
+def _is_real(jump: Jump) -> bool:
+    """Return whether it explains more than one unknown can of noise: an F test."""
+    return jump.explained > jump.left * math.expm1(_LOG_ODDS / max(jump.count - 1, 0.5))
+
+
+class BreakFinder:
+    def __init__(self, frame: Frame, pairs: PilotPairs) -> None:
+        self._values, self._pairs = frame.grid.values, pairs
+        fft_len = frame.grid.fft_len
+        self._frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
+        self._pilots = int(np.count_nonzero(self._values[pairs.symbols], axis=1).min())
+
+    def suspect_row(self, misfits: np.ndarray, noise: float) -> int | None:
+        """Return the first pilot symbol whose step stands out, as an index among those symbols."""
+        least = 2 * noise * by_chance(self._pilots)
+        if misfits.max() < least:
+            return None
+        usual = np.partition(misfits, (len(misfits) - 1) // 4)[(len(misfits) - 1) // 4]
+        limit = max(least, _STANDS_OUT * usual * (len(misfits) > 1), misfits.max() / 10)
+        rows = np.flatnonzero(misfits > limit)
+        return int(rows[0]) if len(rows) else None
+
+    def find(
+        self,
+        spectra: np.ndarray,
+        preamble: KnownResponse,
+        row: int | None,
+        misfits: np.ndarray,
+        copies: Copies,
+        odd: OddSymbol | None,
+    ) -> Break | None:
+        """`spectra` are without the known CFO and clock."""
+        symbols = self._pairs.symbols
+        if odd and odd.index >= symbols[-1]:
+            if found := self._by_prefix(odd.index, copies):
+                return found
+        elif odd:
+            found = self._by_pilots(spectra, preamble, odd.index, odd.index, misfits, _STANDS_OUT)
+            # Motion over several symbols is far more than the prefix of one shows.
+            if found and found.jump.explained < _STANDS_OUT * odd.difference:
+                return found
+        if row is None:
+            return None
+        first = int(symbols[row - 1]) + 1 if row else 0
+        return self._by_pilots(
+            spectra, preamble, first, symbols[row] - 1, misfits, _STANDS_OUT_ALONE
+        )
+
+    def _by_pilots(
+        self,
+        spectra: np.ndarray,
+        preamble: KnownResponse,
+        first: int,
+        last: int,
+        misfits: np.ndarray,
+        stands_out: float,
+    ) -> Break | None:
+        """Compare the first pilots after the symbol `last` with the latest before `first`."""
+        symbols = self._pairs.symbols
+        row = int(np.searchsorted(symbols, last + 1))
+        columns = np.flatnonzero(self._values[symbols[row]])
+        after = spectra[symbols[row], columns] / self._values[symbols[row], columns]
+        before = preamble.response[columns].astype(complex)
+        for symbol in symbols[symbols < first][-16:]:
+            sent = self._values[symbol, columns]
+            before[sent != 0] = spectra[symbol, columns[sent != 0]] / sent[sent != 0]
+        ramp = -2j * np.pi * self._frequencies[columns]
+        slips = sorted(range(-_MOST_SLIP, _MOST_SLIP + 1), key=abs)
+        jump = _best_jump(after, {slip: before * np.exp(ramp * slip) for slip in slips})
+        others = np.delete(misfits, row)
+        usual = np.quantile(others, 0.25) if len(others) else math.inf
+        # No motion looks like a slip.
+        if jump.slip:
+            is_unusual = jump.explained > _STANDS_OUT * jump.left
+        else:
+            is_unusual = jump.explained > stands_out * usual or (first == last and not len(others))
+        return Break(jump, first, last, 0.0) if is_unusual and _is_real(jump) else None
+
+    @staticmethod
+    def _by_prefix(symbol: int, copies: Copies) -> Break | None:
+        """After the last pilots, only the two copies within the symbol can be compared."""
+        first, second = copies.first[symbol], copies.second[symbol]
+        if len(first) < 4:
+            return None
+        jump = _best_jump(second[1:-1], {0: first[1:-1], -1: first[2:], 1: first[:-2]})
+        if not _is_real(jump):
+            return None
+        error = jump.left / (jump.count * float(power(second).mean()))
+        return Break(jump, symbol, symbol, error)

@@ -1,0 +1,197 @@
+"""From one preamble's detection and the samples behind it to a frame of equalised data."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pilots import (
+    EmptyCarriers,
+    KnownResponse,
+    PilotEstimator,
+    SideEvidence,
+    estimate_quietly,
+    power,
+)
+from ..receiver import BandFilter, Detection, History
+from ..waveforms import Frame
+from ._breaks import Break, BreakFinder
+from ._cadence import Cadence
+from ._correction import Correction, delay_ramp
+from ._cutter import Cut, Cutter
+from ._received import ReceivedFrame
+from ._steps import Clock, ClockEstimate, PilotPairs, Steps
+from ._wander import WanderCheck
+
+_MOST_CUTS = 3  # of one frame, while its pilots show that the clock has moved its windows
+_MOST_STEP = 0.25  # samples over the frame; a larger change of the clock is measured again
+_DISTURBING = {"interference", "gain_step", "motion", "unchecked"}
+
+
+class _Preamble(NamedTuple):
+    """What a detection tells of its frame."""
+
+    known: KnownResponse  # with `offset` as delay zero
+    noise: float  # on one carrier
+    cfo_variance: float
+
+
+class _Tracked(NamedTuple):
+    """A frame's symbols, and what their pilots and prefixes show."""
+
+    cut: Cut
+    preamble: KnownResponse
+    followed: Correction  # the residual CFO, the clock and any break
+    extra_noise: np.ndarray  # of each symbol
+    cfo_variance: float
+    clock: ClockEstimate
+    own_clock: tuple[float, float]  # the offset that this frame alone shows, and its variance
+    broken: Break | None
+
+
+class FrameEqualiser:
+    """What it learns from one frame is only a prior for the next."""
+
+    def __init__(self, frame: Frame, bands: BandFilter, warn: Callable[[str], None]) -> None:
+        self._frame, self._warn = frame, warn
+        grid, preamble = frame.grid, frame.preamble
+        self._cutter, self._estimator = Cutter(frame, bands), PilotEstimator(grid)
+        self._empty_carriers = EmptyCarriers(grid)
+        self._used = np.add(grid.carriers, grid.fft_len // 2)
+        self._frequencies = (np.arange(grid.fft_len) - grid.fft_len // 2) / grid.fft_len
+        # The preamble's response is that of its middle, so time counts from there.
+        self._instants = self._cutter.bodies + (grid.fft_len - len(preamble.samples)) / 2
+        self._pairs = PilotPairs(frame, self._instants)
+        self._breaks = BreakFinder(frame, self._pairs)
+        self._wander = WanderCheck(frame)
+        self.reset()
+
+    def reset(self) -> None:
+        self._cadence, self._clock = Cadence(self._frame), Clock()
+        self._estimator.reset()
+
+    def end(self, found: Detection) -> int:
+        """Return the stream index after the last sample that the frame needs."""
+        return self._cutter.end(found, self._clock.kept.offset)
+
+    def level(self, found: Detection) -> float:
+        """Return the mean |response|² in the band."""
+        return float(power(found.response.take(self._used).astype(complex)).mean())
+
+    def equalise(self, history: History, found: Detection) -> ReceivedFrame | None:
+        """Return the frame, or None if samples are missing."""
+        with np.errstate(all="ignore"):
+            tracked = self._track(history, found)
+        if not tracked:
+            return None
+        self._clock.learn(*tracked.own_clock)
+        fft_len, cut, known = self._frame.grid.fft_len, tracked.cut, tracked.preamble
+        origin = self._cadence.origin(found)
+        followed = tracked.followed._replace(delays=tracked.followed.delays + origin)
+        spectra = cut.spectra * cut.known.plus(followed).factors(fft_len)
+        side = SideEvidence(
+            preamble=known._replace(response=known.response * delay_ramp(fft_len, origin)),
+            extra_noise=tracked.extra_noise,
+            carrier_noise=cut.in_preamble.extra if cut.in_preamble else None,
+            relative_error=partial(self._relative_error, tracked),
+            is_disturbed=bool(tracked.broken or _DISTURBING.intersection(found.doubts)),
+        )
+        estimate, warning = estimate_quietly(self._estimator, spectra, side=side)
+        if warning:
+            self._warn(warning)
+        return ReceivedFrame(found, estimate.equalised, estimate.noise_power, estimate, followed)
+
+    def _read(self, found: Detection, cut: Cut) -> _Preamble:
+        frame, level = self._frame, self.level(found)
+        length, fft_len = len(frame.preamble.samples), frame.grid.fft_len
+        noise_at_0_db = level * frame.power * fft_len / frame.gain**2
+        noise = noise_at_0_db / 10 ** (found.snr_db / 10)
+        if cut.in_preamble:  # `snr_db` also counts what has been cancelled
+            noise = min(noise, cut.in_preamble.mean)
+        noise += 1e-300
+        energy_over_noise = length * noise_at_0_db / noise + 1e-30
+        # Least squares errs by σ² for each unknown, over the preamble's energy.
+        unknowns = len(found.taps) + fft_len / len(self._used)
+        known = KnownResponse(found.response, level * unknowns / energy_over_noise)
+        cfo_variance = 1.5 / (math.pi**2 * energy_over_noise * length**2)  # Cramér and Rao's bound
+        return _Preamble(known, noise, cfo_variance)
+
+    def _track(self, history: History, found: Detection) -> _Tracked | None:
+        """Cut the symbols out on the kept clock, and again while their pilots show another."""
+        clock_offset = self._clock.kept.offset
+        for _ in range(_MOST_CUTS):
+            if not (cut := self._cutter.cut(history, found, clock_offset)):
+                return None
+            tracked = self._follow(cut, self._read(found, cut), clock_offset)
+            if abs(tracked.clock.offset - clock_offset) * self._frame.length < _MOST_STEP:
+                break
+            clock_offset = tracked.clock.offset
+        return tracked
+
+    def _follow(self, cut: Cut, preamble: _Preamble, clock_offset: float) -> _Tracked:
+        prefixes, instants = self._cutter.prefixes, self._instants
+        assumed = cut.known.plus(Correction(0 * instants, clock_offset * instants))
+        in_prefixes = prefixes.extra_noise(cut.copies)
+        extra = self._extra_noise(cut.spectra, in_prefixes)
+        steps = self._pairs.measure(cut.spectra, assumed, preamble.known, preamble.noise, extra)
+        broken = self._find_break(cut, assumed, preamble, steps)
+        jump = Correction(0 * instants, 0 * instants)
+        if broken:
+            jump = broken.correction(len(instants))
+            assert jump.levels is not None
+            in_prefixes = prefixes.extra_noise(cut.copies, jump.levels)
+            extra = self._extra_noise(cut.spectra / jump.levels[:, None], in_prefixes)
+            if broken.first == broken.last and self._frame.grid.values[broken.first].any():
+                extra[broken.first] += broken.jump.explained / 4  # its pilots lie on neither side
+            assumed = assumed.plus(jump)
+            steps = self._pairs.measure(cut.spectra, assumed, preamble.known, preamble.noise, extra)
+
+        own_clock = clock_offset + steps.clock_offset, steps.clock_variance
+        clock = self._clock.estimate(*own_clock)
+        # The preamble has measured the CFO too, so the two are weighed by their variances.
+        share = preamble.cfo_variance / (preamble.cfo_variance + steps.cfo_variance)
+        cfo = share * steps.cfo + clock.offset * steps.centre - share * clock_offset * steps.centre
+        followed = Correction(cfo * instants, clock.offset * instants).plus(jump)
+        variance = share * steps.cfo_variance
+        return _Tracked(cut, preamble.known, followed, extra, variance, clock, own_clock, broken)
+
+    def _extra_noise(self, spectra: np.ndarray, in_prefixes: np.ndarray) -> np.ndarray:
+        beside = self._empty_carriers.extra_noise(spectra)
+        return np.maximum(beside, self._cutter.prefixes.in_band(in_prefixes, spectra))
+
+    def _find_break(
+        self, cut: Cut, assumed: Correction, preamble: _Preamble, steps: Steps
+    ) -> Break | None:
+        row = self._breaks.suspect_row(steps.misfits, preamble.noise)
+        odd = self._cutter.prefixes.odd_symbol(cut.copies)
+        if row is None and not odd:
+            return None
+        spectra = cut.spectra * assumed.factors(self._frame.grid.fft_len)
+        return self._breaks.find(spectra, preamble.known, row, steps.misfits, cut.copies, odd)
+
+    def _relative_error(self, tracked: _Tracked, response: np.ndarray) -> np.ndarray:
+        """Return what the CFO, the clock and a break add to the response's error, over its power.
+
+        A Gaussian phase of the variance v leaves the error 2·(1 - exp(-v/2)).
+        """
+        lags = self._instants - self._instants[self._pairs.symbols].mean()
+        by_symbol = ((2 * math.pi * lags) ** 2).astype(np.float32)
+        centre = self._frequencies[self._used].mean()
+        by_carrier = (
+            tracked.cfo_variance + tracked.clock.variance * (self._frequencies - centre) ** 2
+        )
+        error = -2 * np.expm1(np.outer(by_symbol, by_carrier.astype(np.float32) / -2))
+        is_broken = np.zeros(len(lags), bool)
+        if broken := tracked.broken:
+            error += broken.relative_error(len(lags), self._frequencies)
+            is_broken[max(broken.first - 1, 0) : broken.last + 2] = True
+        if self._wander.is_of_use:
+            cycles, delays, _ = tracked.followed
+            turns = np.exp(2j * np.pi * (cycles - centre * delays)).astype(np.complex64)
+            response = response.take(self._used, axis=1) * turns[:, None]
+            with np.errstate(all="ignore"):
+                seen = self._wander.errors(tracked.cut.copies, response, is_broken)
+            error = np.maximum(error, seen.astype(np.float32)[:, None])
+        return error

@@ -1,0 +1,83 @@
+"""A last check of the stated errors, for data that lie on one of the usual constellations.
+
+The distance to the nearest point can only understate a value's error. So where that distance is
+clearly more than the stated error, something has escaped the pilots, such as an amplifier's
+distortion of the data alone. Other data are left as they are stated.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..waveforms import PilotGrid
+from ._hits import by_chance, power
+
+_SAMPLED = 256  # values by which the constellation is told
+_FEWEST = 32  # with fewer, noise alone could look like one
+_ON_THE_POINTS = 0.45  # of the mean square distance that values anywhere would have
+_POINTS_IN_USE = 0.6  # of those expected; a few points of another kind can lie near a finer grid
+_TOLERATED = 1.5  # times the stated error
+
+
+class Square(NamedTuple):
+    """QAM of unit mean power, with so many levels on each axis once it is multiplied by `turn`."""
+
+    levels: int
+    turn: complex = 1
+
+    @property
+    def step(self) -> float:
+        return math.sqrt(6 / (self.levels**2 - 1))
+
+    @property
+    def anywhere(self) -> float:
+        """The mean square distance to the nearest point, for values that are evenly spread."""
+        return self.step**2 / 6
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        parts = (values * np.complex64(self.turn / self.step)).view(np.float32)
+        edge = (self.levels - 1) / 2
+        points = np.clip(np.floor(parts) + np.float32(0.5), -edge, edge)
+        return points.view(np.complex64) * np.complex64(self.step / self.turn)
+
+
+# BPSK's points are among those of the second.
+_SQUARES = Square(2), Square(2, (1 + 1j) / math.sqrt(2)), Square(4), Square(8), Square(16)
+
+
+def _constellation(values: np.ndarray) -> tuple[Square, complex] | None:
+    """Return the one that the values lie on, and their own gain, which is no error of ours."""
+    for square in _SQUARES:
+        points = square.nearest(values)
+        if power(values - points).mean() > _ON_THE_POINTS * square.anywhere:
+            continue
+        count = square.levels**2
+        expected = count * -math.expm1(-len(values) / count)
+        if square.levels == 2 or len(np.unique(points)) > _POINTS_IN_USE * expected:
+            return square, complex(np.vdot(points, values) / np.vdot(points, points))
+    return None
+
+
+def checked_by_distances(grid: PilotGrid, equalised: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """Return `stated`, raised in each symbol whose values lie much farther from their points."""
+    if len(equalised) < 2 * _FEWEST:
+        return stated
+    step = max(len(equalised) // (2 * _SAMPLED), 1) | 1  # an odd one meets every carrier
+    sample, noise = equalised[::step], stated[::step]
+    sample = sample[noise <= np.partition(noise, len(noise) // 2)[len(noise) // 2]]
+    if not (found := _constellation(sample)):
+        return stated
+    square, values = found[0], equalised * np.complex64(1 / found[1])
+    distances = power(values - square.nearest(values))
+    ratios, counts = distances / stated, grid.data.sum(axis=1)
+    counts = counts[counts > 0]
+    starts = np.cumsum(counts) - counts
+    limit = _TOLERATED * by_chance(int(counts.min()))
+    for row in np.flatnonzero(np.add.reduceat(ratios, starts) > limit * counts):
+        part = slice(starts[row], starts[row] + counts[row])
+        # Medians, since some places may hold nothing, or another constellation.
+        ratio = np.median(ratios[part]) / math.log(2)
+        if ratio > _TOLERATED and np.median(distances[part]) < _ON_THE_POINTS * square.anywhere:
+            stated[part] *= min(ratios[part].mean(), 2 * ratio)
+    return stated
