@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pilots import KnownResponse, by_chance, power
+from ..pilots import by_chance, power
 from ..waveforms import Frame
 from ._correction import Correction
 from ._prefixes import Copies, OddSymbol
-from ._steps import PilotPairs
+from ._steps import MOST_CLOCK_OFFSET, PilotPairs
 
 _LOG_ODDS = 14.0  # against taking noise for a jump, over the few slips that are tried
 _MOST_SLIP = 4  # samples; more than that leave the FFT windows behind
@@ -28,7 +28,7 @@ class Jump(NamedTuple):
     slip: int  # samples by which the later part is late: -1 if one was lost
     explained: float  # the mean power by which it lowers the difference between the sides
     left: float  # the mean power that it leaves of it
-    count: int  # of the values that showed it
+    values: int  # that showed it
 
 
 class Break(NamedTuple):
@@ -72,7 +72,7 @@ def _best_jump(after: np.ndarray, versions: dict[int, np.ndarray]) -> Jump:
 
 def _is_real(jump: Jump) -> bool:
     """Return whether it explains more than one unknown can of noise: an F test."""
-    return jump.explained > jump.left * math.expm1(_LOG_ODDS / max(jump.count - 1, 0.5))
+    return jump.explained > jump.left * math.expm1(_LOG_ODDS / max(jump.values - 1, 0.5))
 
 
 class BreakFinder:
@@ -95,7 +95,7 @@ class BreakFinder:
     def find(
         self,
         spectra: np.ndarray,
-        preamble: KnownResponse,
+        reference: np.ndarray,
         row: int | None,
         misfits: np.ndarray,
         copies: Copies,
@@ -103,11 +103,13 @@ class BreakFinder:
     ) -> Break | None:
         """`spectra` are without the known CFO and clock."""
         symbols = self._pairs.symbols
-        if odd and odd.index >= symbols[-1]:
-            if found := self._by_prefix(odd.index, copies):
+        if odd and odd.symbol >= symbols[-1]:
+            if found := self._by_prefix(odd.symbol, copies):
                 return found
         elif odd:
-            found = self._by_pilots(spectra, preamble, odd.index, odd.index, misfits, _STANDS_OUT)
+            found = self._by_pilots(
+                spectra, reference, odd.symbol, odd.symbol, misfits, _STANDS_OUT
+            )
             # Motion over several symbols is far more than the prefix of one shows.
             if found and found.jump.explained < _STANDS_OUT * odd.difference:
                 return found
@@ -115,13 +117,13 @@ class BreakFinder:
             return None
         first = int(symbols[row - 1]) + 1 if row else 0
         return self._by_pilots(
-            spectra, preamble, first, symbols[row] - 1, misfits, _STANDS_OUT_ALONE
+            spectra, reference, first, symbols[row] - 1, misfits, _STANDS_OUT_ALONE
         )
 
     def _by_pilots(
         self,
         spectra: np.ndarray,
-        preamble: KnownResponse,
+        reference: np.ndarray,
         first: int,
         last: int,
         misfits: np.ndarray,
@@ -132,7 +134,7 @@ class BreakFinder:
         row = int(np.searchsorted(symbols, last + 1))
         columns = np.flatnonzero(self._values[symbols[row]])
         after = spectra[symbols[row], columns] / self._values[symbols[row], columns]
-        before = preamble.response[columns].astype(complex)
+        before = reference[columns].astype(complex)
         for symbol in symbols[symbols < first][-16:]:
             sent = self._values[symbol, columns]
             before[sent != 0] = spectra[symbol, columns[sent != 0]] / sent[sent != 0]
@@ -141,9 +143,10 @@ class BreakFinder:
         jump = _best_jump(after, {slip: before * np.exp(ramp * slip) for slip in slips})
         others = np.delete(misfits, row)
         usual = np.quantile(others, 0.25) if len(others) else math.inf
-        # No motion looks like a slip.
         if jump.slip:
-            is_unusual = jump.explained > _STANDS_OUT * jump.left
+            # No motion looks like a slip, but over a long lag a clock does.
+            may_be_clock = first < last and MOST_CLOCK_OFFSET * self._pairs.lags[row] > 0.5
+            is_unusual = jump.explained > _STANDS_OUT * max(jump.left, usual if may_be_clock else 0)
         else:
             is_unusual = jump.explained > stands_out * usual or (first == last and not len(others))
         return Break(jump, first, last, 0.0) if is_unusual and _is_real(jump) else None
@@ -155,7 +158,7 @@ class BreakFinder:
         if len(first) < 4:
             return None
         jump = _best_jump(second[1:-1], {0: first[1:-1], -1: first[2:], 1: first[:-2]})
-        if not _is_real(jump):
+        if jump.explained < jump.left or not _is_real(jump):
             return None
-        error = jump.left / (jump.count * float(power(second).mean()))
+        error = jump.left / (jump.values * float(power(second).mean()))
         return Break(jump, symbol, symbol, error)

@@ -8,8 +8,10 @@ from ..dsp import vectors as v
 from ..pilots import is_raised, power, quiet_level
 from ..receiver import BandFilter, Detection, History
 from ..waveforms import Frame
-from ._correction import Correction, phasors
+from ._correction import Correction, delay_ramp, phasors
 from ._prefixes import Copies, PrefixCheck
+
+_FILLED = 0.01  # of the strongest carrier's power; a weaker one would give mostly noise
 
 
 class CarrierNoise(NamedTuple):
@@ -22,6 +24,7 @@ class CarrierNoise(NamedTuple):
 class Cut(NamedTuple):
     spectra: np.ndarray  # of the grid's symbols, without the DC and the frame's gain
     known: Correction  # the preamble's CFO, and how early each window starts
+    reference: np.ndarray  # the channel in one of the preamble's symbols, as `known` would leave it
     copies: Copies
     in_preamble: CarrierNoise | None  # only where the preamble shows another signal
 
@@ -38,14 +41,19 @@ class Cutter:
         # It puts DC in the middle of the spectrum, and takes the frame's gain out.
         centring = np.exp(1j * radians * middle / preamble.fft_len) / frame.gain
         self._centring = centring.astype(np.complex64)
-        self._preamble_sent = self._spectra(preamble.samples, self._preamble_bodies, 0.0)
+        self._preamble_sent = sent = self._spectra(preamble.samples, self._preamble_bodies, 0.0)
+        # The earliest of the fullest symbols is the reference, since that gives the longest lever.
+        is_filled = power(sent) > _FILLED * power(sent).max()
+        symbol = int(np.argmax(is_filled.sum(axis=1)))
+        self.reference_body = int(self._preamble_bodies[symbol])
+        self._to_reference = is_filled[symbol] / np.where(is_filled[symbol], sent[symbol], 1)
 
     def _clear_samples(self, found: Detection) -> int:
         """Return how much of the prefix comes after the last path."""
         return self._frame.preamble.cp_len - (found.taps_start + len(found.taps) - found.offset)
 
     def _early(self, found: Detection) -> int:
-        """Return how far inside the prefix a window starts: clear of the first path and the last."""
+        """Return how far into the prefix a window starts: clear of the first path and the last."""
         cp_len = self._frame.preamble.cp_len
         return min(max(self._clear_samples(found) // 2, cp_len // 16), cp_len // 4)
 
@@ -70,12 +78,16 @@ class Cutter:
             samples[~(np.abs(samples) ** 2 < v.LARGEST_POWER)] = np.nan
         if has_company:
             samples = self._bands.clean(samples)[0][context:]
-        spectra = self._spectra(samples, starts, found.cfo)
-        if not np.isfinite(spectra[:, 0]).all():  # one missing sample spoils every bin
+        reference_start = self.reference_body - early
+        spectra = self._spectra(samples, np.append(reference_start, starts), found.cfo)
+        if not np.isfinite(spectra[1:, 0]).all():  # one missing sample spoils every bin
             return None
+        fft_len, turn = self._frame.grid.fft_len, np.exp(-2j * np.pi * found.cfo * reference_start)
+        reference = spectra[0] * self._to_reference * delay_ramp(fft_len, early) * turn
         return Cut(
-            spectra,
+            spectra[1:],
             Correction(found.cfo * starts, self.bodies - starts),
+            reference if np.isfinite(reference[0]) else found.response,
             self.prefixes.copies(samples, starts, self._clear_samples(found) - early, found.cfo),
             self._carrier_noise(samples, found, early) if has_company else None,
         )

@@ -19,11 +19,12 @@ from ..receiver import BandFilter, Detection, History
 from ..waveforms import Frame
 from ._breaks import Break, BreakFinder
 from ._cadence import Cadence
+from ._clock import Clock, ClockEstimate
 from ._correction import Correction, delay_ramp
 from ._cutter import Cut, Cutter
 from ._received import ReceivedFrame
-from ._steps import Clock, ClockEstimate, PilotPairs, Steps
-from ._wander import WanderCheck
+from ._steps import PilotPairs, Steps
+from ._uncertainty import Uncertainty, Unknowns
 
 _MOST_CUTS = 3  # of one frame, while its pilots show that the clock has moved its windows
 _MOST_STEP = 0.25  # samples over the frame; a larger change of the clock is measured again
@@ -45,6 +46,7 @@ class _Tracked(NamedTuple):
     preamble: KnownResponse
     followed: Correction  # the residual CFO, the clock and any break
     extra_noise: np.ndarray  # of each symbol
+    cfo: float  # beyond the preamble's
     cfo_variance: float
     clock: ClockEstimate
     own_clock: tuple[float, float]  # the offset that this frame alone shows, and its variance
@@ -60,16 +62,15 @@ class FrameEqualiser:
         self._cutter, self._estimator = Cutter(frame, bands), PilotEstimator(grid)
         self._empty_carriers = EmptyCarriers(grid)
         self._used = np.add(grid.carriers, grid.fft_len // 2)
-        self._frequencies = (np.arange(grid.fft_len) - grid.fft_len // 2) / grid.fft_len
         # The preamble's response is that of its middle, so time counts from there.
         self._instants = self._cutter.bodies + (grid.fft_len - len(preamble.samples)) / 2
-        self._pairs = PilotPairs(frame, self._instants)
+        self._pairs = PilotPairs(frame, self._cutter.bodies - self._cutter.reference_body)
         self._breaks = BreakFinder(frame, self._pairs)
-        self._wander = WanderCheck(frame)
         self.reset()
 
     def reset(self) -> None:
         self._cadence, self._clock = Cadence(self._frame), Clock()
+        self._uncertainty = Uncertainty(self._frame, self._instants)
         self._estimator.reset()
 
     def end(self, found: Detection) -> int:
@@ -91,11 +92,24 @@ class FrameEqualiser:
         origin = self._cadence.origin(found)
         followed = tracked.followed._replace(delays=tracked.followed.delays + origin)
         spectra = cut.spectra * cut.known.plus(followed).factors(fft_len)
+        # A lock's response has the delay of the preamble's first sample, and not of its middle.
+        stretch = (found.clock_ppm or 0) * 1e-6 * len(self._frame.preamble.samples) / 2
+        known = known._replace(response=known.response * delay_ramp(fft_len, origin - stretch))
+        unknowns = Unknowns(
+            cfo_variance=self._uncertainty.cfo_variance(
+                found.cfo + tracked.cfo, tracked.cfo_variance
+            ),
+            clock_variance=tracked.clock.variance,
+            broken=tracked.broken,
+            followed=tracked.followed,
+            copies=cut.copies,
+            preamble=known,
+        )
         side = SideEvidence(
-            preamble=known._replace(response=known.response * delay_ramp(fft_len, origin)),
+            preamble=known,
             extra_noise=tracked.extra_noise,
             carrier_noise=cut.in_preamble.extra if cut.in_preamble else None,
-            relative_error=partial(self._relative_error, tracked),
+            relative_error=partial(self._uncertainty.relative_error, unknowns),
             is_disturbed=bool(tracked.broken or _DISTURBING.intersection(found.doubts)),
         )
         estimate, warning = estimate_quietly(self._estimator, spectra, side=side)
@@ -132,10 +146,11 @@ class FrameEqualiser:
 
     def _follow(self, cut: Cut, preamble: _Preamble, clock_offset: float) -> _Tracked:
         prefixes, instants = self._cutter.prefixes, self._instants
-        assumed = cut.known.plus(Correction(0 * instants, clock_offset * instants))
+        since_reference = self._cutter.bodies - self._cutter.reference_body
+        assumed = cut.known.plus(Correction(0 * instants, clock_offset * since_reference))
         in_prefixes = prefixes.extra_noise(cut.copies)
         extra = self._extra_noise(cut.spectra, in_prefixes)
-        steps = self._pairs.measure(cut.spectra, assumed, preamble.known, preamble.noise, extra)
+        steps = self._pairs.measure(cut.spectra, assumed, cut.reference, preamble.noise, extra)
         broken = self._find_break(cut, assumed, preamble, steps)
         jump = Correction(0 * instants, 0 * instants)
         if broken:
@@ -146,7 +161,7 @@ class FrameEqualiser:
             if broken.first == broken.last and self._frame.grid.values[broken.first].any():
                 extra[broken.first] += broken.jump.explained / 4  # its pilots lie on neither side
             assumed = assumed.plus(jump)
-            steps = self._pairs.measure(cut.spectra, assumed, preamble.known, preamble.noise, extra)
+            steps = self._pairs.measure(cut.spectra, assumed, cut.reference, preamble.noise, extra)
 
         own_clock = clock_offset + steps.clock_offset, steps.clock_variance
         clock = self._clock.estimate(*own_clock)
@@ -155,7 +170,9 @@ class FrameEqualiser:
         cfo = share * steps.cfo + clock.offset * steps.centre - share * clock_offset * steps.centre
         followed = Correction(cfo * instants, clock.offset * instants).plus(jump)
         variance = share * steps.cfo_variance
-        return _Tracked(cut, preamble.known, followed, extra, variance, clock, own_clock, broken)
+        return _Tracked(
+            cut, preamble.known, followed, extra, cfo, variance, clock, own_clock, broken
+        )
 
     def _extra_noise(self, spectra: np.ndarray, in_prefixes: np.ndarray) -> np.ndarray:
         beside = self._empty_carriers.extra_noise(spectra)
@@ -169,29 +186,4 @@ class FrameEqualiser:
         if row is None and not odd:
             return None
         spectra = cut.spectra * assumed.factors(self._frame.grid.fft_len)
-        return self._breaks.find(spectra, preamble.known, row, steps.misfits, cut.copies, odd)
-
-    def _relative_error(self, tracked: _Tracked, response: np.ndarray) -> np.ndarray:
-        """Return what the CFO, the clock and a break add to the response's error, over its power.
-
-        A Gaussian phase of the variance v leaves the error 2·(1 - exp(-v/2)).
-        """
-        lags = self._instants - self._instants[self._pairs.symbols].mean()
-        by_symbol = ((2 * math.pi * lags) ** 2).astype(np.float32)
-        centre = self._frequencies[self._used].mean()
-        by_carrier = (
-            tracked.cfo_variance + tracked.clock.variance * (self._frequencies - centre) ** 2
-        )
-        error = -2 * np.expm1(np.outer(by_symbol, by_carrier.astype(np.float32) / -2))
-        is_broken = np.zeros(len(lags), bool)
-        if broken := tracked.broken:
-            error += broken.relative_error(len(lags), self._frequencies)
-            is_broken[max(broken.first - 1, 0) : broken.last + 2] = True
-        if self._wander.is_of_use:
-            cycles, delays, _ = tracked.followed
-            turns = np.exp(2j * np.pi * (cycles - centre * delays)).astype(np.complex64)
-            response = response.take(self._used, axis=1) * turns[:, None]
-            with np.errstate(all="ignore"):
-                seen = self._wander.errors(tracked.cut.copies, response, is_broken)
-            error = np.maximum(error, seen.astype(np.float32)[:, None])
-        return error
+        return self._breaks.find(spectra, cut.reference, row, steps.misfits, cut.copies, odd)

@@ -5,22 +5,23 @@ of twice its power. Another signal raises it, even one that keeps within the ban
 sample, or a step of gain or phase, in just the symbol that holds it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..pilots import is_raised, power, quiet_level, row_energies
 from ..waveforms import Frame
-from ._correction import phasors
 
 _FEWEST = 3  # samples, with which a raised level means something
+_ROUNDING = 1e-12  # of the energy, which is what float32 samples leave
 _ECHOES_VARY = 2.0  # what is left of echoes has few degrees of freedom, and differs so much more
 # Times the median. Phase noise turns one symbol in 2000 by so much: a chi-squared of one degree.
 _STANDS_OUT = 27.0
 
 
 class OddSymbol(NamedTuple):
-    index: int
+    symbol: int
     difference: float  # the power of the difference between its copies, on one carrier
 
 
@@ -29,6 +30,14 @@ class Copies(NamedTuple):
 
     first: np.ndarray
     second: np.ndarray
+    first_energies: np.ndarray  # of each symbol
+    second_energies: np.ndarray
+    matches: np.ndarray  # Σ second · conj(first)
+
+    def differences(self, matches: np.ndarray) -> np.ndarray:
+        """Return the mean |second - first|² of each symbol, given the part that matches."""
+        energies = self.first_energies + self.second_energies
+        return np.maximum(energies - 2 * matches, _ROUNDING * energies) / self.first.shape[1]
 
 
 class PrefixCheck:
@@ -45,17 +54,20 @@ class PrefixCheck:
         """Take the `clear` samples that precede each FFT window, and those that end it."""
         count = min(max(clear, self._cp_len // 4, _FEWEST), self._cp_len * 3 // 4)
         places = windows[:, None] + np.arange(-count, 0)
-        turn = np.complex64(np.exp(2j * np.pi * cfo * self._fft_len))
-        return Copies(samples.take(places) * turn, samples.take(places + self._fft_len))
+        first = samples.take(places) * np.exp(2j * np.pi * cfo * self._fft_len)
+        first, second = first.astype(complex), samples.take(places + self._fft_len).astype(complex)
+        if not math.isfinite(abs(first.sum())):  # a sample that is missing there does no harm
+            first = np.where(np.isfinite(first), first, second)
+        matches = np.einsum("mn,mn->m", second, first.conj())
+        return Copies(first, second, row_energies(first), row_energies(second), matches)
 
     def odd_symbol(self, copies: Copies) -> OddSymbol | None:
         """Return the symbol whose copies differ far more than the others' do, if there is one."""
-        count = copies.first.shape[1]
-        if count < _FEWEST:
+        if copies.first.shape[1] < _FEWEST:
             return None
-        means = np.nan_to_num(row_energies(copies.second - copies.first), posinf=0.0) / count
-        symbol = int(np.argmax(means))
-        usual = np.partition(means, (len(means) - 1) // 2)[(len(means) - 1) // 2]
+        means = copies.differences(copies.matches.real)
+        symbol = int(means.argmax())
+        usual = sorted(means.tolist())[(len(means) - 1) // 2]
         if means[symbol] > _STANDS_OUT * usual:
             return OddSymbol(symbol, float(means[symbol]) * self._to_carrier / self._filled)
         return None
@@ -65,22 +77,21 @@ class PrefixCheck:
 
         It is 0 unless it is beyond chance. `levels` are the symbols' gains, if they differ.
         """
-        (first, second), count = copies, copies.first.shape[1]
+        count = copies.first.shape[1]
         if count < _FEWEST:
-            return np.zeros(len(first))
+            return np.zeros(len(copies.first))
         # A common turn between the copies is phase noise, and no other signal.
-        turns = np.angle(np.einsum("mn,mn->m", second, first.conj()))
-        differences = second - first * phasors(turns)[:, None]
-        if levels is not None:
-            differences = differences / levels[:, None]
-        means = np.nan_to_num(row_energies(differences) / count, posinf=0.0)
+        scales = np.ones(len(copies.first)) if levels is None else levels**-2
+        means = copies.differences(np.abs(copies.matches)) * scales
         independent = max(round(count * self._filled), 1)
         quiet = quiet_level(means, independent)
         is_hit = is_raised(means, _ECHOES_VARY * quiet, independent)
         extra = np.zeros(len(means))
         if is_hit.any():
             # A spike in the prefix alone does no harm, and one in the window shows beside the band.
-            usual = np.median(power(differences[is_hit]), axis=1) / np.log(2)
+            turns = np.exp(1j * np.angle(copies.matches[is_hit]))[:, None]
+            differences = power(copies.second[is_hit] - copies.first[is_hit] * turns)
+            usual = np.median(differences, axis=1) / math.log(2) * scales[is_hit]
             extra[is_hit] = np.maximum(np.minimum(means[is_hit], 2 * usual) - quiet, 0)
         return extra * self._to_carrier / 2
 

@@ -5,8 +5,8 @@ two that lie `lag` samples apart on the carrier k,
 
     phase step = 2π · lag · (residual CFO - clock offset · k / fft_len).
 
-The line is fitted by weighted least squares. Its height is this frame's CFO. Its slope is averaged
-over the frames, for as long as each frame's own agrees.
+The line is fitted by weighted least squares. Its height is this frame's CFO. Its slope is its
+clock offset.
 """
 
 import math
@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pilots import KnownResponse, power
+from ..pilots import power
 from ..waveforms import Frame
 from ._correction import Correction, phasors
 
-_LONGEST_FIT = 256  # frames; a clock's rate holds over so many
-_USUAL_CLOCK_OFFSET = 30e-6  # between two cheap crystals
 _LONGEST_LAG = 64  # symbols between two pilots on one carrier
-_DEVIATIONS = 5.0  # by which a frame's own clock offset must differ to overrule what is kept
-_SCATTER_FRAMES = 8  # over which the true scatter of the slopes is measured
+MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
+_COHERENT = 0.7  # of the sum of the steps' sizes; a slope of half a cycle over the band leaves 0.64
+_MOST_ALIKE = 0.95  # at which 40 pilots count as one
 _PREAMBLE = -1  # in place of a row of pilots
 
 
@@ -55,7 +54,7 @@ class PilotPairs:
     """The pairs, in the order of their later symbols."""
 
     def __init__(self, frame: Frame, middles: np.ndarray) -> None:
-        """`middles` are the symbols' instants, in samples from the preamble's middle."""
+        """`middles` are the symbols' instants, in samples from the preamble's reference."""
         grid = frame.grid
         self.symbols = symbols = np.flatnonzero(grid.values.any(axis=1))
         is_pilot = grid.values[symbols] != 0
@@ -78,19 +77,22 @@ class PilotPairs:
         self._later = np.searchsorted(self._places, symbols[rows] * grid.fft_len + columns)
         before = np.searchsorted(self._places, symbols[earlier][rows] * grid.fft_len + columns)
         self._earlier = np.where(has_preamble[rows], len(self._places) + columns, before)
-        self._span = middles[symbols[-1]]
+        # The CFO is to be the mean turn within the grid, so the preamble serves only where it must.
+        needs_preamble = 2 * has_preamble.sum() > len(symbols)
+        self._for_cfo = ~has_preamble | needs_preamble
+        self._span = middles[symbols[-1]] - (0 if needs_preamble else middles[symbols[0]])
         self._end_energy = float(power(grid.values[symbols[-1]]).sum())
 
     def measure(
         self,
         spectra: np.ndarray,
         known: Correction,
-        preamble: KnownResponse,
+        reference: np.ndarray,
         noise: float,
         extra_noise: np.ndarray,
     ) -> Steps:
-        """`noise` is the preamble's on one carrier, and `extra_noise` what each symbol has on top."""
-        later, earlier = self._pairs(spectra, known, preamble)
+        """`noise` is the preamble's on one carrier, and `extra_noise` each symbol's on top."""
+        later, earlier = self._pairs(spectra, known, reference)
         steps = later * earlier.conj()
         sums = np.add.reduceat(steps, self._starts)
         in_pilots = self._noise_in_pilots(later, earlier, sums, noise)
@@ -105,13 +107,16 @@ class PilotPairs:
         )
         turns = np.angle(totals)[self._groups]
         weights = np.abs(steps) * trust[self._rows] + 1e-300
-        row_weights = np.add.reduceat(weights, self._starts)
+        row_weights = np.add.reduceat(weights, self._starts) * self._for_cfo
         cfo = (row_weights @ turns) / (2 * math.pi * (row_weights @ self.lags))
 
         rotations = np.exp(-1j * turns)
         phases = np.angle(steps * rotations[self._rows])
         centre = weights @ self._frequencies / weights.sum()
-        clock = self._slope(phases, weights, self._frequencies - centre)
+        offsets = self._frequencies - centre
+        clock = self._slope(phases, weights, offsets)
+        if np.abs(totals).sum() < _COHERENT * weights.sum():
+            clock = self._wrapped_slope(steps * trust[self._rows], offsets) or clock
         misfits = np.add.reduceat(power(later * rotations[self._rows] - earlier), self._starts)
         # The phase at either end has the variance σ² / (2·E), with E a pilot symbol's energy.
         energy = self._end_energy * float(weights.sum() / (trust @ self._counts))
@@ -129,7 +134,7 @@ class PilotPairs:
         return min(in_preamble, max(float(left) / self._counts[self._among_pilots].sum(), 1e-300))
 
     def _pairs(
-        self, spectra: np.ndarray, known: Correction, preamble: KnownResponse
+        self, spectra: np.ndarray, known: Correction, reference: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the channel at the later and at the earlier pilot of each pair."""
         symbols = self._pilot_symbols
@@ -138,8 +143,22 @@ class PilotPairs:
         gains *= phasors((2 * math.pi * cycles).astype(np.float32))
         if known.levels is not None:
             gains /= known.levels[symbols]
-        gains = np.concatenate([gains, preamble.response], dtype=complex)
+        gains = np.concatenate([gains, reference], dtype=complex)
         return gains.take(self._later), gains.take(self._earlier)
+
+    def _wrapped_slope(self, steps: np.ndarray, offsets: np.ndarray) -> tuple[float, float] | None:
+        """Return a rough clock offset and its variance, if one wraps the phase in the band."""
+        resolution = 1 / (self.lags.max() * (np.ptp(offsets) + 1e-9))
+        count = int(4 * MOST_CLOCK_OFFSET / resolution)
+        if count < 2:
+            return None
+        trials = np.arange(-count, count + 1) * resolution / 4
+        radians = (2 * math.pi * self.lags[self._rows] * offsets).astype(np.float32)
+        sums = [np.add.reduceat(steps * phasors(radians * each), self._starts) for each in trials]
+        heights = np.abs(sums).sum(axis=1)
+        if heights.max() * _COHERENT < heights[count]:
+            return None
+        return float(trials[np.argmax(heights)]), (resolution / 4) ** 2 / 12
 
     def _slope(
         self, phases: np.ndarray, weights: np.ndarray, offsets: np.ndarray
@@ -152,57 +171,9 @@ class PilotPairs:
         radians = 2 * math.pi * self.lags[self._rows] * offsets
         leverage = levers @ radians
         clock_offset = -(levers @ phases) / leverage
-        scatter = weights @ (phases + clock_offset * radians) ** 2 / (len(phases) - 2)
-        return float(clock_offset), float((scatter + 1e-12 * weights.mean()) * spread / leverage**2)
-
-
-class ClockEstimate(NamedTuple):
-    """A clock offset, as the weighted mean of the frames' own."""
-
-    offset: float = 0.0
-    variance: float = _USUAL_CLOCK_OFFSET**2
-    # The frames' squared deviations, over their own variances. Fading moves their slopes too.
-    scatter: float = 1.0
-
-    def agrees(self, offset: float, variance: float) -> bool:
-        deviation = math.sqrt(self.scatter * (variance + self.variance))
-        return abs(offset - self.offset) < _DEVIATIONS * deviation
-
-    def joined(self, offset: float, variance: float) -> "ClockEstimate":
-        if math.isinf(variance):
-            return self
-        kept = self.variance / (1 - 1 / _LONGEST_FIT)
-        gain = kept / (kept + variance)
-        surprise = min(
-            (offset - self.offset) ** 2 / (kept + variance), _DEVIATIONS**2 * self.scatter
-        )
-        scatter = max(self.scatter + (surprise - self.scatter) / _SCATTER_FRAMES, 1.0)
-        return ClockEstimate(
-            self.offset + gain * (offset - self.offset), kept * (1 - gain), scatter
-        )
-
-
-class Clock:
-    """A frame that disagrees uses its own offset, and replaces the kept one if the next agrees."""
-
-    def __init__(self) -> None:
-        self.kept = ClockEstimate()
-        self._rival: ClockEstimate | None = None
-
-    def estimate(self, offset: float, variance: float) -> ClockEstimate:
-        """Return the best estimate for a frame that shows that offset. Nothing is kept."""
-        for prior in filter(None, (self.kept, self._rival)):
-            if prior.agrees(offset, variance):
-                return prior.joined(offset, variance)
-        return ClockEstimate().joined(offset, variance)
-
-    def learn(self, offset: float, variance: float) -> None:
-        estimate = self.estimate(offset, variance)
-        if self.kept.agrees(offset, variance) or (
-            self._rival and self._rival.agrees(offset, variance)
-        ):
-            self.kept, self._rival = estimate, None
-        else:
-            # If fading is the cause, the next such frame must be less of a surprise.
-            self.kept = self.kept._replace(scatter=self.kept.joined(offset, variance).scatter)
-            self._rival = estimate
+        left = (phases + clock_offset * radians) * np.sqrt(weights)
+        energy = left @ left + 1e-12 * weights.sum()
+        # What fading leaves is alike on neighbouring pilots, so they count as fewer.
+        likeness = min(max(left[1:] @ left[:-1] / energy, 0.0), _MOST_ALIKE)
+        scatter = energy / (len(phases) - 2) * (1 + likeness) / (1 - likeness)
+        return float(clock_offset), float(scatter * spread / leverage**2)

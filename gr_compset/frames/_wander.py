@@ -12,7 +12,8 @@ from ..pilots import row_energies
 from ..waveforms import Frame
 from ._prefixes import Copies
 
-_BY_CHANCE = 5.0  # times the sum's variance, which noise passes once in 150
+_BY_CHANCE = 4.0  # times the sum's variance, which noise passes once in 50
+_CLOSE = 2  # symbols from the nearest pilots, within which the estimator knows the motion better
 
 
 class WanderCheck:
@@ -22,21 +23,20 @@ class WanderCheck:
         later = np.minimum(np.searchsorted(pilots, index), len(pilots) - 1)
         after, before = pilots[later], pilots[np.maximum(later - 1, 0)]
         self._nearest = np.where(np.abs(after - index) < np.abs(index - before), after, before)
-        self.is_of_use = bool(np.abs(self._nearest - index).max() > 1)
+        self.is_of_use = bool(len(pilots) == 1 or np.abs(self._nearest - index).max() > _CLOSE)
         self._per_slot = frame.preamble.slot_len / grid.fft_len
         self._filled = len(grid.carriers) / grid.fft_len
 
     def errors(self, copies: Copies, response: np.ndarray, is_broken: np.ndarray) -> np.ndarray:
         """Return each symbol's |error|² over |response|², which is 0 unless it is beyond chance.
 
-        `response` is on the used carriers, and lacks only the CFO that `copies` lack.
+        `response` is on some of the used carriers, and lacks only the CFO that `copies` lack.
         """
-        first, second = (each.astype(complex) for each in copies)
-        energies = row_energies(first) + 1e-300, row_energies(second) + 1e-300
-        matches = np.einsum("mn,mn->m", second, first.conj())
-        seen = np.log(energies[1] / energies[0]) / 2 + 1j * np.angle(matches)
-        left = np.maximum(energies[0] + energies[1] - 2 * np.abs(matches), 0)
-        variances = left / (max(first.shape[1] - 1, 1) * self._filled * energies[0])
+        before = copies.first_energies + 1e-300
+        seen = np.log(copies.second_energies / before) / 2 + 1j * np.angle(copies.matches)
+        count = copies.first.shape[1]
+        left = copies.differences(np.abs(copies.matches)) * count
+        variances = left / (max(count - 1, 1) * self._filled * before)
 
         levels = row_energies(response).astype(float) + 1e-300
         turns = np.einsum("mk,mk->m", response[1:], response[:-1].conj())
@@ -44,10 +44,9 @@ class WanderCheck:
         # From one symbol's middle to the next, half of each one's change counts.
         lacking = (seen[1:] + seen[:-1]) * self._per_slot / 2 - followed
         is_known = ~(is_broken[1:] | is_broken[:-1]) & np.isfinite(lacking)
-        steps = np.array(
-            [lacking, np.maximum((variances[1:] + variances[:-1]) / 2, np.nanmedian(variances))]
-        )
-        sums = np.cumsum(np.pad(np.where(is_known, steps, 0), ((0, 0), (1, 0))), axis=1)
-        error, variance = np.abs(sums - sums[:, self._nearest])
-        variance *= self._per_slot**2
+        usual = sorted(variances.tolist())[len(variances) // 2]
+        variances = np.maximum(variances[1:] + variances[:-1], 2 * usual) * (self._per_slot**2 / 2)
+        sums = np.zeros((2, len(levels)), complex)
+        np.cumsum(np.where(is_known, (lacking, variances), 0), axis=1, out=sums[:, 1:])
+        error, variance = np.abs(sums - sums.take(self._nearest, axis=1))
         return np.where(error**2 > _BY_CHANCE * variance, np.minimum(error**2 - variance, 2), 0.0)

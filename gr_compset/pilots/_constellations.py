@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..waveforms import PilotGrid
 from ._hits import by_chance, power
+from ._tiles import Tiling
 
 _SAMPLED = 256  # values by which the constellation is told
 _FEWEST = 32  # with fewer, noise alone could look like one
@@ -38,7 +38,7 @@ class Square(NamedTuple):
     def nearest(self, values: np.ndarray) -> np.ndarray:
         parts = (values * np.complex64(self.turn / self.step)).view(np.float32)
         edge = (self.levels - 1) / 2
-        points = np.clip(np.floor(parts) + np.float32(0.5), -edge, edge)
+        points = np.minimum(np.maximum(np.floor(parts) + np.float32(0.5), -edge), edge)
         return points.view(np.complex64) * np.complex64(self.step / self.turn)
 
 
@@ -59,8 +59,8 @@ def _constellation(values: np.ndarray) -> tuple[Square, complex] | None:
     return None
 
 
-def checked_by_distances(grid: PilotGrid, equalised: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """Return `stated`, raised in each symbol whose values lie much farther from their points."""
+def checked_by_distances(tiling: Tiling, equalised: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """Return `stated`, raised in each symbol or carrier that lies far from its points."""
     if len(equalised) < 2 * _FEWEST:
         return stated
     step = max(len(equalised) // (2 * _SAMPLED), 1) | 1  # an odd one meets every carrier
@@ -70,14 +70,24 @@ def checked_by_distances(grid: PilotGrid, equalised: np.ndarray, stated: np.ndar
         return stated
     square, values = found[0], equalised * np.complex64(1 / found[1])
     distances = power(values - square.nearest(values))
-    ratios, counts = distances / stated, grid.data.sum(axis=1)
-    counts = counts[counts > 0]
-    starts = np.cumsum(counts) - counts
-    limit = _TOLERATED * by_chance(int(counts.min()))
-    for row in np.flatnonzero(np.add.reduceat(ratios, starts) > limit * counts):
-        part = slice(starts[row], starts[row] + counts[row])
-        # Medians, since some places may hold nothing, or another constellation.
-        ratio = np.median(ratios[part]) / math.log(2)
-        if ratio > _TOLERATED and np.median(distances[part]) < _ON_THE_POINTS * square.anywhere:
-            stated[part] *= min(ratios[part].mean(), 2 * ratio)
+    for groups, counts in tiling.data_groups:
+        _raise_groups(stated, distances, groups, counts, square)
     return stated
+
+
+def _raise_groups(
+    stated: np.ndarray,
+    distances: np.ndarray,
+    groups: np.ndarray,
+    counts: np.ndarray,
+    square: Square,
+) -> None:
+    ratios = distances / stated
+    means = np.bincount(groups, ratios) / np.maximum(counts, 1)
+    for group in np.flatnonzero(means > _TOLERATED * by_chance(int(counts.max()))):
+        members = np.flatnonzero(groups == group)
+        # Medians, since some places may hold nothing, or another constellation.
+        usual = np.median(ratios[members]) / math.log(2)
+        is_on_points = np.median(distances[members]) < _ON_THE_POINTS * square.anywhere
+        if is_on_points and means[group] > _TOLERATED * by_chance(len(members)):
+            stated[members] *= max(min(means[group], 2 * usual), 1)

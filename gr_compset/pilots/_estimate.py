@@ -67,4 +67,4 @@ class PilotEstimate:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             noise = (self.noise_power + self._errors.extra_noise()).astype(np.float32)
             stated = (self.error_power + noise).take(data) / gains
-            return checked_by_distances(tiling.grid, self.equalised, stated)
+            return checked_by_distances(tiling, self.equalised, stated)

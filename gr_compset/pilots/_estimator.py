@@ -9,7 +9,7 @@ import numpy as np
 from ..waveforms import PilotGrid, require_grid
 from ._estimate import Errors, PilotEstimate
 from ._frame_filter import FrameFit
-from ._hits import EmptyCarriers, pilot_noises, residual_levels, unexplained_power
+from ._hits import EmptyCarriers, by_carrier, pilot_noises, residual_levels, unexplained_power
 from ._linear import linear_response
 from ._memory import Memory, Outcome
 from ._preamble_check import KnownResponse, Mismatch, PreambleCheck
@@ -97,15 +97,13 @@ class PilotEstimator:
             equalised[gains == 0] = 0
 
         def extra_noise() -> np.ndarray:
-            by_symbol = np.maximum(extra, unexplained_power(self.grid, equalised, gains))
+            by_symbol = np.maximum(extra, unexplained_power(self._tiling, equalised, gains))
             if in_pilots is not None:
                 rows = self._tiling.pattern.symbols
                 by_symbol[rows] = np.maximum(by_symbol[rows], in_pilots / noise_gain)
             if not side or side.carrier_noise is None:
                 return by_symbol[:, None]
-            # What lies on a few carriers has raised the mean of all the pilots.
-            on_pilots = side.carrier_noise[self._tiling.pattern.carriers].mean()
-            return by_symbol[:, None] + side.carrier_noise - min(on_pilots, fit.noise / 2)
+            return by_symbol[:, None] + by_carrier(fit, side.carrier_noise)
 
         mismatch = self._preamble_check.mismatch(known, fit)
         errors = Errors(
@@ -166,7 +164,7 @@ class PilotEstimator:
         learnt, fit = outcome.model.learnt, outcome.fit
         if known and (warning := sparseness_by_preamble(self.grid, learnt, fit, known, mismatch)):
             return warning
-        if not outcome.is_new:
+        if not outcome.is_new or mismatch.surplus:  # what aliases can pass for motion
             return None
         is_clean = extra <= fit.noise
         stated = outcome.fit.filters.errors[0]

@@ -16,6 +16,7 @@ from ._frame_filter import FrameFit
 from ._tiles import Tiling
 
 _LOG_ODDS = 9.0  # against taking noise for a hit, which then happens to one symbol in 8000
+_SELDOM = 1e-3  # how often the lowest level may set the bound too low
 # Of the band, on either side. So near to it, an amplifier's spill is still about half of the
 # distortion within it.
 _BESIDE = 1 / 6
@@ -47,19 +48,20 @@ def by_chance(count: float) -> float:
     return _quantile(count, 1 - math.exp(-_LOG_ODDS))
 
 
-def quiet_level(levels: np.ndarray, count: float) -> np.ndarray:
+def quiet_level(levels: np.ndarray, count: float) -> float:
     """Return the noise's own level, from means of `count` powers of which most may be raised.
 
-    It is their lower quartile along the first axis, scaled to the mean of noise.
+    It is their lower quartile, scaled to the mean of noise. If more than three quarters are raised,
+    the lowest one still bounds it.
     """
-    rank = len(levels) // 4
-    quartile = np.partition(levels, rank, axis=0)[rank]
-    return quartile / _quantile(count, (rank + 1) / (len(levels) + 1))
+    ordered, rank = sorted(levels.tolist()), len(levels) // 4
+    by_quartile = ordered[rank] / _quantile(count, (rank + 1) / (len(levels) + 1))
+    return min(by_quartile, ordered[0] / _quantile(count, _SELDOM / len(levels))) + 1e-300
 
 
-def is_raised(levels: np.ndarray, quiet: np.ndarray, count: float) -> np.ndarray:
+def is_raised(levels: np.ndarray, quiet: float, count: float) -> np.ndarray:
     """Return where means of `count` powers pass the `quiet_level` by more than chance."""
-    # The quartile is itself uncertain, by about as much as a mean of half of the levels.
+    # The quartile is itself uncertain, by about as much as a mean of a quarter of the levels.
     return levels > quiet * by_chance(count / (1 + 4 / len(levels)))
 
 
@@ -73,28 +75,30 @@ class EmptyCarriers:
         outwards = 1 + np.arange(count)
         self._beside = np.array([lowest - outwards, highest + outwards]) % grid.fft_len
         self._has_no_data = ~grid.data.any(axis=1) & grid.values.any(axis=1)
+        self._has_both = bool(self._has_no_data.any() and grid.data.any())
 
     def extra_noise(self, frame: np.ndarray) -> np.ndarray:
         """Return each symbol's noise beyond the usual, which is 0 unless it is beyond chance."""
         count = self._beside.shape[1]
         if not count:
             return np.zeros(len(frame))
-        beside = frame.take(self._beside, axis=1).astype(np.complex128)
-        levels = np.nan_to_num(row_energies(beside) / count, posinf=0.0)
-        quiet = quiet_level(levels, count) + 1e-300
-        extra = levels - quiet
-        is_hit = is_raised((levels / quiet).mean(axis=1), np.ones(1), 2 * count)
-        # An amplifier's spill differs between the sides as the channel does, by 10 dB at times.
-        on_both_sides = np.minimum(extra.mean(axis=1), 10 * extra.min(axis=1))
-        return np.maximum(on_both_sides * is_hit, self._distortion_of_data(levels))
+        levels = row_energies(frame.take(self._beside, axis=1).astype(np.complex128)) / count
+        if not math.isfinite(levels.sum()):
+            levels = np.nan_to_num(levels, posinf=0.0)
+        quiet = np.array([quiet_level(side, count) for side in levels.T])
+        is_hit = is_raised(levels @ (0.5 / quiet), 1.0, 2 * count)
+        extra = np.zeros(len(frame))
+        if is_hit.any():
+            sides = np.maximum(levels[is_hit] - quiet, 0)
+            # An amplifier's spill differs between the sides as the channel does, by 10 dB at times.
+            extra[is_hit] = np.minimum(sides.mean(axis=1), 10 * sides.min(axis=1))
+        return np.maximum(extra, self._distortion_of_data(levels)) if self._has_both else extra
 
     def _distortion_of_data(self, levels: np.ndarray) -> np.ndarray | float:
         """Return what an amplifier adds to the data, but not to symbols that hold only pilots.
 
         Those have a low PAPR, so their residual understates the noise of the data.
         """
-        if not self._has_no_data.any() or self._has_no_data.all():
-            return 0.0
         pilots = levels[self._has_no_data].mean(axis=0)
         data = np.sort(levels[~self._has_no_data], axis=0)
         data = data[: len(data) - len(data) // 4].mean(axis=0)  # without those that were hit
@@ -104,13 +108,13 @@ class EmptyCarriers:
         return np.asarray(np.sum(data - pilots) * ~self._has_no_data)  # twice the mean of the sides
 
 
-def unexplained_power(grid: PilotGrid, equalised: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def unexplained_power(tiling: Tiling, equalised: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Return each symbol's power beyond what its data can have, where that is beyond chance.
 
     `gains` is the response at the data. The limit is that of Gaussian data, the least even kind.
     """
-    counts = grid.data.sum(axis=1)
-    rows, extra = np.flatnonzero(counts), np.zeros(grid.symbols)
+    counts = tiling.data_counts
+    rows, extra = np.flatnonzero(counts), np.zeros(len(counts))
     if not len(rows):
         return extra
     starts = (np.cumsum(counts) - counts)[rows]
@@ -127,7 +131,7 @@ def unexplained_power(grid: PilotGrid, equalised: np.ndarray, gains: np.ndarray)
 
 
 def residual_levels(fit: FrameFit) -> tuple[np.ndarray, int]:
-    """Return the noise that each pilot symbol's residual shows, and its fewest degrees of freedom."""
+    """Return the noise in each pilot symbol's residual, and their fewest degrees of freedom."""
     tiling = fit.filters.tiling
     energies, counts = np.zeros((2, len(tiling.pattern.symbols)))
     for tile, own in zip(tiling.tiles, fit.fits, strict=True):
@@ -135,6 +139,24 @@ def residual_levels(fit: FrameFit) -> tuple[np.ndarray, int]:
         counts[tile.rows] += tile.pattern.counts
     counts *= fit.dof / counts.sum()
     return energies / counts, max(round(float(counts.min())), 1)
+
+
+def by_carrier(fit: FrameFit, in_preamble: np.ndarray) -> np.ndarray:
+    """Return each carrier's noise less `fit.noise`, where a tone may have raised that mean.
+
+    `in_preamble` is what each carrier had there beyond the usual.
+    """
+    tiling = fit.filters.tiling
+    powers = np.zeros(tiling.pattern.magnitudes.shape)
+    for tile, own in zip(tiling.tiles, fit.fits, strict=True):
+        powers[tile.rows, tile.columns] = power(own.residual) * tiling.pattern.pilots / fit.dof
+    is_pilot = tiling.pattern.magnitudes > 0
+    usual = min(float(np.median(powers[is_pilot])) / math.log(2), fit.noise)
+    counts = is_pilot.sum(axis=0)
+    levels = powers.sum(axis=0) / counts
+    raised = np.where(levels > usual * by_chance(int(counts.min())), levels - usual, 0.0)
+    in_pilots = np.interp(np.arange(tiling.grid.fft_len), tiling.pattern.carriers, raised)
+    return np.maximum(in_pilots, in_preamble) + usual - fit.noise
 
 
 def pilot_noises(tiling: Tiling, fit: FrameFit, extra: np.ndarray) -> np.ndarray | None:
@@ -145,10 +167,12 @@ def pilot_noises(tiling: Tiling, fit: FrameFit, extra: np.ndarray) -> np.ndarray
     if len(tiling.pattern.symbols) < 2:
         return None
     levels, count = residual_levels(fit)
+    if not extra.any() and levels.max() < _HIT * levels.min():
+        return None
     known = extra[tiling.pattern.symbols]
-    quiet = min(float(quiet_level(levels, count)), fit.noise) + 1e-300
+    quiet = min(quiet_level(levels, count), fit.noise) + 1e-300
     noises = quiet + known
-    for row in np.flatnonzero(is_raised(levels, np.array(quiet), count) & (levels > _HIT * noises)):
+    for row in np.flatnonzero(is_raised(levels, quiet, count) & (levels > _HIT * noises)):
         if not _holds_a_path(tiling, fit, row):
             noises[row] = levels[row]
     return noises if noises.max() > _HIT * noises.min() else None

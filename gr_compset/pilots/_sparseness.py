@@ -1,8 +1,8 @@
 """Whether the pilots are too sparse for the channel, and the step that would do.
 
-What aliases fits the pilots as well as the truth does, so a preamble or the data must tell. The data's
-values are not known, but their power follows |H|². Places that hold no signal are left out, so a grid need not be
-fully loaded.
+What aliases fits the pilots as well as the truth does, so a preamble or the data must tell. The
+data's values are not known, but their power follows |H|². Places that hold no signal are left out,
+so a grid need not be fully loaded.
 """
 
 import math
@@ -34,7 +34,7 @@ def sparseness_by_preamble(
 ) -> str | None:
     """Return a warning if the estimate errs between the pilots, and the preamble shows why."""
     spacing = learnt.delays.spacing
-    if mismatch.between < max(fit.noise / 2, known.error) or not 1 < spacing < learnt.delays.points:
+    if mismatch.between < max(fit.noise, known.error) or not 1 < spacing < learnt.delays.points:
         return None
     band = known.response[np.arange(grid.carriers[0], grid.carriers[-1] + 1) + grid.fft_len // 2]
     if mismatch.between < _HARMFUL * np.mean(np.abs(band) ** 2):

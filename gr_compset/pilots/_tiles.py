@@ -6,6 +6,7 @@ response in its middle.
 
 import copy
 from collections import Counter
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class Tiling:
                 f"{MOST_PLACES}: use shorter frames"
             )
         self.grid, self.data_places = grid, np.flatnonzero(grid.data)
+        self.data_counts = grid.data.sum(axis=1)  # in each symbol
         symbols, carriers = (np.flatnonzero(grid.values.any(axis=axis)) for axis in (1, 0))
         self._places = symbols[:, None] * grid.fft_len + carriers
         values = grid.values.take(self._places).astype(complex)
@@ -95,6 +97,12 @@ class Tiling:
                 f"filters, and the limit is {MOST_FILTERS}: use shorter frames"
             )
         self.learnt_from = self._most_alike()
+
+    @cached_property
+    def data_groups(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The symbol of each data value, and then its carrier; each with how many lie in each."""
+        places = np.divmod(self.data_places, self.grid.fft_len)
+        return [(groups, np.bincount(groups)) for groups in places]
 
     def weighted(self, weights: np.ndarray) -> "Tiling":
         """Return the same tiles for observations whose rows have been scaled by `weights`."""
