@@ -62,13 +62,14 @@ class FrameDemodulator:
             if not ended and position < end + spare:
                 break
             found = self._waiting.popleft()
+            others = self._preambles_before(end)
             if self._receiver.has_gap(found.offset, end) or (at_a_gap and position < end):
                 outcome = "gap"
-            elif any(self._displaces(other, found) for other in self._preambles_before(end)):
+            elif any(self._displaces(other, found) for other in others):
                 outcome = "displaced"
             elif position < end:
                 outcome = "unfinished"
-            elif frame := self._equaliser.equalise(self._history, found):
+            elif frame := self._equaliser.equalise(self._history, found, others):
                 frames.append(frame)
                 outcome = "frames"
             else:

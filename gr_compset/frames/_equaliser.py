@@ -81,10 +81,12 @@ class FrameEqualiser:
         """Return the mean |response|² in the band."""
         return float(power(found.response.take(self._used).astype(complex)).mean())
 
-    def equalise(self, history: History, found: Detection) -> ReceivedFrame | None:
-        """Return the frame, or None if samples are missing."""
+    def equalise(
+        self, history: History, found: Detection, others: list[Detection]
+    ) -> ReceivedFrame | None:
+        """Return the frame, or None if samples are missing. `others` are preambles within it."""
         with np.errstate(all="ignore"):
-            tracked = self._track(history, found)
+            tracked = self._track(history, found, self._noise_of(others, found))
         if not tracked:
             return None
         self._clock.learn(*tracked.own_clock)
@@ -117,6 +119,19 @@ class FrameEqualiser:
             self._warn(warning)
         return ReceivedFrame(found, estimate.equalised, estimate.noise_power, estimate, followed)
 
+    def _noise_of(self, others: list[Detection], found: Detection) -> np.ndarray:
+        """Return what other preambles add to a carrier of each symbol.
+
+        One that is in step with the symbols shows neither in their prefixes nor beside the band.
+        """
+        fft_len, windows = self._frame.grid.fft_len, found.offset + self._cutter.bodies
+        noise = np.zeros(len(windows))
+        for other in others:
+            end = other.offset + len(self._frame.preamble.samples)
+            overlaps = np.minimum(windows + fft_len, end) - np.maximum(windows, other.offset)
+            noise += self.level(other) * np.maximum(overlaps, 0) / fft_len
+        return noise
+
     def _read(self, found: Detection, cut: Cut) -> _Preamble:
         frame, level = self._frame, self.level(found)
         length, fft_len = len(frame.preamble.samples), frame.grid.fft_len
@@ -132,24 +147,26 @@ class FrameEqualiser:
         cfo_variance = 1.5 / (math.pi**2 * energy_over_noise * length**2)  # Cramér and Rao's bound
         return _Preamble(known, noise, cfo_variance)
 
-    def _track(self, history: History, found: Detection) -> _Tracked | None:
+    def _track(self, history: History, found: Detection, of_others: np.ndarray) -> _Tracked | None:
         """Cut the symbols out on the kept clock, and again while their pilots show another."""
         clock_offset = self._clock.kept.offset
         for _ in range(_MOST_CUTS):
             if not (cut := self._cutter.cut(history, found, clock_offset)):
                 return None
-            tracked = self._follow(cut, self._read(found, cut), clock_offset)
+            tracked = self._follow(cut, self._read(found, cut), clock_offset, of_others)
             if abs(tracked.clock.offset - clock_offset) * self._frame.length < _MOST_STEP:
                 break
             clock_offset = tracked.clock.offset
         return tracked
 
-    def _follow(self, cut: Cut, preamble: _Preamble, clock_offset: float) -> _Tracked:
+    def _follow(
+        self, cut: Cut, preamble: _Preamble, clock_offset: float, of_others: np.ndarray
+    ) -> _Tracked:
         prefixes, instants = self._cutter.prefixes, self._instants
         since_reference = self._cutter.bodies - self._cutter.reference_body
         assumed = cut.known.plus(Correction(0 * instants, clock_offset * since_reference))
         in_prefixes = prefixes.extra_noise(cut.copies)
-        extra = self._extra_noise(cut.spectra, in_prefixes)
+        extra = np.maximum(self._extra_noise(cut.spectra, in_prefixes), of_others)
         steps = self._pairs.measure(cut.spectra, assumed, cut.reference, preamble.noise, extra)
         broken = self._find_break(cut, assumed, preamble, steps)
         jump = Correction(0 * instants, 0 * instants)
@@ -158,6 +175,7 @@ class FrameEqualiser:
             assert jump.levels is not None
             in_prefixes = prefixes.extra_noise(cut.copies, jump.levels)
             extra = self._extra_noise(cut.spectra / jump.levels[:, None], in_prefixes)
+            extra = np.maximum(extra, of_others / jump.levels**2)
             if broken.first == broken.last and self._frame.grid.values[broken.first].any():
                 extra[broken.first] += broken.jump.explained / 4  # its pilots lie on neither side
             assumed = assumed.plus(jump)

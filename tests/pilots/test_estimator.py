@@ -31,17 +31,32 @@ def test_pilot_symbols_cycle_through_a_complementary_set(carriers, steps):
     )
 
 
+def ours_linear_and_lmmse_db(*conditions):
+    scenario = Scenario(LONG, *conditions)
+    estimators = (cs.PilotEstimator(LONG, method=method) for method in ("wiener", "linear"))
+    return *(scenario.error_db(each, 4) for each in estimators), scenario.lmmse_db()
+
+
+MOVING = [("TDL-C300", 70), ("ETU", 300), ("two clusters", 150)]
+
+
 @pytest.mark.parametrize(
-    "profile, hertz", [("TDL-A30", 5), ("TDL-C300", 70), ("ETU", 300), ("two clusters", 150)]
+    "conditions",
+    [("TDL-A30", 5, 30), *((*each, snr_db) for each in MOVING for snr_db in (0, 30))],
+    ids=str,
 )
-@pytest.mark.parametrize("snr_db", [0, 30])
-def test_far_better_than_linear_and_near_an_lmmse_told_everything(profile, hertz, snr_db):
-    scenario = Scenario(LONG, profile, hertz, snr_db)
-    ours, linear = (
-        scenario.error_db(cs.PilotEstimator(LONG, method=m), 4) for m in ("wiener", "linear")
-    )
-    assert ours < linear - 10
-    assert profile == "TDL-A30" or ours < scenario.lmmse_db() + 3
+def test_10_db_better_than_linear_and_within_3_db_of_an_lmmse_told_everything(conditions):
+    ours, linear, lmmse = ours_linear_and_lmmse_db(*conditions)
+    assert ours < linear - 10 and ours < lmmse + 3
+
+
+def test_within_6_db_of_that_lmmse_on_a_flat_and_still_channel_in_strong_noise():
+    """The LMMSE has so few unknowns there that learning the statistics costs more than they do.
+
+    The error is still under a hundredth of the noise, which costs the data 0.04 dB.
+    """
+    ours, linear, lmmse = ours_linear_and_lmmse_db("TDL-A30", 5, 0)
+    assert ours < linear - 10 and ours < lmmse + 6 and ours < -20
 
 
 @pytest.mark.parametrize(

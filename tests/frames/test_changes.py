@@ -1,0 +1,75 @@
+"""What earlier frames have taught never spoils a later one. Any warning fails a test."""
+
+import numpy as np
+import pytest
+
+import gr_compset as cs
+from tests import simulate as sim
+from tests.frames.trains import BY_LENGTH, LTE, WIFI, Train, frame_on
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+GAPS = {
+    "one is shorter": [200] * 25 + [196] + [200] * 8,
+    "one is longer": [200] * 25 + [207] + [200] * 8,
+    "they change for good": [200] * 25 + [199] * 12,
+    "they jitter": 200 + np.random.default_rng(0).integers(40, size=25),
+    "they creep": 200 + np.arange(25) // 3,
+}
+
+
+@pytest.mark.parametrize("frame", [WIFI, BY_LENGTH], ids=["802.11a", "290"])
+@pytest.mark.parametrize("gaps", GAPS)
+def test_the_gaps_do_not_matter(frame, gaps):
+    train = Train(frame, GAPS[gaps])
+    got = train.receive(train.heard())
+    assert train.counters == {"frames": len(GAPS[gaps])}
+    for index in got:
+        true, stated = train.errors_db(got, index)
+        assert true < -27 and abs(true - stated) < 3
+
+
+def test_two_senders_take_turns_and_each_frame_is_as_good_as_a_new_receiver_makes_it():
+    train = Train(LTE, [300] * 12)
+    near = train.heard(35, (1, 0, 0.3j), 1e-4)
+    far = sim.resample(train.heard(20, [0.5] + [0] * 20 + [0.4], -2e-4), 30)[: len(near)]
+    turn = np.searchsorted(train.starts - 150, np.arange(len(far))) - 1
+    heard = np.where(turn % 3 == 2, far, near[: len(far)])
+    got = train.receive(heard)
+    for index, start in enumerate(train.starts):
+        alone = train.receive(np.where(turn == index, heard, 0)[: start + LTE.length + 150])
+        assert train.errors_db(got, index)[0] < train.errors_db(alone, index)[0] + 1
+
+
+@pytest.mark.parametrize("step", [1j, 0.5, -2])
+def test_a_step_of_gain_within_a_frame_is_followed_and_forgotten(step):
+    train = Train(LTE, [500] * 12)
+    train.sent[train.symbol_start(5, 6) + 100 :] *= step
+    got = train.receive(train.heard())
+    for index in set(got) - {5}:
+        true, stated = train.errors_db(got, index)
+        assert abs(true - stated) < 1
+    assert train.errors_db(got, 5, [0, 1, 2, 3, 4, 8, 9, 10, 11, 12, 13])[0] < -23
+    true, stated = train.errors_db(got, 5, [6])
+    assert true < stated + 3
+
+
+@pytest.mark.parametrize("slip", [-1, 1, -3])
+def test_a_slip_within_a_frame_costs_its_symbol_alone(slip):
+    train = Train(LTE, [500] * 6)
+    heard, at = train.heard(), train.symbol_start(3, 5) + 300
+    got = train.receive(np.r_[heard[:at], heard[at - slip :]])
+    assert train.errors_db(got, 3, [0, 1, 2, 3, 4, 8, 9, 10, 11, 12, 13])[0] < -28
+    for symbol in (5, 6, 7):
+        true, stated = train.errors_db(got, 3, [symbol])
+        assert true < stated + 3
+
+
+@pytest.mark.parametrize("stagger, ppm", [(1, 20), (1, -40), (5, 20), (2, 40)])
+def test_staggered_pilots_tell_the_clock(stagger, ppm):
+    frame = frame_on(cs.OfdmPreamble.preset("lte-20"), stagger=stagger)
+    train = Train(frame, [500] * 3)
+    got = train.receive(sim.resample(train.heard(), ppm))
+    for index in range(3):
+        true, stated = train.errors_db(got, index)
+        assert true < -26.5 and abs(true - stated) < 2
