@@ -6,6 +6,7 @@ from typing import NamedTuple
 _LONGEST_FIT = 256  # frames; a clock's rate holds over so many
 _USUAL_CLOCK_OFFSET = 30e-6  # between two cheap crystals
 _DEVIATIONS = 5.0  # by which a frame's own clock offset must differ to overrule what is kept
+_BY_NOISE = 2.0  # variances: so much of a departure from the mean is put down to noise
 _SCATTER_FRAMES = 8  # over which the true scatter of the slopes is measured
 
 
@@ -42,15 +43,29 @@ class Clock:
         self.kept = ClockEstimate()
         self._rival: ClockEstimate | None = None
 
-    def estimate(self, offset: float, variance: float) -> ClockEstimate:
-        """Return the best estimate for a frame that shows that offset. Nothing is kept."""
+    def _joined(self, offset: float, variance: float) -> ClockEstimate:
         for prior in filter(None, (self.kept, self._rival)):
             if prior.agrees(offset, variance):
                 return prior.joined(offset, variance)
         return ClockEstimate().joined(offset, variance)
 
+    def estimate(self, offset: float, variance: float) -> ClockEstimate:
+        """Return the best estimate for a frame that shows that offset. Nothing is kept.
+
+        What noise cannot explain of its difference from the mean is the frame's own, be it another
+        sender's clock or a moving path. It is followed, as in James and Stein's estimator.
+        """
+        mean = self._joined(offset, variance)
+        departure = offset - mean.offset
+        if not departure**2 > _BY_NOISE * variance:
+            return mean
+        share = 1 - _BY_NOISE * variance / departure**2
+        return mean._replace(
+            offset=mean.offset + share * departure, variance=mean.variance + share * variance
+        )
+
     def learn(self, offset: float, variance: float) -> None:
-        estimate = self.estimate(offset, variance)
+        estimate = self._joined(offset, variance)
         if self.kept.agrees(offset, variance) or (
             self._rival and self._rival.agrees(offset, variance)
         ):

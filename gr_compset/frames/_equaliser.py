@@ -22,12 +22,14 @@ from ._cadence import Cadence
 from ._clock import Clock, ClockEstimate
 from ._correction import Correction, delay_ramp
 from ._cutter import Cut, Cutter
+from ._prefixes import Copies
 from ._received import ReceivedFrame
 from ._steps import PilotPairs, Steps
 from ._uncertainty import Uncertainty, Unknowns
 
 _MOST_CUTS = 3  # of one frame, while its pilots show that the clock has moved its windows
 _MOST_STEP = 0.25  # samples over the frame; a larger change of the clock is measured again
+_ALIASED = 1 / 8  # cycles between pilots; a smaller error of their mean turn does no harm
 _DISTURBING = {"interference", "gain_step", "motion", "unchecked"}
 
 
@@ -186,11 +188,25 @@ class FrameEqualiser:
         # The preamble has measured the CFO too, so the two are weighed by their variances.
         share = preamble.cfo_variance / (preamble.cfo_variance + steps.cfo_variance)
         cfo = share * steps.cfo + clock.offset * steps.centre - share * clock_offset * steps.centre
+        cfo = self._unaliased(cfo, cut.copies)
         followed = Correction(cfo * instants, clock.offset * instants).plus(jump)
         variance = share * steps.cfo_variance
         return _Tracked(
             cut, preamble.known, followed, extra, cfo, variance, clock, own_clock, broken
         )
+
+    def _unaliased(self, cfo: float, copies: Copies) -> float:
+        """Return the prefixes' CFO if they rule out that of the pilots.
+
+        Paths that turn by +x and -x between two pilots have a mean turn of half a cycle, once x
+        passes a quarter.
+        """
+        lag, fft_len = float(np.median(self._pairs.lags)), self._frame.grid.fft_len
+        if abs(cfo) * lag < _ALIASED:
+            return cfo
+        turn, variance = copies.turn()
+        own, deviation = turn / fft_len, math.sqrt(variance) / fft_len
+        return own if abs(cfo - own) > _ALIASED / lag + 2 * deviation else cfo
 
     def _extra_noise(self, spectra: np.ndarray, in_prefixes: np.ndarray) -> np.ndarray:
         beside = self._empty_carriers.extra_noise(spectra)

@@ -39,6 +39,12 @@ class Copies(NamedTuple):
         energies = self.first_energies + self.second_energies
         return np.maximum(energies - 2 * matches, _ROUNDING * energies) / self.first.shape[1]
 
+    def turn(self) -> tuple[float, float]:
+        """Return the mean turn from the first copy to the second in cycles, and its variance."""
+        total = self.matches.sum()
+        across = (self.matches * total.conjugate()).imag / (abs(total) ** 2 + 1e-300)
+        return float(np.angle(total)) / (2 * math.pi), float(across @ across) / (2 * math.pi) ** 2
+
 
 class PrefixCheck:
     def __init__(self, frame: Frame) -> None:

@@ -67,6 +67,7 @@ class PilotPairs:
         self._among_pilots = ~has_preamble & (self._counts > 1)
         self._starts = np.cumsum(self._counts) - self._counts
         self._frequencies = (columns - grid.fft_len // 2) / grid.fft_len
+        self._tracks = np.unique(columns, return_inverse=True)[1]
         self._groups = np.unique(self.lags, return_inverse=True)[1]  # rows that have the same lag
 
         self._places = np.flatnonzero(grid.values)
@@ -81,6 +82,9 @@ class PilotPairs:
         needs_preamble = 2 * has_preamble.sum() > len(symbols)
         self._for_cfo = ~has_preamble | needs_preamble
         self._span = middles[symbols[-1]] - (0 if needs_preamble else middles[symbols[0]])
+        # Steps along a chain share their noise. Kay's parabola weighs them as a fitted line does.
+        halfway = (middles[symbols] - self.lags / 2) / middles[symbols[-1]]
+        self._taper = np.where(has_preamble.all(), 1, halfway * (1 - halfway))[rows]
         self._end_energy = float(power(grid.values[symbols[-1]]).sum())
 
     def measure(
@@ -164,11 +168,14 @@ class PilotPairs:
         self, phases: np.ndarray, weights: np.ndarray, offsets: np.ndarray
     ) -> tuple[float, float]:
         """Return the clock offset and its variance. `offsets` are frequencies from the centre."""
-        levers = weights * offsets
-        spread = levers @ offsets
-        if len(phases) < 3 or not spread > 1e-9 * weights.sum():
+        if len(phases) < 3 or not weights @ offsets**2 > 1e-9 * weights.sum():
             return 0.0, math.inf
         radians = 2 * math.pi * self.lags[self._rows] * offsets
+        tapered = weights * self._taper
+        # Each row is centred by itself, so that no common phase can pass for a slope.
+        centres = np.add.reduceat(weights * offsets, self._starts)
+        centres /= np.add.reduceat(weights, self._starts)
+        levers = tapered * (offsets - centres[self._rows] * (self._counts[self._rows] > 1))
         leverage = levers @ radians
         clock_offset = -(levers @ phases) / leverage
         left = (phases + clock_offset * radians) * np.sqrt(weights)
@@ -176,4 +183,10 @@ class PilotPairs:
         # What fading leaves is alike on neighbouring pilots, so they count as fewer.
         likeness = min(max(left[1:] @ left[:-1] / energy, 0.0), _MOST_ALIKE)
         scatter = energy / (len(phases) - 2) * (1 + likeness) / (1 - likeness)
-        return float(clock_offset), float(scatter * spread / leverage**2)
+        # A pilot's noise enters the step to it and the step from it, with opposite signs.
+        shares, count = levers / np.sqrt(2 * weights), self._earlier.max() + len(self._places) + 1
+        shares = np.bincount(self._later, shares, count) - np.bincount(self._earlier, shares, count)
+        # A moving echo turns each carrier steadily, which adds up along its chain.
+        tracks = np.bincount(self._tracks, levers * (phases + clock_offset * radians))
+        steady = tracks @ tracks * len(tracks) / max(len(tracks) - 2, 1)
+        return float(clock_offset), float(max(scatter * (shares @ shares), steady) / leverage**2)

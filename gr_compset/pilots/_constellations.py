@@ -68,15 +68,33 @@ def checked_by_distances(tiling: Tiling, equalised: np.ndarray, stated: np.ndarr
     sample = sample[noise <= np.partition(noise, len(noise) // 2)[len(noise) // 2]]
     if not (found := _constellation(sample)):
         return stated
-    square, values = found[0], equalised * np.complex64(1 / found[1])
+    square, gain = found
+    if (
+        abs(gain - 1) ** 2 > noise.min()
+    ):  # it is the sender's only if the pilots' neighbours have it
+        near = equalised[tiling.is_near_pilots[tiling.data_groups[0][0]]]
+        there = len(near) >= _FEWEST and _constellation(near[:: len(near) // _SAMPLED | 1])
+        gain = there[1] if there and there[0] == square else gain
+    values = equalised * np.complex64(1 / gain)
     distances = power(values - square.nearest(values))
     for groups, counts in tiling.data_groups:
-        _raise_groups(stated, distances, groups, counts, square)
+        _raise_groups(stated, values, distances, groups, counts, square)
     return stated
+
+
+def _may_be_sent(values: np.ndarray, stated: np.ndarray) -> bool:
+    """Return whether values that are not on the frame's points may be on others, or empty."""
+    eighths = np.exp(0.25j * np.pi * np.rint(np.angle(values) * (4 / np.pi)))
+    # 256QAM lies near anything, so it counts only if most of its points are in use.
+    others = [eighths, *(square.nearest(values) for square in _SQUARES[:-1])]
+    distances = np.minimum(power(values - np.array(others)), power(values))
+    is_near = np.median(distances.min(axis=0) / stated) < _TOLERATED
+    return len(values) < _FEWEST // 2 or bool(is_near) or _constellation(values) is not None
 
 
 def _raise_groups(
     stated: np.ndarray,
+    values: np.ndarray,
     distances: np.ndarray,
     groups: np.ndarray,
     counts: np.ndarray,
@@ -89,5 +107,7 @@ def _raise_groups(
         # Medians, since some places may hold nothing, or another constellation.
         usual = np.median(ratios[members]) / math.log(2)
         is_on_points = np.median(distances[members]) < _ON_THE_POINTS * square.anywhere
-        if is_on_points and means[group] > _TOLERATED * by_chance(len(members)):
+        if not means[group] > _TOLERATED * by_chance(len(members)):
+            continue
+        if is_on_points or not _may_be_sent(values[members], stated[members]):
             stated[members] *= max(min(means[group], 2 * usual), 1)

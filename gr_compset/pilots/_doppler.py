@@ -21,6 +21,7 @@ _WALKS = np.geomspace(1e-8, 1, 28)  # radians² a symbol, a factor of 2 apart
 # In -ln likelihood. A shift or a spread is one more unknown, which must earn its place (Akaike's
 # criterion). A walk that is not there gains as much as its price once in 150 frames.
 _PRICE, _WALK_PRICE = 1.0, 3.0
+_ALIAS_PRICE = 10.0  # for each deviation of the cost, against a wide spectrum that is off centre
 _FAINTEST_MODE = 1e-3  # of the strongest
 _CLEAR = 3.0  # times the noise in a mode's series, above which its own energy is believed
 _HOPELESS = 4  # spreads in a row that fit worse, after which slower ones are not tried
@@ -69,6 +70,9 @@ class DopplerSearch:
                 costs[Motion(shift, spread)] = _cost(series, noise) + _PRICE * (
                     bool(shift) + bool(spread)
                 )
+        for each in costs:
+            if _may_be_an_alias(abs(each.shift) * step, each.spread * step):
+                costs[each] += _ALIAS_PRICE * sum(series.size for series in gains) ** 0.5
         fastest = spreads.index(min(costs, key=costs.__getitem__).spread)
         for shift in shifted if may_walk else ():
             least, worse = np.inf, 0
@@ -120,6 +124,11 @@ class DopplerSearch:
             is_there = energies > 1e-13 * energies[-1]
             self._modes[key] = energies[is_there], modes[:, is_there]
         return self._modes[key]
+
+
+def _may_be_an_alias(shift: float, spread: float) -> bool:
+    """Both are in cycles between pilots. Paths at +x and -x also fit one at x and one at 1 - x."""
+    return min(shift, spread) > 0.1 and shift + spread > 0.35
 
 
 def _as_heard(

@@ -10,6 +10,7 @@ import numpy as np
 from ._constellations import checked_by_distances
 from ._frame_filter import FrameFilter
 from ._hits import power
+from ._levels import checked_by_levels
 
 
 class Errors(NamedTuple):
@@ -67,4 +68,7 @@ class PilotEstimate:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             noise = (self.noise_power + self._errors.extra_noise()).astype(np.float32)
             stated = (self.error_power + noise).take(data) / gains
+            if not len(data):
+                return stated
+            stated = checked_by_levels(tiling, self.equalised, stated)
             return checked_by_distances(tiling, self.equalised, stated)

@@ -13,7 +13,7 @@ from ._hits import EmptyCarriers, by_carrier, pilot_noises, residual_levels, une
 from ._linear import linear_response
 from ._memory import Memory, Outcome
 from ._preamble_check import KnownResponse, Mismatch, PreambleCheck
-from ._sparseness import sparseness, sparseness_by_preamble
+from ._sparseness import sparseness, sparseness_by_data, sparseness_by_preamble
 from ._tiles import Tiling
 
 METHODS = ("wiener", "linear")
@@ -116,9 +116,11 @@ class PilotEstimator:
             relative=side.relative_error if side else None,
         )
         estimate = PilotEstimate(response, fit.noise / noise_gain, equalised, errors)
-        if in_pilots is not None or outcome.is_outlier or (side and side.is_disturbed):
-            return estimate, None
-        return estimate, self._warning(outcome, frame, extra, known, mismatch)
+        is_odd = in_pilots is not None or outcome.is_outlier or (side and side.is_disturbed)
+        warning = None if is_odd else self._warning(outcome, frame, extra, known, mismatch)
+        if not warning and outcome.is_new:
+            warning = sparseness_by_data(self._tiling, outcome.model.learnt, fit, frame)
+        return estimate, warning
 
     def _checked(self, received: Any) -> np.ndarray:
         frame = np.asarray(received)

@@ -25,7 +25,8 @@ class KnownResponse(NamedTuple):
 class Mismatch(NamedTuple):
     powers: np.ndarray  # |estimate - known|² at every carrier of the first pilot symbol
     between: float  # their mean between the pilots, less that on the pilots
-    surplus: float  # how much of that the estimate does not own to; 0 if it is within chance
+    on: float  # their mean on the pilots
+    surplus: float  # how much of `between` the estimate does not own to; 0 if it is within chance
 
 
 class PreambleCheck:
@@ -37,7 +38,7 @@ class PreambleCheck:
 
     def mismatch(self, known: KnownResponse | None, fit: FrameFit) -> Mismatch:
         if known is None or not len(self._between):
-            return Mismatch(np.zeros(1), 0.0, 0.0)
+            return Mismatch(np.zeros(1), 0.0, 0.0, 0.0)
         estimate = fit.response[self.symbol]
         on_pilots = known.response[self._on]
         # A common gain and phase are the oscillator's and the amplifier's.
@@ -50,4 +51,4 @@ class PreambleCheck:
             stated = fit.filters.errors[0][self.symbol, self._between].mean()
             expected += float(stated) * fit.noise / fit.filters.known.noise
         is_clear = between > _BY_CHANCE * expected
-        return Mismatch(powers, between - on, between - expected if is_clear else 0.0)
+        return Mismatch(powers, between - on, on, between - expected if is_clear else 0.0)

@@ -13,6 +13,7 @@ from ..waveforms import PilotGrid
 from ._delays import EARLY_SHARE
 from ._frame_filter import FrameFit
 from ._learner import Learnt
+from ._pattern import usual_step
 from ._preamble_check import KnownResponse, Mismatch
 from ._tiles import Tiling
 
@@ -25,7 +26,11 @@ _UNFITTED = 0.03  # of the pilots' power; an amplifier's distortion repeats too,
 _COPIED = 0.1  # of the fit's own ripple at a delay, which a line there must exceed
 _RUN = 4  # symbols over which a ripple is summed before it can turn
 _MOST_SYMBOLS = 256
+_FEWEST_SYMBOLS = 7  # in which motion that goes on can be told from a burst
+_FADED = 0.05  # of the mean power; fast motion raises the noise, and would hide what is below that
+_JUMP = 3.0  # times the median step in level from one symbol to the next
 _SAFE_SHARE = 0.6  # of the delays that the pilots tell apart; a shorter echo is never the cause
+_EDGE = 0.05  # of those delays: how far before their end an echo begins to go unfitted
 _TOO_SPARSE = "the pilots are too sparse for this channel: "
 
 
@@ -34,11 +39,17 @@ def sparseness_by_preamble(
 ) -> str | None:
     """Return a warning if the estimate errs between the pilots, and the preamble shows why."""
     spacing = learnt.delays.spacing
-    if mismatch.between < max(fit.noise, known.error) or not 1 < spacing < learnt.delays.points:
+    harm, safe_share = mismatch.between, _SAFE_SHARE
+    if harm < max(fit.noise, known.error):
+        # An echo at the very end of the delays is not even fitted, and passes for noise.
+        harm, safe_share = min(fit.noise, mismatch.on), 1 - EARLY_SHARE - _EDGE
+    if harm < known.error or not 1 < spacing < learnt.delays.points:
         return None
     band = known.response[np.arange(grid.carriers[0], grid.carriers[-1] + 1) + grid.fft_len // 2]
-    if mismatch.between < _HARMFUL * np.mean(np.abs(band) ** 2):
+    level = float(np.mean(np.abs(band) ** 2))
+    if harm < _HARMFUL * level:
         return None
+    harm = min(harm, level / 2)  # an alias can err by more than the whole channel's power
     # The last delay after which so much arrives that it could be the cause.
     taper = np.hanning(len(band) + 2)[1:-1]
     profile = (
@@ -46,9 +57,9 @@ def sparseness_by_preamble(
     )
     floor = np.median(profile) / math.log(2)
     later = np.cumsum((profile - floor)[: len(profile) // 2][::-1])[::-1]
-    delay = np.count_nonzero(later > mismatch.between / 4 + known.error) / len(profile)
+    delay = np.count_nonzero(later > harm / 4 + known.error) / len(profile)
     # The taper widens a path by about one cell of delay on either side.
-    if delay - 1 / len(band) < _SAFE_SHARE / spacing:
+    if delay - 1 / len(band) < safe_share / spacing:
         return None
     return _TOO_SPARSE + _long_echoes(delay, spacing)
 
@@ -73,9 +84,10 @@ def sparseness(
     `error` is the fit's own idea of its error's power.
     """
     data = (tiling.grid.data & is_clean[:, None])[:_MOST_SYMBOLS]
-    power = np.nan_to_num(np.abs(frame[:_MOST_SYMBOLS]).astype(float) ** 2, posinf=0)
+    power = _powers(frame)
     is_heard = data & (power > _HEARD * fit.noise)
     cause = _too_fast(tiling, learnt, power, is_heard)
+    cause = cause or _echoes_move_unseen(tiling, learnt, fit)
     spacing = learnt.delays.spacing
     if not cause and seeks_echoes and 1 < spacing < learnt.delays.points and data.any():
         expected = np.abs(fit.response[:_MOST_SYMBOLS]).astype(float) ** 2 + fit.noise
@@ -87,6 +99,46 @@ def sparseness(
     return cause and _TOO_SPARSE + cause
 
 
+def sparseness_by_data(
+    tiling: Tiling, learnt: Learnt, fit: FrameFit, frame: np.ndarray
+) -> str | None:
+    """Return a warning if the data's power changes faster than the pilots can follow.
+
+    Such motion aliases, and disturbs the frame as a burst would. But unlike a burst, it goes on.
+    """
+    symbols, power = tiling.pattern.symbols, _powers(frame)
+    gap = int(np.diff(symbols).max()) if len(symbols) > 1 else len(power)
+    data = tiling.grid.data[:_MOST_SYMBOLS]
+    if gap < 2 or len(power) < _FEWEST_SYMBOLS or not data.any():
+        return None
+    level = power[data].mean()
+    is_heard = data & (power > min(_HEARD * fit.noise, _FADED * level))
+    doppler = _doppler_in(power, is_heard, 1, without_largest=True)
+    # A change in what is sent would neither move the pilots nor spread between carriers.
+    spreads = fit.noise > (math.pi * doppler) ** 2 / 6 * level / 4
+    if doppler * gap < _FASTEST or not (spreads or learnt.motion.spread * gap > _FASTEST / 3):
+        return None
+    return _TOO_SPARSE + _fast_motion(doppler, gap)
+
+
+def _powers(frame: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.abs(frame[:_MOST_SYMBOLS]).astype(float) ** 2, posinf=0)
+
+
+def _fast_motion(doppler: float, gap: int) -> str:
+    step = max(min(int(_ADVISED / doppler), gap // 2), 1)
+    return f"it changes too fast between pilot symbols; lower symbol_step to {step}"
+
+
+def _without_steps(power: np.ndarray, is_heard: np.ndarray) -> np.ndarray:
+    """Return the powers without any jump in the level of all carriers, as an AGC makes."""
+    is_known = is_heard[1:] & is_heard[:-1]
+    after, before = (np.sum(each * is_known, axis=1) + 1e-300 for each in (power[1:], power[:-1]))
+    steps = np.log(after / before)
+    jumps = np.where(np.abs(steps) > _JUMP * np.median(np.abs(steps)), steps, 0)
+    return power * np.exp(-np.cumsum(np.append(0, jumps)))[:, None]
+
+
 def _too_fast(
     tiling: Tiling, learnt: Learnt, power: np.ndarray, is_heard: np.ndarray
 ) -> str | None:
@@ -96,17 +148,40 @@ def _too_fast(
         is_fast = learnt.motion.sure_spread * gap > _FASTEST
     else:
         gap = len(power)
+        power = _without_steps(power, is_heard) if gap > 1 else power
         is_fast = gap > 1 and _doppler_in(power, is_heard, gap // 2) * gap > _FASTEST / 4
     if not is_fast:
         return None
     if gap == 1:
         return "it changes too fast even for a pilot in every symbol; use a shorter FFT"
-    doppler = max(_doppler_in(power, is_heard, 1), learnt.motion.spread, 1e-9)
-    step = max(min(int(_ADVISED / doppler), gap // 2), 1)
-    return f"it changes too fast between pilot symbols; lower symbol_step to {step}"
+    return _fast_motion(max(_doppler_in(power, is_heard, 1), learnt.motion.spread, 1e-9), gap)
 
 
-def _doppler_in(power: np.ndarray, is_heard: np.ndarray, lag: int) -> float:
+def _echoes_move_unseen(tiling: Tiling, learnt: Learnt, fit: FrameFit) -> str | None:
+    """Return a cause if only the training symbols resolve the echoes, and those move in between.
+
+    That is the case for Wi-Fi's four pilots. In m symbols, a path changes by (2π·spread·m)² / 2 of
+    its power.
+    """
+    pattern, paths = tiling.pattern, learnt.statistics.paths
+    is_dense = 2 * pattern.counts > pattern.counts.max()
+    if is_dense.all() or not learnt.motion.sure_spread:
+        return None
+    spacing = usual_step(pattern.carriers[pattern.magnitudes[~is_dense].any(axis=0)])
+    lag = np.abs(pattern.symbols[~is_dense, None] - pattern.symbols[is_dense]).min(axis=1).max()
+    first = paths.delays[paths.powers > paths.powers.max() / 10].min()
+    is_beyond = (paths.delays - first) * spacing > 1 - EARLY_SHARE
+    change = min((2 * math.pi * learnt.motion.sure_spread * lag) ** 2 / 2, 1)
+    harm = change * paths.powers[is_beyond].sum()
+    if harm < max(fit.noise, _HARMFUL * paths.powers.sum()):
+        return None
+    delay = np.average(paths.delays[is_beyond] - first, weights=paths.powers[is_beyond])
+    return _long_echoes(float(delay), spacing)
+
+
+def _doppler_in(
+    power: np.ndarray, is_heard: np.ndarray, lag: int, without_largest: bool = False
+) -> float:
     """The spread in cycles a symbol that the data's power shows; 0 if it is within chance.
 
     In Rayleigh fading, that power's change over the lag has the variance 2·(1 - J0²) ≈
@@ -114,7 +189,11 @@ def _doppler_in(power: np.ndarray, is_heard: np.ndarray, lag: int) -> float:
     data's own.
     """
     change, is_known = power[lag:] - power[:-lag], is_heard[lag:] & is_heard[:-lag]
-    products = (change[:, 1:] * change[:, :-1])[is_known[:, 1:] & is_known[:, :-1]]
+    products, is_known = change[:, 1:] * change[:, :-1], is_known[:, 1:] & is_known[:, :-1]
+    if without_largest:  # the edges of a burst or of a step
+        means = np.sum(products * is_known, axis=1) / np.maximum(is_known.sum(axis=1), 1)
+        is_known[np.argsort(means)[-max(len(means) // 4, 2) :]] = False
+    products = products[is_known]
     if len(products) < 2 or products.mean() < math.sqrt(
         2 * _LOG_ODDS * products.var() / len(products)
     ):

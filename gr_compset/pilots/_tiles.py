@@ -104,6 +104,15 @@ class Tiling:
         places = np.divmod(self.data_places, self.grid.fft_len)
         return [(groups, np.bincount(groups)) for groups in places]
 
+    @cached_property
+    def is_near_pilots(self) -> np.ndarray:
+        """For each symbol, whether it has data, and no other that has lies nearer to pilots."""
+        symbols, has_data = self.pattern.symbols, self.data_counts > 0
+        index = np.arange(len(has_data))
+        later = np.minimum(np.searchsorted(symbols, index), len(symbols) - 1)
+        distances = np.abs(symbols[[later, np.maximum(later - 1, 0)],] - index).min(axis=0)
+        return has_data & (distances == distances[has_data].min(initial=len(index)))
+
     def weighted(self, weights: np.ndarray) -> "Tiling":
         """Return the same tiles for observations whose rows have been scaled by `weights`."""
         other, whole = copy.copy(self), self.pattern

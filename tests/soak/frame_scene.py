@@ -58,9 +58,24 @@ def _any_grid(rng, p):
             return grid, steps
 
 
+def _trained_grid(rng, p):
+    """As Wi-Fi's: one symbol that is all pilots, and then a thin comb."""
+    step = min(one_of(rng, 6, 8, 13, 24), len(p.carriers) // 4)
+    used = np.add(p.carriers, p.fft_len // 2)
+    values = np.zeros((any_scale(rng, 4, 40), p.fft_len), complex)
+    values[:, used[step // 2 :: step]] = 1
+    values[0, used] = 1j ** rng.integers(4, size=len(used))
+    values *= 1j ** rng.integers(4, size=values.shape)
+    return cs.PilotGrid.from_values(values, p.carriers), {"carrier_step": step, "symbol_step": 1}
+
+
+GRIDS = {"regular": (8, _any_grid), "trained": (1, _trained_grid)}
+
+
 def _any_data(rng, shape):
-    """QPSK, 16QAM or 64QAM of unit mean power."""
-    levels = one_of(rng, 2, 4, 8)
+    """QPSK, 16QAM, 64QAM or 8PSK of unit mean power."""
+    if not (levels := one_of(rng, 2, 2, 4, 4, 8, 8, 0)):
+        return np.exp(0.25j * np.pi * rng.integers(8, size=shape))
     values = (2 * rng.integers(levels, size=(*shape, 2)) - (levels - 1)) @ [1, 1j]
     return values / np.sqrt(2 * (levels**2 - 1) / 3)
 
@@ -83,7 +98,8 @@ class FrameScene:
     def _choose_frame(self, rng):
         self.waveform = pick(rng, PREAMBLES)
         preamble = PREAMBLES[self.waveform][1](rng)
-        grid, self.steps = _any_grid(rng, preamble)
+        self.layout = pick(rng, GRIDS)
+        grid, self.steps = GRIDS[self.layout][1](rng, preamble)
         self.frame = cs.Frame(preamble, grid)
         self.sent, self.length = [self.frame.preamble], self.frame.length
         self.max_cfo = 0.25 / preamble.fft_len
@@ -138,8 +154,8 @@ class FrameScene:
         steps = ", ".join(f"{key}={value}" for key, value in (self.steps | self.options).items())
         doppler = conditions.doppler * p.slot_len * self.channel.has_motion
         return (
-            f"{p!r}; {self.frame.grid.symbols} symbols, {steps}; {len(self.starts)} frames, "
-            f"{self.spacing}; {self.radio}, {len(conditions.delays)} paths over "
+            f"{p!r}; {self.frame.grid.symbols} symbols, {self.layout}, {steps}; "
+            f"{len(self.starts)} frames, {self.spacing}; {self.radio}, {len(conditions.delays)} paths over "
             f"{np.ptp(conditions.delays):.1f}, Doppler {doppler:.2g} a symbol, "
             f"{conditions.snr_db:.0f} dB, {conditions.clock_ppm:.0f} ppm; "
             f"{self.event} {self._event_words}"

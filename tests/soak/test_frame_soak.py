@@ -6,7 +6,7 @@ import pytest
 
 from tests.soak import frame_judge as judge
 from tests.soak.channels import CHANNELS
-from tests.soak.frame_scene import GAPS, PREAMBLES, FrameScene
+from tests.soak.frame_scene import GAPS, GRIDS, PREAMBLES, FrameScene
 
 FIXED = range(40)
 
@@ -20,7 +20,8 @@ def test_a_draw_has_no_fault_that_is_limited(seed):
 
 def test_the_fixed_draws_take_every_row_of_the_frames_tables():
     scenes = [FrameScene(seed) for seed in FIXED]
-    for name, table in {"waveform": PREAMBLES, "spacing": GAPS, "radio": CHANNELS}.items():
+    tables = {"waveform": PREAMBLES, "layout": GRIDS, "spacing": GAPS, "radio": CHANNELS}
+    for name, table in tables.items():
         assert {getattr(each, name) for each in scenes} == set(table)
 
 
