@@ -6,7 +6,7 @@ from typing import NamedTuple
 _LONGEST_FIT = 256  # frames; a clock's rate holds over so many
 _USUAL_CLOCK_OFFSET = 30e-6  # between two cheap crystals
 _DEVIATIONS = 5.0  # by which a frame's own clock offset must differ to overrule what is kept
-_BY_NOISE = 2.0  # variances: so much of a departure from the mean is put down to noise
+_BY_NOISE = 3.0  # variances: so much of a departure from the mean is put down to noise
 _SCATTER_FRAMES = 8  # over which the true scatter of the slopes is measured
 
 
@@ -56,12 +56,13 @@ class Clock:
         sender's clock or a moving path. It is followed, as in James and Stein's estimator.
         """
         mean = self._joined(offset, variance)
-        departure = offset - mean.offset
-        if not departure**2 > _BY_NOISE * variance:
+        alone = ClockEstimate().joined(offset, variance)
+        departure = alone.offset - mean.offset
+        if not departure**2 > _BY_NOISE * alone.variance:
             return mean
-        share = 1 - _BY_NOISE * variance / departure**2
+        share = 1 - _BY_NOISE * alone.variance / departure**2
         return mean._replace(
-            offset=mean.offset + share * departure, variance=mean.variance + share * variance
+            offset=mean.offset + share * departure, variance=mean.variance + share * alone.variance
         )
 
     def learn(self, offset: float, variance: float) -> None:

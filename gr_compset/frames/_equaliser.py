@@ -24,7 +24,7 @@ from ._correction import Correction, delay_ramp
 from ._cutter import Cut, Cutter
 from ._prefixes import Copies
 from ._received import ReceivedFrame
-from ._steps import PilotPairs, Steps
+from ._steps import MOST_CLOCK_OFFSET, PilotPairs, Steps
 from ._uncertainty import Uncertainty, Unknowns
 
 _MOST_CUTS = 3  # of one frame, while its pilots show that the clock has moved its windows
@@ -217,6 +217,14 @@ class FrameEqualiser:
     ) -> Break | None:
         row = self._breaks.suspect_row(steps.misfits, preamble.noise)
         odd = self._cutter.prefixes.odd_symbol(cut.copies)
+        if row is not None and not odd and abs(steps.clock_offset) < MOST_CLOCK_OFFSET:
+            # Over a long lag, a clock that is not yet known moves the channel as a slip does.
+            times = self._cutter.bodies - self._cutter.reference_body
+            clocked = assumed.plus(Correction(0 * times, steps.clock_offset * times))
+            again = self._pairs.measure(
+                cut.spectra, clocked, cut.reference, preamble.noise, 0 * times
+            )
+            row = None if self._breaks.suspect_row(again.misfits, preamble.noise) is None else row
         if row is None and not odd:
             return None
         spectra = cut.spectra * assumed.factors(self._frame.grid.fft_len)

@@ -17,7 +17,7 @@ class FrameReceiver:
     The arguments and the methods are `Receiver`'s, for one channel and with no average. The pilots
     refine each preamble's CFO, and tell the clock offset, which the FFT windows follow. Only whole
     frames are given: one that a gap, another preamble or the stream's end cuts short is left out,
-    and `counters()` says why.
+    and `counters()` says why. `mark_gap` and `mark_time` return frames too, as `flush` does.
 
     >>> import numpy as np
     >>> from gr_compset import OfdmPreamble, PilotGrid
@@ -60,11 +60,11 @@ class FrameReceiver:
         return self._demodulator.decode(self._receiver.flush(), ended=True)
 
     def mark_gap(self) -> list[ReceivedFrame]:
-        """Samples were lost here, so no frame may span this point."""
+        """Samples were lost here, so no frame may span this point. It returns those pending."""
         return self._demodulator.decode(self._receiver.mark_gap(), ended=True, at_a_gap=True)
 
     def mark_time(self, seconds: int, fraction: float = 0.0) -> list[ReceivedFrame]:
-        """Give the next sample's time. A jump in time is a gap."""
+        """Give the next sample's time. A jump in time is a gap, and returns what was pending."""
         return self._demodulator.decode(self._receiver.mark_time(seconds, fraction))
 
     def counters(self) -> dict[str, int]:

@@ -15,6 +15,7 @@ from ._wander import WanderCheck
 
 _RECENT_FRAMES = 5  # whose CFOs tell the true one
 _WANDERS = 0.05  # cycles over the preamble; a CFO that differs by more is another sender's
+_COMPRESSION = 0.1  # by which an amplifier's gain for a preamble may differ from that for data
 _SLIGHT = 0.1  # radians², up to which a phase's variance is its error within 3%
 _BY_CHANCE = 3.0  # times an expected error that has only as many degrees of freedom as paths
 
@@ -40,9 +41,6 @@ class Uncertainty:
         self._frequencies = (np.arange(grid.fft_len) - grid.fft_len // 2) / grid.fft_len
         self._centre = float(self._frequencies[self._used].mean())
         self._most_wander = _WANDERS / len(frame.preamble.samples)
-        # The preamble's energy over a pilot symbol's, which is the ratio of their errors.
-        pilot_energy = float(power(grid.values[self._pilot_symbols[0]]).sum())
-        self._pilots_err_more = frame.preamble.size * len(self._used) / pilot_energy
         self._first_pilots = np.flatnonzero(grid.values[self._pilot_symbols[0]])
         self._wander = WanderCheck(frame)
         self._cfos: deque[float] = deque(maxlen=_RECENT_FRAMES)
@@ -59,9 +57,12 @@ class Uncertainty:
         self._cfos.append(cfo)
         return max(from_noise, error**2) if abs(error) < self._most_wander else from_noise
 
-    def relative_error(self, unknowns: Unknowns, response: np.ndarray) -> np.ndarray:
+    def relative_error(
+        self, unknowns: Unknowns, response: np.ndarray, stated: np.ndarray
+    ) -> np.ndarray:
         """Return the further |error|² over |response|², at each place of the estimate `response`.
 
+        `stated` is the pilot estimator's own error.
         A Gaussian phase of the variance v leaves the error 2·(1 - exp(-v/2)).
         """
         by_symbol = ((2 * math.pi * self._lags) ** 2).astype(np.float32)
@@ -84,21 +85,28 @@ class Uncertainty:
                 seen = self._wander.errors(unknowns.copies, in_band, is_broken)
             error = np.maximum(error, seen.astype(np.float32)[:, None])
         if len(self._pilot_symbols) == 1:
-            error += self._unseen_motion(unknowns.preamble, response)[:, None]
+            error += self._unseen_motion(unknowns.preamble, response, stated)
         return error
 
-    def _unseen_motion(self, preamble: KnownResponse, response: np.ndarray) -> np.ndarray:
-        """Return the error in each symbol, if the paths go on as they did since the preamble.
+    def _unseen_motion(
+        self, preamble: KnownResponse, response: np.ndarray, stated: np.ndarray
+    ) -> np.ndarray:
+        """Return the error at each place, if the paths go on as they did since the preamble.
 
-        What is common to all paths is left to the prefixes.
+        A common phase is left to the prefixes, and a slight common gain may be an amplifier's.
         """
         symbol = self._pilot_symbols[0]
         before, now = preamble.response[self._first_pilots], response[symbol, self._first_pilots]
         level = float(power(now.astype(complex)).mean()) + 1e-300
         gain = np.vdot(before, now) / (np.vdot(before, before) + 1e-37)
-        expected = preamble.error * (1 + self._pilots_err_more)
+        expected = preamble.error + float(stated[symbol, self._first_pilots].mean())
         moved = float(power(now - gain * before).mean())
-        if moved < _BY_CHANCE * expected:
-            return np.zeros(len(response), np.float32)
-        growth = (self._lags / self._instants[symbol]) ** 2
-        return np.minimum((moved - expected) / level * growth, 2).astype(np.float32)
+        growth = ((self._lags / self._instants[symbol]) ** 2).astype(np.float32)[:, None]
+        error = np.zeros(response.shape, np.float32)
+        if moved > _BY_CHANCE * expected:
+            # The paths move by themselves, so their error is as large in a fade as elsewhere.
+            error += np.minimum((moved - expected) * growth, 2 * level) / (power(response) + 1e-37)
+        faded = (1 - 1 / (abs(gain) + 1e-9)) ** 2
+        if faded > _COMPRESSION**2 + _BY_CHANCE * expected / level:
+            error += np.minimum(faded * growth, 2)
+        return error

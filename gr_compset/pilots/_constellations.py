@@ -27,6 +27,10 @@ class Square(NamedTuple):
     turn: complex = 1
 
     @property
+    def points(self) -> int:
+        return self.levels**2
+
+    @property
     def step(self) -> float:
         return math.sqrt(6 / (self.levels**2 - 1))
 
@@ -42,20 +46,43 @@ class Square(NamedTuple):
         return points.view(np.complex64) * np.complex64(self.step / self.turn)
 
 
+class Ring(NamedTuple):
+    """PSK with so many points, of which one is 1."""
+
+    points: int
+
+    @property
+    def anywhere(self) -> float:
+        """As for a square with the same distance between neighbours."""
+        return (2 * math.sin(math.pi / self.points)) ** 2 / 6
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        step = np.float32(2 * math.pi / self.points)
+        return np.exp(1j * step * (np.rint(np.angle(values) / step) % self.points))
+
+
+Constellation = Square | Ring
 # BPSK's points are among those of the second.
-_SQUARES = Square(2), Square(2, (1 + 1j) / math.sqrt(2)), Square(4), Square(8), Square(16)
+_USUAL: tuple[Constellation, ...] = (
+    Square(2),
+    Square(2, (1 + 1j) / math.sqrt(2)),
+    Ring(8),
+    Square(4),
+    Square(8),
+    Square(16),
+)
 
 
-def _constellation(values: np.ndarray) -> tuple[Square, complex] | None:
+def _constellation(values: np.ndarray) -> tuple[Constellation, complex] | None:
     """Return the one that the values lie on, and their own gain, which is no error of ours."""
-    for square in _SQUARES:
-        points = square.nearest(values)
-        if power(values - points).mean() > _ON_THE_POINTS * square.anywhere:
+    for kind in _USUAL:
+        points = kind.nearest(values)
+        if power(values - points).mean() > _ON_THE_POINTS * kind.anywhere:
             continue
-        count = square.levels**2
+        count = kind.points
         expected = count * -math.expm1(-len(values) / count)
-        if square.levels == 2 or len(np.unique(points)) > _POINTS_IN_USE * expected:
-            return square, complex(np.vdot(points, values) / np.vdot(points, points))
+        if count == 4 or len(np.unique(points)) > _POINTS_IN_USE * expected:
+            return kind, complex(np.vdot(points, values) / np.vdot(points, points))
     return None
 
 
@@ -68,28 +95,30 @@ def checked_by_distances(tiling: Tiling, equalised: np.ndarray, stated: np.ndarr
     sample = sample[noise <= np.partition(noise, len(noise) // 2)[len(noise) // 2]]
     if not (found := _constellation(sample)):
         return stated
-    square, gain = found
+    kind, gain = found
     if (
         abs(gain - 1) ** 2 > noise.min()
     ):  # it is the sender's only if the pilots' neighbours have it
         near = equalised[tiling.is_near_pilots[tiling.data_groups[0][0]]]
         there = len(near) >= _FEWEST and _constellation(near[:: len(near) // _SAMPLED | 1])
-        gain = there[1] if there and there[0] == square else gain
+        gain = there[1] if there and there[0] == kind else gain
     values = equalised * np.complex64(1 / gain)
-    distances = power(values - square.nearest(values))
+    distances = power(values - kind.nearest(values))
     for groups, counts in tiling.data_groups:
-        _raise_groups(stated, values, distances, groups, counts, square)
+        _raise_groups(stated, values, distances, groups, counts, kind)
     return stated
 
 
 def _may_be_sent(values: np.ndarray, stated: np.ndarray) -> bool:
     """Return whether values that are not on the frame's points may be on others, or empty."""
-    eighths = np.exp(0.25j * np.pi * np.rint(np.angle(values) * (4 / np.pi)))
     # 256QAM lies near anything, so it counts only if most of its points are in use.
-    others = [eighths, *(square.nearest(values) for square in _SQUARES[:-1])]
+    others = [each.nearest(values) for each in _USUAL[:-1]]
     distances = np.minimum(power(values - np.array(others)), power(values))
     is_near = np.median(distances.min(axis=0) / stated) < _TOLERATED
-    return len(values) < _FEWEST // 2 or bool(is_near) or _constellation(values) is not None
+    if len(values) < _FEWEST // 2 or is_near:
+        return True
+    found = _constellation(values)
+    return found is not None and found[0] == _USUAL[-1]
 
 
 def _raise_groups(
@@ -98,7 +127,7 @@ def _raise_groups(
     distances: np.ndarray,
     groups: np.ndarray,
     counts: np.ndarray,
-    square: Square,
+    kind: Constellation,
 ) -> None:
     ratios = distances / stated
     means = np.bincount(groups, ratios) / np.maximum(counts, 1)
@@ -106,7 +135,7 @@ def _raise_groups(
         members = np.flatnonzero(groups == group)
         # Medians, since some places may hold nothing, or another constellation.
         usual = np.median(ratios[members]) / math.log(2)
-        is_on_points = np.median(distances[members]) < _ON_THE_POINTS * square.anywhere
+        is_on_points = np.median(distances[members]) < _ON_THE_POINTS * kind.anywhere
         if not means[group] > _TOLERATED * by_chance(len(members)):
             continue
         if is_on_points or not _may_be_sent(values[members], stated[members]):

@@ -21,7 +21,7 @@ class Errors(NamedTuple):
     best: np.ndarray  # the Wiener filter's response
     extra_noise: Callable[[], np.ndarray]  # beyond `noise_power`, in a shape that fits the grid's
     unstated: np.ndarray | None  # the error on each carrier that a preamble has shown
-    relative: Callable[[np.ndarray], np.ndarray] | None  # as `SideEvidence.relative_error`
+    relative: Callable[[np.ndarray, np.ndarray], np.ndarray] | None  # as in `SideEvidence`
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class PilotEstimate:
         of_gains, of_phase = errors.filters.errors
         error = np.float32(errors.scale) * of_gains
         if errors.relative:
-            of_phase = of_phase + errors.relative(errors.best)
+            of_phase = of_phase + errors.relative(errors.best, error)
         if errors.relative or errors.filters.known.walk:
             error += of_phase * power(errors.best)
         if errors.unstated is not None:

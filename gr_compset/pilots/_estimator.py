@@ -27,8 +27,8 @@ class SideEvidence(NamedTuple):
     preamble: KnownResponse
     extra_noise: np.ndarray  # of each symbol, beyond the usual
     carrier_noise: np.ndarray | None  # of each carrier, likewise
-    # From the response, its further error at each place over |response|².
-    relative_error: Callable[[np.ndarray], np.ndarray]
+    # From the response and its stated error, its further error at each place over |response|².
+    relative_error: Callable[[np.ndarray, np.ndarray], np.ndarray]
     is_disturbed: bool  # whether it has a flaw that could pass for sparse pilots
 
 
@@ -142,7 +142,12 @@ class PilotEstimator:
         outcome = self._memory.first_fit(observed)
         noises = pilot_noises(self._tiling, outcome.fit, extra)
         if noises is None:
-            return self._memory.take(observed, outcome, check), None
+            outcome = self._memory.take(observed, outcome, check)
+            # If the channel has changed as well, only the new fit shows that a burst stands out.
+            looks_again = outcome.is_new and extra.any()
+            noises = pilot_noises(self._tiling, outcome.fit, extra) if looks_again else None
+        if noises is None:
+            return outcome, None
         for _ in range(_MOST_WEIGHINGS):
             squares = noises.min() / noises
             outcome = self._memory.weigh(observed, np.sqrt(squares), check)

@@ -23,6 +23,7 @@ _REMEMBERED_SYMBOLS = 64  # with pilots; so many snapshots fix each path's power
 _LONGEST_WAIT = 1024  # frames between two looks at the statistics, unless the channel changes
 _RECENT_FRAMES = 4  # that are kept after a change, and that tell what is usual
 _OTHER_LEVEL = 4.0  # times the noise, or less by that; a filter for the wrong one loses 0.5 dB
+_LOOSER = 2.0  # times the noise that another model leaves of the same frame
 _MORE_NOISE, _LOOK_EVERY = 1.1, 8  # an echo too faint to raise it that much can wait so many frames
 _LOG_ODDS = 12.0  # against learning again for nothing
 _ONE_DB = 10**0.1 - 1  # of the noise: so much more error in the response costs the data 1 dB
@@ -132,15 +133,17 @@ class Memory:
         looks_closely = kept.age < _LOOK_EVERY or not kept.age % _LOOK_EVERY
         if not kept.model.is_surprised(first.fit, check, looks_closely):
             return self._continued(kept, observed, first.fit, check)
-        fit = first.fit
+        last, fit = kept, first.fit
         if rival:
             rival_fit = rival.model.filters.fit(observed)
-            if not rival.model.is_surprised(rival_fit, check):
+            # A model that expects much noise fits loosely, and then finds what it expects.
+            is_loose = rival_fit.noise > _LOOSER * fit.noise
+            if not is_loose and not rival.model.is_surprised(rival_fit, check):
                 return self._continued(rival, observed, rival_fit, check)
-            if self._last is rival:
-                fit = rival_fit
-        if self._last and (joined := self._joined(self._last, observed, fit, check)):
-            self._rival = None if self._last is kept else kept
+            if self._last is rival and not is_loose:
+                last, fit = rival, rival_fit
+        if joined := self._joined(last, observed, fit, check):
+            self._rival = None if last is kept else kept
             self._kept = self._last = joined
             return _newly(joined.model)
         self._rival = self._last = self._run_of(self._learn([observed], None), [observed], check)
@@ -157,7 +160,9 @@ class Memory:
             if not run.model.is_surprised(fit, check):
                 return Outcome(run.model, fit, is_new=False)
         tile = max(self._tiling.learnt_from, key=lambda each: weights[each.rows].sum())
-        rows = np.flatnonzero(weights[tile.rows] > 0.5 * weights[tile.rows].max())
+        is_clean, counts = weights[tile.rows] > 0.5 * weights[tile.rows].max(), tile.pattern.counts
+        # A training symbol stays, hit or not, if no other tells the delays apart as it does.
+        rows = np.flatnonzero(is_clean | (counts > 2 * counts[is_clean].max()))
         learner = Learner(tile.pattern.part(rows, slice(None)), tiling.grid.symbols)
         model = Model(tiling, learner.learn(tile.of(observed)[None, rows], None), [weighted])
         return _newly(model)._replace(is_outlier=True)

@@ -41,6 +41,20 @@ def test_two_senders_take_turns_and_each_frame_is_as_good_as_a_new_receiver_make
         assert train.errors_db(got, index)[0] < train.errors_db(alone, index)[0] + 1
 
 
+def test_two_senders_clocks_are_not_averaged():
+    train = Train(frame_on(LTE.preamble, carrier_step=2, symbol_step=14, symbols=10), [800] * 12)
+    cuts = np.split(train.heard(40), train.starts[1:] - 400)
+    heard = np.hstack([sim.resample(each, -20 * (n % 2)) for n, each in enumerate(cuts)])
+    got = train.receive(heard)
+    assert max(train.errors_db(got, index)[0] for index in range(12)) < -36
+
+
+def test_a_clock_is_no_slip_even_where_pilots_are_far_apart():
+    preamble = cs.OfdmPreamble.preset("lte-20")
+    train = Train(frame_on(preamble, carrier_step=3, symbol_step=7, symbols=31, stagger=2), [0])
+    assert train.errors_db(train.receive(sim.resample(train.heard(), -19)), 0)[0] < -28
+
+
 @pytest.mark.parametrize("step", [1j, 0.5, -2])
 def test_a_step_of_gain_within_a_frame_is_followed_and_forgotten(step):
     train = Train(LTE, [500] * 12)

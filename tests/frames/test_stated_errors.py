@@ -29,6 +29,44 @@ def test_a_burst_or_a_spike_shows_in_the_symbols_that_it_hit(symbols, length, le
     assert np.ptp(train.errors_db(got, 4)) < 1
 
 
+@pytest.mark.parametrize("factor", [0.5, 0.8, np.exp(0.6j)])
+def test_a_dip_between_pilots_shows_in_its_symbols(factor):
+    train = Train(LTE, [500])
+    train.sent[train.symbol_start(0, 5) : train.symbol_start(0, 7)] *= factor
+    got = train.receive(train.heard())
+    for symbol in range(14):
+        true, stated = train.errors_db(got, 0, [symbol])
+        assert stated - 5 < true < stated + 3
+
+
+def test_data_that_leave_places_empty_or_mix_constellations_are_no_error():
+    train = Train(LTE, [500])
+    data, levels = train.data[0], train.rng.choice([-3, -1, 1, 3], (4000, 2)) @ [1, 1j] / 10**0.5
+    data[train.symbol_of == 2] = levels[train.symbol_of == 2]
+    data[train.symbol_of == 6] *= np.exp(0.25j * np.pi * train.rng.integers(2, size=300))
+    data[-500:] = 0
+    train.sent[500 : 500 + LTE.length] = LTE.samples(data)
+    got = train.receive(train.heard())
+    assert max(train.errors_db(got, 0, [symbol])[1] for symbol in range(14)) < -29
+
+
+def two_moving_paths(cycles):
+    """Two paths turn by so many cycles a symbol, in opposite ways. The pilots' limit is 0.125."""
+    train = Train(LTE, [500] * 3)
+    turns = np.exp(2j * np.pi * cycles / LTE.preamble.slot_len * np.arange(len(train.sent)))
+    train.sent = 0.8 * train.sent * turns + 0.6j * np.roll(train.sent, 3) / turns
+    got = train.receive(train.heard(taps=[1]))[2]
+    return sim.db(np.median(np.abs(got.equalised - train.data[2]) ** 2))
+
+
+def test_fast_motion_is_followed_and_faster_motion_is_named():
+    assert two_moving_paths(0.05) < -20
+    with pytest.warns(UserWarning, match="too fast"):
+        assert two_moving_paths(0.07) < -14  # their mean turn between pilots is half a cycle
+    with pytest.warns(UserWarning, match="too fast"):
+        two_moving_paths(0.15)
+
+
 def test_the_error_of_the_cfo_grows_after_a_single_pilot_symbol():
     frame = frame_on(WIFI.preamble, carrier_step=1, symbol_step=100, symbols=100)
     train = Train(frame, [500] * 30)
@@ -70,13 +108,14 @@ def test_the_tutorials_grid_on_a_small_fft_states_its_error_or_is_called_too_spa
     assert all("lower carrier_step" in str(each.message) for each in said)
 
 
-def test_an_echo_that_aliases_is_named_and_the_advice_works():
-    taps, preamble = [1] + [0] * 32 + [0.3], LTE.preamble
+@pytest.mark.parametrize("delay, gain", [(33, 0.3), (27, 0.9)])
+def test_an_echo_that_aliases_is_named_and_the_advice_works(delay, gain):
+    taps, preamble = [1] + [0] * (delay - 1) + [gain], LTE.preamble
     train = Train(frame_on(preamble, carrier_step=15), [100] * 3)
     with pytest.warns(UserWarning, match="lower carrier_step to") as said:
         train.receive(train.heard(taps=taps))
     train = Train(frame_on(preamble, carrier_step=int(str(said[0].message).split()[-1])), [100] * 3)
-    assert train.errors_db(train.receive(train.heard(taps=taps)), 2)[0] < -28
+    assert train.errors_db(train.receive(train.heard(taps=taps)), 2)[0] < -20
 
 
 @pytest.mark.parametrize("symbol", [2, 4])

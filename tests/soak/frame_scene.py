@@ -155,7 +155,8 @@ class FrameScene:
         doppler = conditions.doppler * p.slot_len * self.channel.has_motion
         return (
             f"{p!r}; {self.frame.grid.symbols} symbols, {self.layout}, {steps}; "
-            f"{len(self.starts)} frames, {self.spacing}; {self.radio}, {len(conditions.delays)} paths over "
+            f"{len(self.starts)} frames, {self.spacing}; {self.radio}, "
+            f"{len(conditions.delays)} paths over "
             f"{np.ptp(conditions.delays):.1f}, Doppler {doppler:.2g} a symbol, "
             f"{conditions.snr_db:.0f} dB, {conditions.clock_ppm:.0f} ppm; "
             f"{self.event} {self._event_words}"
