@@ -66,11 +66,29 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if plan in ('symbols', 'file') else 'all' }
+- id: phases
+  label: Phases
+  dtype: string
+  default: theorems
+  options: [theorems, optimised, lowest PAPR]
+  hide: ${ 'none' if plan not in ('set', 'symbols', 'file') else 'all' }
+- id: number
+  label: Family member
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if phases != 'theorems' and plan not in ('set', 'symbols', 'file') else 'all' }
+- id: centred
+  label: Centre the band
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if plan == 'length' and phases == 'theorems' else 'all' }
 - id: q
   label: Alphabet (q)
   dtype: int
   default: '4'
-  hide: ${ 'part' if plan not in ('set', 'symbols', 'file') else 'all' }
+  hide: ${ 'part' if phases == 'theorems' and plan not in ('set', 'symbols', 'file') else 'all' }
 - id: size
   label: Set size
   dtype: raw
@@ -82,23 +100,23 @@ parameters:
   default: '0.7'
   hide: ${ 'part' if plan != 'file' else 'all' }
 - id: caption
-  label: ${ gr_compset.companion.caption(gr_compset.companion.ofdm_preamble, plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file) }
+  label: ${ gr_compset.companion.caption(gr_compset.companion.ofdm_preamble, plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file, phases, number, centred) }
   dtype: enum
   options: [built]
   option_labels: [as built]
   default: built
 
-value: ${ gr_compset.companion.ofdm_preamble(plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file) }
+value: ${ gr_compset.companion.ofdm_preamble(plan, fft_len, cp_len, carriers, q, size, peak, length, null_dc, (chosen_fft_len, chosen_cp_len, chosen_carriers), set, symbols, file, phases, number, centred) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.ofdm_preamble(${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file})
+    self.${id} = ${id} = gr_compset.companion.ofdm_preamble(${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file}, ${phases}, ${number}, ${centred})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.ofdm_preamble, ${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file}))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.ofdm_preamble, ${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file}, ${phases}, ${number}, ${centred}))
 
 documentation: |-
   A preamble of OFDM symbols, one for each sequence of a complementary set. Type this block's ID into the Preamble field at both ends.
@@ -109,6 +127,11 @@ documentation: |-
     set: the ID of a Complementary Set block. Carriers of None are consecutive ones around DC.
     symbols: any known symbols, a row for each with DC in the middle, typed or in a text or .npy file. Rows may be empty.
     file: a definition that gr-compset generate saved.
+  Phases: theorems is an exact set with two or four phases.
+    optimised: free phases, on any carriers. A pair is complementary to -40 dB, and a set of 4 to -60 dB. It takes seconds the first time.
+    lowest PAPR: free phases, and not complementary.
+  Family member: each number is another preamble on the same carriers, for senders that share a band. Both ends need the same.
+  Centre the band: keeps a length's carriers around DC and lowers their PAPR, which may take a larger set.
   Alphabet: 2 is binary, 4 is QPSK; any even number.
   Set size: None is the smallest, usually 2 or 4. A multiple of it is longer and more sensitive.
   Peak: the largest magnitude of a sample.

@@ -17,7 +17,7 @@ parameters:
   label: Carrier step
   dtype: int
   default: '6'
-  hide: ${ 'none' if values is None else 'all' }
+  hide: ${ 'none' if values is None and set is None else 'all' }
 - id: symbol_step
   label: Symbol step
   dtype: int
@@ -25,19 +25,24 @@ parameters:
   hide: ${ 'none' if values is None else 'all' }
 - id: symbols
   label: Symbols a frame
-  dtype: int
+  dtype: raw
   default: '14'
   hide: ${ 'none' if values is None else 'all' }
 - id: stagger
   label: Stagger
   dtype: int
   default: '0'
-  hide: ${ 'part' if values is None else 'all' }
+  hide: ${ 'part' if values is None and set is None else 'all' }
 - id: q
   label: Alphabet (q)
   dtype: int
   default: '4'
-  hide: ${ 'part' if values is None else 'all' }
+  hide: ${ 'part' if values is None and set is None else 'all' }
+- id: set
+  label: Set
+  dtype: raw
+  default: None
+  hide: ${ 'part' if set is None else 'none' }
 - id: values
   label: Known values
   dtype: raw
@@ -48,18 +53,24 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if values is None else 'part' }
+- id: caption
+  label: ${ gr_compset.companion.caption(gr_compset.companion.pilot_grid, fft_len, carriers, (carrier_step, symbol_step), symbols, q, stagger, values, empty, set) }
+  dtype: enum
+  options: [built]
+  option_labels: [as built]
+  default: built
 
-value: ${ gr_compset.companion.pilot_grid(fft_len, carriers, (carrier_step, symbol_step), symbols, q, stagger, values, empty) }
+value: ${ gr_compset.companion.pilot_grid(fft_len, carriers, (carrier_step, symbol_step), symbols, q, stagger, values, empty, set) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.pilot_grid(${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty})
+    self.${id} = ${id} = gr_compset.companion.pilot_grid(${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}, ${set})
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.pilot_grid, ${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}))
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.pilot_grid, ${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}, ${set}))
 
 documentation: |-
   One frame of OFDM symbols with pilots among the data. Type this block's ID into a Pilot Inserter and a Pilot Estimator.
@@ -67,6 +78,7 @@ documentation: |-
   Carriers: signed indices with 0 at DC, or a number of carriers around an empty DC.
   Carrier step and Symbol step: the pilots' spacing. A symbol step of 1 is a comb, and a carrier step of 1 is a block. The pilot symbols cycle through a complementary set.
   Stagger: carriers by which each pilot symbol's comb moves up from the last.
+  Set: the ID of a Complementary Set block, as the pilots. It goes on the widest regular comb that misses DC. Symbols a frame of None then holds one whole set.
   Known values: any pilots of your own instead, as a row for each symbol with DC in the middle and zeros elsewhere.
   Empty places: in the same shape, True where nothing is sent, such as beside NR's DMRS.
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._checks import optional_rate
 from ..receiver import default_max_cfo
-from ..waveforms import ChipPreamble, OfdmPreamble, lay_out, papr_db
-from . import _preamble_options
+from ..waveforms import ChipPreamble, OfdmPreamble, lay_out, papr_db, sets_in
+from . import _grid_options, _preamble_options
 from ._units import hertz
 
 _LONGEST_SHOWN = 100
@@ -17,15 +17,19 @@ _LONGEST_SHOWN = 100
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("what", nargs="?", help="a length or a preset, in place of its flag")
     parser.add_argument("--sample-rate", type=hertz, help="also give seconds and Hz")
+    _grid_options.add_arguments(parser, "also describe a pilot grid")
     _preamble_options.add_arguments(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     if options.what:
-        if options.length is not None or options.preset:
-            raise ValueError(f"give {options.what} or --length or --preset, but only one")
+        if options.length is not None or options.ofdm_length is not None or options.preset:
+            raise ValueError(
+                f"give {options.what} or a length or a preset by its flag, but only one"
+            )
         if options.what.lstrip("-").isdecimal():
-            options.length = int(options.what)
+            is_ofdm = options.optimised or options.centred
+            setattr(options, "ofdm_length" if is_ofdm else "length", int(options.what))
         else:
             options.preset = options.what
     preamble = _preamble_options.preamble_from(options)
@@ -40,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
     gain = (
         len(preamble.samples) if isinstance(preamble, ChipPreamble) else layout.slots * layout.body
     )
-    lines = {
+    lines: dict[str, object] = {
         "set size": preamble.size,
         "preamble": duration(len(preamble.samples)),
         "longest channel": duration(layout.max_delay),
@@ -52,12 +56,16 @@ def run(options: argparse.Namespace) -> None:
         filled = preamble.symbols[preamble.symbols.any(axis=1)]
         lines["carriers"] = f"{preamble.carriers[0]} to {preamble.carriers[-1]}"
         lines["worst PAPR"] = f"{np.max(papr_db(filled)):.2f} dB"
+    elif isinstance(preamble, ChipPreamble):
+        lines["samples per chip"] = preamble.samples_per_chip
+    if grid := _grid_options.grid_from(options, preamble):
+        lines["grid"], lines["its pilots"] = grid, sets_in(grid)
     lines["checksum"] = preamble.checksum[:16]
     print(preamble)
     for name, value in lines.items():
         print(f"  {name:<18} {value}")
     print(f"\n{preamble.recipe}")
     if isinstance(preamble, ChipPreamble) and preamble.length <= _LONGEST_SHOWN:
-        quarters, rest = np.divmod(preamble.set.phases * 4, preamble.q)
+        quarters, rest = np.divmod(preamble.set.phases.astype(np.int64) * 4, preamble.q)
         if not rest.any():
             print("", *("".join("+i-j"[quarter] for quarter in row) for row in quarters), sep="\n")

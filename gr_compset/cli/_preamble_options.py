@@ -14,6 +14,7 @@ from ..waveforms import (
     OfdmPreamble,
     Preamble,
     TemplatePreamble,
+    centred_carriers,
     find_preset,
 )
 
@@ -24,8 +25,9 @@ HOW_TO_NAME = (
 )
 _PLAN = ("fft_len", "cp_len", "carriers")
 _SHAPE = ("guard", "samples_per_chip", "rolloff")
+_OPTIMISED = ("optimised", "not_complementary", "number")
 _KINDS = ("preamble", "template", "symbols", "ofdm_length", "preset", "length", "sequences")
-_ALL = (*_KINDS, *_PLAN, *_SHAPE, "q", "size", "peak", "use_dc", "layout")
+_ALL = (*_KINDS, *_PLAN, *_SHAPE, "q", "size", "peak", "use_dc", "layout", "centred", *_OPTIMISED)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--preset", help=f"an OFDM carrier plan: {', '.join(PRESETS)}")
     add("--ofdm-length", type=int, metavar="N", help="OFDM on N carriers around an empty DC")
     add("--use-dc", action="store_const", const=True, help="the same, with no hole at DC")
+    flag: dict[str, Any] = {"action": "store_const", "const": True}
+    add("--centred", **flag, help="the same, on a central band and with a lower PAPR")
+    add("--optimised", **flag, help="free phases on any OFDM plan: a nearly complementary set")
+    add("--not-complementary", **flag, help="with --optimised: the lowest PAPR instead")
+    add("--number", type=int, help="with --optimised: another member of the family (default 0)")
     add("--fft-len", type=int, help="your own OFDM plan: the FFT's length")
     add("--cp-len", type=int, help="its cyclic prefix")
     add("--carriers", help="its carriers, such as -26..-1,1..26 or a comb, -20..20:4")
@@ -66,7 +73,8 @@ def parse_carriers(text: str) -> list[int]:
 
 
 def input_files(options: argparse.Namespace) -> list[Path]:
-    named = options.sequences, options.preamble, options.symbols, options.template
+    named: tuple[Any, ...] = options.sequences, options.preamble, options.symbols, options.template
+    named += (vars(options).get("pilot_set"),)
     files = [path for path in named if path]
     pairs = [path for path in files if path.suffix in (META, DATA)]
     return files + [path.with_suffix(suffix) for path in pairs for suffix in (META, DATA)]
@@ -81,6 +89,15 @@ class _Flags(dict[str, Any]):
 
     def take(self, *names: str) -> dict[str, Any]:
         return {name: self.pop(name) for name in names if name in self}
+
+
+def _optimised(given: _Flags, carriers: Any, **sizes: Any) -> Preamble:
+    del given["optimised"]
+    if "q" in given or "centred" in given:
+        raise ValueError("--optimised has free phases on a central band: give no --q or --centred")
+    complementary = not given.pop("not_complementary", False)
+    options = given.take("size", "number", "peak")
+    return OfdmPreamble.optimised(carriers, complementary=complementary, **sizes, **options)
 
 
 def _ofdm_on_a_plan(given: _Flags) -> Preamble:
@@ -102,6 +119,8 @@ def _ofdm_on_a_plan(given: _Flags) -> Preamble:
     if "sequences" in given:
         chips = read_set(given.pop("sequences"), **given.take("q", "layout"))
         return OfdmPreamble.from_set(chips, **plan, **given.take("peak"))
+    if "optimised" in given:
+        return _optimised(given, **plan)
     return OfdmPreamble(**plan, **given.take("q", "size", "peak"))
 
 
@@ -116,9 +135,12 @@ def _build(leader: str, given: _Flags) -> Preamble:
         symbols = read_symbols(given.pop(leader))
         return OfdmPreamble.from_symbols(symbols, **given.take("cp_len", "peak"))
     if leader == "ofdm_length":
-        options = given.take("q", "size", "fft_len", "cp_len", "peak")
-        null_dc = not given.pop("use_dc", False)
-        return OfdmPreamble.of_length(given.pop(leader), null_dc=null_dc, **options)
+        length, null_dc = given.pop(leader), not given.pop("use_dc", False)
+        if "optimised" in given:
+            carriers = length if null_dc else centred_carriers(length)
+            return _optimised(given, carriers, **given.take("fft_len", "cp_len"))
+        options = given.take("q", "size", "fft_len", "cp_len", "peak", "centred")
+        return OfdmPreamble.of_length(length, null_dc=null_dc, **options)
     if leader == "preset" or leader != "length" and given.keys() & set(_PLAN):
         return _ofdm_on_a_plan(given)
     if leader not in ("length", "sequences"):
@@ -137,6 +159,9 @@ def preamble_from(options: argparse.Namespace) -> Preamble | None:
     preamble = _build(leader, given)
     if given:
         stray = next(iter(given))
-        advice = "; --ofdm-length asks for OFDM" * (leader == "length" and stray in _PLAN)
+        if stray in _OPTIMISED[1:] and not options.optimised:
+            raise ValueError(f"{_flag(stray)} needs --optimised")
+        needs_ofdm = leader == "length" and stray in (*_PLAN, "centred", "optimised")
+        advice = "; --ofdm-length asks for OFDM" * needs_ofdm
         raise ValueError(f"{_flag(stray)} does not go with {_flag(leader)}{advice}")
     return preamble

@@ -11,7 +11,7 @@ import numpy as np
 from ..files import Outputs
 from ..simulation import BackoffCurve, ErrorCurve, FrameCurve, simulate
 from ..waveforms import Frame, OfdmPreamble, PilotGrid, Preamble
-from . import _channel_options, _preamble_options
+from . import _channel_options, _grid_options, _preamble_options
 from ._picture import check_picture_name
 from ._units import hertz
 
@@ -50,14 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE.png", help="save the curves")
     add("--sample-rate", type=hertz, help="(default for OFDM: carriers 15 kHz apart)")
     _channel_options.add_arguments(parser)
-    add = parser.add_argument_group("pilots among data, on the OFDM plan's carriers").add_argument
-    add("--grid", action="store_true", help="simulate a pilot grid in place of the preamble")
+    add = _grid_options.add_arguments(
+        parser, "simulate a pilot grid in place of the preamble"
+    ).add_argument
     add("--frame", action="store_true", help="simulate the preamble, the grid and data together")
     add("--test-data", help="a frame's: bpsk, qpsk, 16qam or 64qam (default qpsk)")
-    add("--carrier-step", type=int, help="(default 6)")
-    add("--symbol-step", type=int, help="(default 4)")
-    add("--frame-symbols", type=int, help="(default 14)")
-    add("--stagger", type=int, help="carriers by which each pilot symbol's comb moves (default 0)")
     _preamble_options.add_arguments(parser)
 
 
@@ -119,22 +116,16 @@ def _waveform(
     preamble = _preamble_options.preamble_from(options)
     if preamble is None:
         raise ValueError(f"no preamble or carrier plan is named; {_preamble_options.HOW_TO_NAME}")
-    steps = {name: vars(options)[name] for name in ("carrier_step", "symbol_step", "stagger")}
-    steps = {k: x for k, x in {**steps, "symbols": options.frame_symbols}.items() if x is not None}
-    rate, is_frame = options.sample_rate, options.frame or options.test_data
-    if isinstance(preamble, OfdmPreamble):
-        rate = _SPACING_HZ * preamble.fft_len if rate is None else rate
-        if is_frame:
-            return (
-                Frame(preamble, PilotGrid(preamble.fft_len, preamble.carriers, **steps)),
-                None,
-                rate,
-            )
-        if options.grid or steps:
-            return PilotGrid(preamble.fft_len, preamble.carriers, **steps), preamble.cp_len, rate
-    elif is_frame or options.grid or steps or rate is None:
-        raise ValueError("a pilot grid needs an OFDM plan" if rate else "give --sample-rate")
-    return preamble, None, rate
+    rate, is_frame = options.sample_rate, bool(options.frame or options.test_data)
+    if rate is None:
+        if not isinstance(preamble, OfdmPreamble):
+            raise ValueError("give --sample-rate")
+        rate = _SPACING_HZ * preamble.fft_len
+    grid = _grid_options.grid_from(options, preamble, is_frame)
+    if grid is None:
+        return preamble, None, rate
+    assert isinstance(preamble, OfdmPreamble)
+    return (Frame(preamble, grid), None, rate) if is_frame else (grid, preamble.cp_len, rate)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -5,17 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ..waveforms import OfdmPreamble, mean_power, papr_db
+from ..waveforms import ChipPreamble, OfdmPreamble, PilotGrid, mean_power, papr_db, sets_in
+from ._variables import pilot_grid
 
 
 def caption(make: Callable[..., Any], *arguments: Any) -> str:
-    """The size and the PAPR of the preamble that `make` gives: for OFDM, of its worst symbol."""
+    """Return the main facts of the preamble or the grid that `make` gives."""
     try:
-        preamble = make(*arguments)
+        made = make(*arguments)
     except Exception:  # the block's own value shows the error
-        return "No preamble"
-    if isinstance(preamble, OfdmPreamble):
-        papr = papr_db(preamble.symbols[preamble.symbols.any(axis=1)]).max()
-    else:
-        papr = 10 * np.log10(preamble.peak**2 / mean_power(preamble.samples))
-    return f"Size {preamble.size}, PAPR {papr:.1f} dB"
+        return "No grid" if make is pilot_grid else "No preamble"
+    if isinstance(made, PilotGrid):
+        return sets_in(made).capitalize()
+    if isinstance(made, OfdmPreamble):
+        worst = papr_db(made.symbols[made.symbols.any(axis=1)]).max()
+        span = f"carriers {made.carriers[0]} to {made.carriers[-1]}"
+        return f"Size {made.size}, PAPR {worst:.1f} dB, {span}"
+    papr = 10 * np.log10(made.peak**2 / mean_power(made.samples))
+    facts = f"Size {made.size}, PAPR {papr:.1f} dB"
+    if isinstance(made, ChipPreamble):
+        count = made.samples_per_chip
+        return f"{facts}, {count} sample{'s' * (count > 1)} per chip"
+    return facts

@@ -19,6 +19,8 @@ from ..waveforms import (
 )
 from ..waveforms import stock_ofdm as planned_stock_ofdm
 
+_PHASES = "theorems", "optimised", "lowest PAPR"
+
 
 def _named(path: str) -> str:
     if not path:
@@ -26,7 +28,7 @@ def _named(path: str) -> str:
     return path
 
 
-def _as_set(name: str, rows: Any, q: int) -> ComplementarySet:
+def _as_set(name: str, rows: Any, q: int | None) -> ComplementarySet:
     """Another set variable as it is, or typed rows such as '++-+ +++-' or [[1, 1], [1, -1]]."""
     if isinstance(rows, ComplementarySet):
         return rows
@@ -76,20 +78,37 @@ def ofdm_preamble(
     chips: Any,
     symbols: Any,
     path: str,
+    phases: str = "theorems",
+    number: int = 0,
+    centred: bool = False,
 ) -> Preamble:
     """`chosen` is the FFT, prefix and carriers for a length or a set; each may be None."""
     chosen_fft_len, chosen_cp_len, chosen_carriers = chosen
+    if phases not in _PHASES:
+        raise ValueError(f"Phases must be one of {', '.join(_PHASES)}, got {phases!r}")
+    if phases != "theorems" and plan not in ("set", "symbols", "file"):
+        places: Any = plan
+        sizes: tuple[int | None, int | None] = None, None
+        if plan == "custom":
+            places, sizes = carriers, (fft_len, cp_len)
+        elif plan == "length":
+            places = length if null_dc else centred_carriers(length)
+            sizes = chosen_fft_len, chosen_cp_len
+        options: dict[str, Any] = {"number": number, "complementary": phases == "optimised"}
+        return OfdmPreamble.optimised(
+            places, 2 if size is None else size, *sizes, peak=peak, **options
+        )
     if plan == "custom":
         return OfdmPreamble(fft_len, cp_len, carriers, q, size, peak=peak)
     if plan == "length":
         return OfdmPreamble.of_length(
-            length, q, size, chosen_fft_len, chosen_cp_len, null_dc, peak=peak
+            length, q, size, chosen_fft_len, chosen_cp_len, null_dc, centred=centred, peak=peak
         )
     if plan == "set":
         require_set("Set", chips)
         places = centred_carriers(chips.length) if chosen_carriers is None else chosen_carriers
-        sizes = fitting_sizes(places, chosen_fft_len, chosen_cp_len)
-        return OfdmPreamble.from_set(chips, *sizes, places, peak=peak)
+        fitting = fitting_sizes(places, chosen_fft_len, chosen_cp_len)
+        return OfdmPreamble.from_set(chips, *fitting, places, peak=peak)
     if plan == "symbols":
         return OfdmPreamble.from_symbols(read_symbols(path) if path else symbols, cp_len, peak=peak)
     if plan == "file":
@@ -134,7 +153,13 @@ def pilot_grid(
     stagger: int,
     values: Any,
     empty: Any = None,
+    chips: Any = None,
 ) -> PilotGrid:
+    if chips is not None:
+        if values is not None:
+            raise ValueError("give a Set or Known values, but not both")
+        require_set("Set", chips)
+        return PilotGrid.from_set(chips, fft_len, carriers, steps[1], symbols)
     if values is not None:
         return PilotGrid.from_values(values, carriers, empty)
     return PilotGrid(fft_len, carriers, *steps, symbols, q, stagger=stagger)

@@ -8,7 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..sequences import SYMBOLS, ComplementarySet, check_q, nearest_phases, roots
+from ..sequences import (
+    FREE_Q,
+    SYMBOLS,
+    TYPED_TOLERANCE,
+    ComplementarySet,
+    check_q,
+    nearest_phases,
+    outside_alphabet,
+    roots,
+    unit_values,
+)
 from ._arrays import is_mat, is_npy, load_mat, load_npy
 from ._layouts import LAYOUTS, readings
 from ._table import Row, is_symbols, number, read_table
@@ -16,8 +26,8 @@ from ._text import as_text, read_small
 
 VERSION = 1
 _HEADER = re.compile(r"gr-compset set\W+format (\d+)\W+q=(\d+)")
-_TYPED_TOLERANCE = 0.01
 _LARGEST_GUESSED_Q = 64
+_MISTYPED = 16  # if only one entry in so many lies outside an alphabet, its phase is not free
 
 
 def _values(rows: list[Row], split_digits: bool = True) -> np.ndarray:
@@ -57,17 +67,43 @@ def _from_phases(phases: np.ndarray, lines: list[int], q: int | None) -> Complem
     errors = []
     for order in guesses:
         try:
-            return _from_values(np.exp(2j * np.pi * phases / order), lines, q)
+            return _in_an_alphabet(np.exp(2j * np.pi * phases / order), lines, q)
         except ValueError as error:
             errors.append(f"{error} (read as phases, in steps of 1/{order} turn)")
     raise ValueError(errors[0])
 
 
 def _from_values(values: np.ndarray, lines: list[int], q: int | None) -> ComplementarySet:
+    """Return the set in an alphabet if it has one, and otherwise with free phases."""
+    if q == FREE_Q:
+        return ComplementarySet.from_sequences(values, None)
+    try:
+        return _in_an_alphabet(values, lines, q)
+    except ValueError:
+        # An entry that is mistyped must not slip under the free phases' tolerance.
+        orders = range(2, _LARGEST_GUESSED_Q + 1, 2)
+        strangers = min(np.count_nonzero(outside_alphabet(values, order)) for order in orders)
+        if q or strangers <= values.size // _MISTYPED or outside_alphabet(values, FREE_Q).any():
+            raise
+    return ComplementarySet.from_sequences(values, None)
+
+
+def _from_angles(angles: np.ndarray, lines: list[int], q: int | None) -> ComplementarySet:
+    """They are in radians, unless they are a set only in degrees or in turns."""
+    errors = []
+    for turn in (2 * np.pi, 360, 1):
+        try:
+            return _from_values(np.exp(2j * np.pi * angles / turn), lines, q)
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _in_an_alphabet(values: np.ndarray, lines: list[int], q: int | None) -> ComplementarySet:
     fewest = None
     for order in [q] if q else range(2, _LARGEST_GUESSED_Q + 1, 2):
         snapped = roots(order)[nearest_phases(values, order)]
-        strangers = np.argwhere(np.abs(values - snapped) > _TYPED_TOLERANCE)
+        strangers = np.argwhere(np.abs(values - snapped) > TYPED_TOLERANCE)
         if not len(strangers):
             return ComplementarySet.from_sequences(snapped, order)
         fewest = strangers if fewest is None or len(strangers) < len(fewest) else fewest
@@ -84,7 +120,7 @@ def _interpret(values: np.ndarray, lines: list[int], q: int | None) -> Complemen
     if np.any(values.imag) or np.any(values == -1) or np.all(values == 1):
         return _from_values(values, lines, q)
     if np.any(values.real % 1):
-        return _from_values(np.exp(1j * values.real), lines, q)  # radians
+        return _from_angles(values.real, lines, q)
     return _from_phases(values.real % 360, lines, q)
 
 
@@ -115,7 +151,8 @@ def _from_array(values: np.ndarray, q: int | None) -> ComplementarySet:
 def _text_choices(text: str, q: int | None, layout: str | None) -> _Choices:
     if header := _HEADER.search(text[:200]):
         _check_version(int(header[1]))
-        q, layout = q or check_q(int(header[2])), layout or "rows"
+        stated = FREE_Q if int(header[2]) == FREE_Q else check_q(int(header[2]))
+        q, layout = q or stated, layout or "rows"
     found = readings(read_table(text), layout)
     if (
         not layout
@@ -184,6 +221,8 @@ def read_set(
 ) -> ComplementarySet:
     """A verified set from a file. Without `q`, the alphabet is the smallest that holds it.
 
+    If none up to q = 64 does, its phases are free, and its summed sidelobes must lie below -60 dB.
+
     `layout` is "rows", "columns" or "paragraphs", for a file that could mean two sets.
     """
     path, q = Path(name), None if q is None else check_q(q)
@@ -202,7 +241,9 @@ def read_set(
 
 def write_csv(path: Path, chips: ComplementarySet) -> None:
     exact = {1: "1", -1: "-1", 1j: "1j", -1j: "-1j"}
-    names = [exact.get(root) or f"{root:.12g}" for root in roots(chips.q).tolist()]
+    used = np.unique(chips.phases)
+    values = dict(zip(used.tolist(), unit_values(used, chips.q).tolist(), strict=True))
+    names = {phase: exact.get(value) or f"{value:.12g}" for phase, value in values.items()}
     with path.open("w", encoding="ascii") as stream:
         stream.write(f"# gr-compset set: format {VERSION} q={chips.q}\n")
         for row in chips.phases:
@@ -212,6 +253,6 @@ def write_csv(path: Path, chips: ComplementarySet) -> None:
 def write_mat(path: Path, chips: ComplementarySet) -> None:
     from scipy.io import savemat
 
-    values = {"sequences": roots(chips.q)[chips.phases], "phases": chips.phases.astype(float)}
+    values = {"sequences": unit_values(chips.phases, chips.q), "phases": chips.phases.astype(float)}
     with path.open("wb") as stream:
         savemat(stream, {**values, "q": float(chips.q), "gr_compset_format": VERSION})

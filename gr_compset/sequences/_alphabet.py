@@ -1,5 +1,6 @@
 """The q-th roots of unity, as complex values and as integer phases."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from .._checks import whole
 
 MAX_Q = 4096
+# Free phases are held as an alphabet too, whose step of 6e-9 radians is finer than complex64.
+FREE_Q = 2**30
 SYMBOLS = {"+": 1, "i": 1j, "-": -1, "j": -1j}
 _TOLERANCE = 1e-4
+TYPED_TOLERANCE = 0.01  # what two decimals leave
 
 
 def check_q(q: Any) -> int:
@@ -27,8 +31,25 @@ def base_q(q: int) -> int:
 
 
 def roots(q: int) -> np.ndarray:
+    return unit_values(np.arange(q), q)
+
+
+def unit_values(phases: np.ndarray, q: int) -> np.ndarray:
+    """Return exp(2πj·phases / q)."""
+    if q < np.size(phases):
+        return roots(q)[phases]
     # Rounding makes the roots on the axes exact; adding zero removes negative zeros.
-    return np.round(np.exp(2j * np.pi * np.arange(q) / q), 14) + 0.0
+    return np.round(np.exp(2j * np.pi * phases / q), 14) + 0.0
+
+
+def common_q(*orders: int) -> int:
+    """Return the alphabet that holds them all."""
+    return FREE_Q if FREE_Q in orders else math.lcm(*orders)
+
+
+def in_alphabet(phases: np.ndarray, q: int, finer: int) -> np.ndarray:
+    """Return the same angles, counted in the steps of a finer alphabet."""
+    return np.rint(phases * (finer / q)).astype(np.int64)
 
 
 def from_symbols(*rows: str) -> np.ndarray:
@@ -41,16 +62,21 @@ def nearest_phases(values: np.ndarray, q: int) -> np.ndarray:
 
 
 def outside_alphabet(values: np.ndarray, q: int) -> np.ndarray:
-    error = np.abs(values - roots(q)[nearest_phases(np.nan_to_num(values), q)])
-    return ~(error < _TOLERANCE)
+    error = np.abs(values - unit_values(nearest_phases(np.nan_to_num(values), q), q))
+    return ~(error < (TYPED_TOLERANCE if q == FREE_Q else _TOLERANCE))
 
 
 def to_phases(name: str, values: np.ndarray, q: int) -> np.ndarray:
     strangers = np.argwhere(outside_alphabet(values, q))
     if len(strangers):
         where = tuple(strangers[0].tolist())
+        if q == FREE_Q:
+            raise ValueError(
+                f"{name}{list(where)} is {values[where]:.4g}, whose magnitude is not 1"
+            )
         raise ValueError(
             f"{name}{list(where)} is {values[where]:.4g}, which is not among the q={q} roots "
-            "of unity; use values of magnitude 1, and a q whose alphabet holds them"
+            "of unity; use values of magnitude 1, and a q whose alphabet holds them, or q=None "
+            "for free phases"
         )
     return nearest_phases(values, q)

@@ -14,6 +14,7 @@ from ._base_sequences import base_totals, build_base, describe_base
 from ._planner import catalogue, plan
 from ._rules import Plan, joined
 from ._set import describe
+from ._variation import Variation
 
 
 class Split(NamedTuple):
@@ -48,6 +49,12 @@ def _equal_runs(half: int, q: int) -> Plan:
 def _base_sequences(length: int) -> Plan:
     recipe = describe(f"set of 4, length {length}: a join of", describe_base(length))
     return Plan(4, recipe, lambda: products.join(*build_base(length)))
+
+
+def base_variation(length: int, q: int, number: int) -> tuple[np.ndarray, str]:
+    """Return one of the equivalent joins of base sequences, and its recipe."""
+    halves = map(Variation(number, q).equivalent_pair, build_base(length))
+    return products.join(*halves), _base_sequences(length).recipe
 
 
 def _join(first: int, second: int, size: int, q: int) -> Plan:

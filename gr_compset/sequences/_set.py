@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ._alphabet import SYMBOLS, check_q, from_symbols, roots, to_phases
+from ._alphabet import FREE_Q, SYMBOLS, check_q, from_symbols, roots, to_phases, unit_values
 
 MAX_LENGTH = 2**20
+FREE_TOLERANCE = 1e-3  # of the peak; phases with three decimals stay well below it
 
 
 class ComplementarySet:
     """Sequences whose aperiodic autocorrelations sum to zero at every lag but 0.
 
     Entry k of row r is exp(2πj·phases[r, k]/q). Get one from `complementary_set`, or verify
-    your own with `from_sequences`; the constructor itself trusts its phases.
+    your own with `from_sequences`; the constructor itself trusts its phases. A set with free
+    phases has q = 2^30, which is finer than complex64.
 
     >>> ComplementarySet.from_sequences(["++-", "+i+"], q=4).phases.tolist()
     [[0, 0, 2], [0, 1, 0]]
@@ -31,8 +33,17 @@ class ComplementarySet:
         self.length: int = self.phases.shape[1]
 
     @classmethod
-    def from_sequences(cls, rows: Iterable[Any], q: int = 2) -> "ComplementarySet":
-        """Verify `rows`: numbers on the unit circle, or strings of + - i j (j is -i)."""
+    def from_sequences(cls, rows: Iterable[Any], q: int | None = 2) -> "ComplementarySet":
+        """Verify `rows`: numbers on the unit circle, or strings of + - i j (j is -i).
+
+        Within an alphabet the proof is exact. `q=None` allows any phases, and then no summed
+        sidelobe may pass 1/1000 of the peak, or -60 dB.
+        """
+        if q is None or q == FREE_Q:
+            phases = to_phases("rows", _as_matrix(rows), FREE_Q)
+            _verify_nearly(unit_values(phases, FREE_Q))
+            shape = f"{len(phases)}, length {phases.shape[1]}"
+            return cls(phases, FREE_Q, f"supplied set of {shape}, with free phases")
         q = check_q(q)
         phases = to_phases("rows", _as_matrix(rows), q)
         _verify(phases, q)
@@ -41,7 +52,7 @@ class ComplementarySet:
     @cached_property
     def sequences(self) -> np.ndarray:
         """complex64, (size, length), read-only."""
-        values = roots(self.q).astype(np.complex64)[self.phases]
+        values = unit_values(self.phases, self.q).astype(np.complex64)
         values.flags.writeable = False
         return values
 
@@ -66,7 +77,11 @@ class ComplementarySet:
         return hash((self.q, self.phases.tobytes()))
 
     def __repr__(self) -> str:
-        return f"ComplementarySet(size={self.size}, length={self.length}, q={self.q})"
+        return f"ComplementarySet(size={self.size}, length={self.length}, {alphabet_name(self.q)})"
+
+
+def alphabet_name(q: int) -> str:
+    return "free phases" if q == FREE_Q else f"q={q}"
 
 
 def describe(step: str, *parts: str) -> str:
@@ -103,6 +118,22 @@ def sidelobes(rows: Iterable[np.ndarray], length: int) -> np.ndarray:
     total = np.abs(np.fft.ifft(power)[:length])
     total[0] = 0
     return total
+
+
+def sidelobe_level(rows: np.ndarray) -> float:
+    """Return the highest summed sidelobe over the peak. Holes count as entries of zero."""
+    energy = float(np.sum(np.abs(rows.astype(np.complex128)) ** 2))
+    return float(sidelobes(rows, rows.shape[1]).max()) / energy
+
+
+def _verify_nearly(rows: np.ndarray) -> None:
+    if (level := sidelobe_level(rows)) > FREE_TOLERANCE:
+        raise ValueError(
+            f"the rows are not complementary: the worst lag is "
+            f"{np.argmax(sidelobes(rows, rows.shape[1]))}, where their autocorrelations sum to "
+            f"{20 * math.log10(level):.1f} dB of the peak, and free phases may leave "
+            f"{20 * math.log10(FREE_TOLERANCE):.0f} dB"
+        )
 
 
 def _verify(phases: np.ndarray, q: int) -> None:

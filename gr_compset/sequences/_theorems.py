@@ -3,14 +3,15 @@
 "Generalized Constructions of Complementary Sets of Sequences of Lengths Non-Power-of-Two".
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._checks import whole
-from ._alphabet import to_phases
+from ._alphabet import FREE_Q, common_q, in_alphabet, to_phases
 from ._set import MAX_LENGTH, ComplementarySet, describe
+
+_ROUNDED = 2**8  # steps of a free phase: about what complex64 leaves of four coefficients
 
 
 def join_pairs(
@@ -59,8 +60,8 @@ def stack(*sets: ComplementarySet) -> ComplementarySet:
     lengths = sorted({part.length for part in sets})
     if len(lengths) != 1:
         raise ValueError(f"stacking needs sets of one length, got lengths {lengths}")
-    q = math.lcm(*(part.q for part in sets))
-    phases = np.vstack([part.phases * (q // part.q) for part in sets])
+    q = common_q(*(part.q for part in sets))
+    phases = np.vstack([in_alphabet(part.phases, part.q, q) for part in sets])
     recipe = describe(f"set of {len(phases)}: a stack of", *(part.recipe for part in sets))
     return ComplementarySet(phases, q, recipe)
 
@@ -78,7 +79,7 @@ def require_set(name: str, value: object, size: int | None = None) -> None:
 def _coefficients(name: str, values: Sequence[complex], count: int, q: int) -> np.ndarray:
     if np.shape(values) != (count,):
         raise ValueError(f"{name} must hold {count} coefficients, got {values!r}")
-    return to_phases(name, np.asarray(values, np.complex128), q)
+    return to_phases(name, np.asarray(values, np.complex128), q).astype(np.int64)
 
 
 def _join(
@@ -92,15 +93,15 @@ def _join(
     require_set("a", a, 2)
     require_set("b", b, 2 * copies)
     length = whole("the joined length", a.length + b.length, high=MAX_LENGTH)
-    q = math.lcm(a.q, b.q)
+    q = common_q(a.q, b.q)
     x_phases, y_phases = _coefficients("x", x, 2 * copies, q), _coefficients("y", y, 2, q)
     turns = x_phases[:copies] - y_phases[0] - x_phases[copies:] + y_phases[1]
-    if np.any(turns % q != q // 2):
+    if np.any(np.abs(turns % q - q // 2) > (_ROUNDED if q == FREE_Q else 0)):
         condition = " and ".join(
             f"x{i}*conj(y0) + x{i + copies}*conj(y1) = 0" for i in range(copies)
         )
         raise ValueError(f"x={x} and y={y} break the condition of Theorem {theorem}: {condition}")
-    left = np.vstack([a.phases * (q // a.q) + phase for phase in x_phases])
-    right = np.vstack([b.phases * (q // b.q) + phase for phase in y_phases])
+    left = np.vstack([in_alphabet(a.phases, a.q, q) + phase for phase in x_phases])
+    right = np.vstack([in_alphabet(b.phases, b.q, q) + phase for phase in y_phases])
     step = f"Theorem {theorem}: set of {len(left)}, length {length} = {a.length} + {b.length}"
     return ComplementarySet(np.hstack([left, right]), q, describe(step, a.recipe, b.recipe))

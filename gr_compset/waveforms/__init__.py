@@ -6,7 +6,7 @@ from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
 from ._chip import ChipPreamble
 from ._definition import from_definition, to_definition
 from ._frame import Frame, frame_samples, require_frame
-from ._grid import PilotGrid, require_grid
+from ._grid import PilotGrid, require_grid, sets_in
 from ._layout import (
     FULL_BAND,
     SPARE_CHIPS,
@@ -62,6 +62,7 @@ __all__ = [
     "resolution",
     "searched_samples",
     "sequence_waves",
+    "sets_in",
     "stock_ofdm",
     "to_definition",
     "with_chips",

@@ -1,5 +1,6 @@
 """From a number of carriers to their places, their values, and an FFT that holds them."""
 
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,19 +8,31 @@ import numpy as np
 from .._checks import whole
 from ..sequences import (
     MAX_LENGTH,
+    Split,
     base_q,
+    base_variation,
     check_q,
     check_size,
     complementary_set,
+    cover,
+    describe,
+    repeat_rows,
     splits,
     stacked,
 )
 from ._arrange import arrange
-from ._carriers import MAX_FFT_LEN, check_carriers, check_fft_len
-from ._preamble import check_extent
+from ._carriers import (
+    MAX_FFT_LEN,
+    check_carriers,
+    check_fft_len,
+    lowest_papr_rows,
+    lowest_variation,
+)
+from ._preamble import MAX_ROWS, check_extent
 
 _OUTERMOST = 26 / 64  # of the sample rate: 802.11a's last carrier, which radios' filters pass
 _SMALLEST_FFT = 16
+_LOPSIDED = 0.1  # of a central band: the most by which one side of DC may be longer than the other
 
 
 class Filled(NamedTuple):
@@ -43,7 +56,9 @@ def fitting_sizes(carriers: list[int], fft_len: int | None, cp_len: int | None) 
     return fft_len, fft_len // 4 if cp_len is None else cp_len
 
 
-def fill(length: int, q: int, size: int | None, fft_len: int | None, null_dc: bool) -> Filled:
+def fill(
+    length: int, q: int, size: int | None, fft_len: int | None, null_dc: bool, centred: bool
+) -> Filled:
     """A set on exactly `length` carriers: the smallest that fits, and then the most central."""
     length, q = whole("length", length, 1, MAX_LENGTH), check_q(q)
     room = MAX_FFT_LEN if fft_len is None else check_fft_len(fft_len)
@@ -52,6 +67,8 @@ def fill(length: int, q: int, size: int | None, fft_len: int | None, null_dc: bo
         raise ValueError(
             f"{length} carriers{beside} need an fft_len of at least {length + null_dc}, got {room}"
         )
+    if centred:
+        return _centred(length, q, size, room, null_dc)
     if not null_dc:
         chosen = complementary_set(length, q, size)
         return Filled(chosen.sequences, centred_carriers(length), chosen.recipe)
@@ -61,5 +78,41 @@ def fill(length: int, q: int, size: int | None, fft_len: int | None, null_dc: bo
     best = min((each for each in options if size % each.size == 0), key=lambda each: each.first)
     check_extent(size, length)
     plan = stacked(best.plan(), size)
-    carriers = [*range(-best.first, 0), *range(1, best.second + 1)]
-    return Filled(arrange(plan.build()), carriers, plan.recipe)
+    return Filled(arrange(plan.build()), _around_dc(best), plan.recipe)
+
+
+def _around_dc(split: Split) -> list[int]:
+    return [*range(-split.first, 0), *range(1, split.second + 1)]
+
+
+def _centred(length: int, q: int, size: int | None, room: int, null_dc: bool) -> Filled:
+    """Return the smallest set on a central band, in the variation with the lowest PAPR."""
+    carriers, split = centred_carriers(length), None
+    if null_dc:
+        options = splits(length, base_q(q), room // 2)
+        central = (s for s in options if s.first - s.second <= max(_LOPSIDED * length, 1))
+        split = min(central, key=lambda each: (each.size, each.first))
+        carriers = _around_dc(split)
+    check_extent(2, length)
+    rows, recipe = _lowest_rows(tuple(carriers), base_q(q), split.size if split else MAX_ROWS)
+    rows, recipe = repeated_to(rows, recipe, size, f"{length} centred carriers with q={q}")
+    return Filled(arrange(rows), carriers, recipe)
+
+
+@lru_cache(maxsize=64)
+def _lowest_rows(carriers: tuple[int, ...], q: int, size: int) -> tuple[np.ndarray, str]:
+    if cover(np.array(carriers), q).size <= size:
+        return lowest_papr_rows(carriers, q)
+    # A cover takes each side by itself, whereas base sequences are complementary only together.
+    return lowest_variation(carriers, partial(base_variation, len(carriers), q), size, parts=2)
+
+
+def repeated_to(
+    rows: np.ndarray, recipe: str, size: int | None, what: str
+) -> tuple[np.ndarray, str]:
+    """Return `size` rows, as copies of the set, or the set itself for None."""
+    if size is None or check_size(size, len(rows), what) == len(rows):
+        return rows, recipe
+    check_extent(int(size), rows.shape[1])
+    step = f"set of {int(size)}: {int(size) // len(rows)} stacked copies of"
+    return repeat_rows(rows, int(size)), describe(step, recipe)

@@ -1,13 +1,13 @@
 """From a carrier plan to the complementary symbols with the lowest PAPR."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._checks import whole
-from ..sequences import cover
+from ..sequences import cover, slots_of
 from ._papr import peak_ratio
 
 MAX_FFT_LEN = 2**20
@@ -47,6 +47,14 @@ def check_carriers(carriers: Any, fft_len: int, name: str = "carriers") -> list[
     return indices
 
 
+def carrier_list(carriers: Any, fft_len: int) -> list[int]:
+    """Return ascending indices, from those or from a number of carriers around an empty DC."""
+    if isinstance(carriers, int | float | np.number):
+        count = whole("carriers", carriers, 1, fft_len - 1)
+        carriers = [*range(-((count + 1) // 2), 0), *range(1, count // 2 + 1)]
+    return sorted(check_carriers(carriers, fft_len))
+
+
 def place(rows: np.ndarray, carriers: Any, fft_len: int) -> np.ndarray:
     symbols = np.zeros((len(rows), fft_len), np.complex64)
     symbols[:, np.asarray(carriers) + fft_len // 2] = rows
@@ -61,17 +69,26 @@ def lowest_papr_rows(
 
     It is the variation whose worst row is lowest, or with `one_row` the lowest row of any.
     """
-    positions = np.array(carriers)
-    plan = cover(positions, q)
-    slots = positions - positions[0]
-    slots //= max(np.gcd.reduce(slots), 1)
+    plan = cover(np.array(carriers), q)
+    return lowest_variation(carriers, plan.build, plan.size, len(plan.grids), one_row)
+
+
+def lowest_variation(
+    carriers: tuple[int, ...],
+    build: Callable[[int], tuple[np.ndarray, str]],
+    size: int,
+    parts: int,
+    one_row: bool = False,
+) -> tuple[np.ndarray, str]:
+    """Return the best of the numbered variations that `build` makes, from so many `parts`."""
+    slots = slots_of(carriers)
     points = _OVERSAMPLE << int(slots[-1]).bit_length()
     symbol = np.zeros(slots[-1] + 1, np.complex128)
-    budget = _PAIR_SEARCH_POINTS if plan.size == 2 else _SEARCH_POINTS
-    trials = min(budget // (points * plan.size), _MOST_TRIALS // len(plan.grids))
+    budget = _PAIR_SEARCH_POINTS if size == 2 else _SEARCH_POINTS
+    trials = min(budget // (points * size), _MOST_TRIALS // parts)
     lowest = np.inf
     for number in range(max(trials, 1)):
-        rows, recipe = plan.build(number)
+        rows, recipe = build(number)
         for group in rows[:, None] if one_row else [rows]:
             worst = 0.0
             for row in group:

@@ -7,11 +7,12 @@ import numpy as np
 from .._checks import positive, whole
 from ..sequences import (
     ComplementarySet,
+    alphabet_name,
     complementary_set,
     describe,
     nearest_phases,
     require_set,
-    roots,
+    unit_values,
 )
 from ._antennas import check_antennas, chip_rows
 from ._arrange import arrange
@@ -82,7 +83,7 @@ class ChipPreamble(Preamble):
         """
         if check_antennas(antennas) == 1:
             return (self,)
-        own, mates = (roots(self.q)[each.phases] for each in (self.set, self.set.mate()))
+        own, mates = (unit_values(each.phases, self.q) for each in (self.set, self.set.mate()))
         rows = chip_rows(own, mates, int(antennas), self.q)
         sets = (
             ComplementarySet(
@@ -125,4 +126,7 @@ class ChipPreamble(Preamble):
         return np.convolve(impulses, root_raised_cosine(self.samples_per_chip, self.rolloff))
 
     def __repr__(self) -> str:
-        return f"ChipPreamble({self.length}, guard={self.guard}, q={self.q}, size={self.size})"
+        return (
+            f"ChipPreamble({self.length}, guard={self.guard}, {alphabet_name(self.q)}, "
+            f"size={self.size}, samples_per_chip={self.samples_per_chip})"
+        )

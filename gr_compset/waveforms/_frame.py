@@ -63,6 +63,7 @@ class Frame:
         self.preamble = OfdmPreamble.from_symbols(
             preamble.symbols, preamble.cp_len, peak=_rounded(scale * preamble.peak)
         )
+        self.preamble.recipe = preamble.recipe
         self.length = (preamble.size + grid.symbols) * preamble.slot_len
         powers = mean_power(self.preamble.samples), (self.gain * rms) ** 2
         self.power = float(np.average(powers, weights=(preamble.size, grid.symbols)))

@@ -1,21 +1,21 @@
 """Pilots among data: one frame of OFDM symbols."""
 
 import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._checks import whole
-from ._carriers import check_carriers, check_fft_len
+from ..sequences import ComplementarySet, require_set
+from ._carriers import carrier_list, check_fft_len
+from ._own_sets import are_whole_sets, on_carriers, widest_comb
 from ._pilots import comb_pilots
 from ._preamble import MAX_SAMPLES, frozen
 
-
-def _carrier_list(carriers: Any, fft_len: int) -> list[int]:
-    if np.ndim(carriers) == 0 and isinstance(carriers, int | float | np.number):
-        count = whole("carriers", carriers, 1, fft_len - 1)
-        carriers = [*range(-((count + 1) // 2), 0), *range(1, count // 2 + 1)]
-    return sorted(check_carriers(carriers, fft_len))
+_BARE_EDGE = 1 / 8  # of the band; an estimate that is carried further beyond its pilots is poor
 
 
 def _empty_places(empty: Any, values: np.ndarray) -> np.ndarray:
@@ -31,6 +31,37 @@ def _empty_places(empty: Any, values: np.ndarray) -> np.ndarray:
         symbol, carrier = clashes[0] - (0, values.shape[1] // 2)
         raise ValueError(f"there is a pilot in an empty place: symbol {symbol}, carrier {carrier}")
     return mask != 0
+
+
+def _comb_for(length: int, carriers: list[int]) -> list[int]:
+    comb = widest_comb(carriers, length)
+    if comb is None and length == len(carriers):
+        return carriers  # a set that was joined at the hole bears it
+    if comb is None:
+        raise ValueError(
+            f"a set of length {length} needs that many evenly spaced carriers, and these "
+            f"{len(carriers)} have no such comb that misses their holes; take a shorter set, or "
+            "carriers that include DC"
+        )
+    bare = max(comb[0] - carriers[0], carriers[-1] - comb[-1])
+    if length > 1 and bare > max(_BARE_EDGE * np.ptp(carriers), comb[1] - comb[0]):
+        warnings.warn(
+            f"a set of length {length} reaches only from carrier {comb[0]} to {comb[-1]}, of "
+            f"{carriers[0]} to {carriers[-1]}, so the estimate is poor beyond it; take a length "
+            "that divides the number of carriers",
+            stacklevel=3,
+        )
+    return comb
+
+
+def _symbols_in_a_cycle(
+    carriers: list[int], fft_len: int, q: int, steps: tuple[int, int], stagger: int
+) -> int:
+    """Return after how many symbols every comb has sent a whole number of its sets."""
+    carrier_step, symbol_step = steps
+    firsts = range(0, carrier_step, math.gcd(carrier_step, stagger))
+    sizes = (len(comb_pilots(carriers[first::carrier_step], fft_len, q=q)) for first in firsts)
+    return math.lcm(*sizes) * len(firsts) * symbol_step
 
 
 class PilotGrid:
@@ -61,15 +92,48 @@ class PilotGrid:
         stagger: int = 0,
     ) -> None:
         fft_len = check_fft_len(fft_len)
-        used = _carrier_list(carriers, fft_len)
+        used = carrier_list(carriers, fft_len)
         step, stagger = whole("carrier_step", carrier_step, 1, len(used)), whole("stagger", stagger)
         symbols = whole("symbols", symbols, 1, MAX_SAMPLES // fft_len)
         values, combs = np.zeros((symbols, fft_len), np.complex64), step // math.gcd(step, stagger)
-        for number, symbol in enumerate(range(0, symbols, whole("symbol_step", symbol_step, 1))):
+        symbol_step = whole("symbol_step", symbol_step, 1)
+        for number, symbol in enumerate(range(0, symbols, symbol_step)):
             comb = used[number * stagger % step :: step]
             rows = comb_pilots(comb, fft_len, q=q)
             values[symbol, np.add(comb, fft_len // 2)] = rows[number // combs % len(rows)]
         self._fill(values, used)
+        self._cycle = partial(_symbols_in_a_cycle, used, fft_len, q, (step, symbol_step), stagger)
+
+    @classmethod
+    def from_set(
+        cls,
+        s: ComplementarySet,
+        fft_len: int,
+        carriers: Any,
+        symbol_step: int = 4,
+        symbols: int | None = None,
+    ) -> "PilotGrid":
+        """Your own set as the pilots: one sequence in every `symbol_step`-th symbol, in turn.
+
+        They lie on the widest regular comb among `carriers`, which steps over DC, so the set stays
+        complementary. The other carriers hold data. `symbols=None` makes room for one whole set.
+
+        >>> from gr_compset import complementary_set
+        >>> grid = PilotGrid.from_set(complementary_set(29), 512, 300)
+        >>> grid.symbols, grid.is_complementary
+        (16, True)
+        """
+        require_set("s", s)
+        fft_len, symbol_step = check_fft_len(fft_len), whole("symbol_step", symbol_step, 1)
+        used, cycle = carrier_list(carriers, fft_len), s.size * symbol_step
+        symbols = whole("symbols", cycle if symbols is None else symbols, 1, MAX_SAMPLES // fft_len)
+        rows = on_carriers(s, _comb_for(s.length, used), fft_len)
+        values = np.zeros((symbols, fft_len), np.complex64)
+        values[::symbol_step] = rows[np.arange(len(values[::symbol_step])) % s.size]
+        grid = cls.__new__(cls)
+        grid._fill(values, used)
+        grid._cycle = partial(int, cycle)
+        return grid
 
     @classmethod
     def from_values(cls, values: Any, carriers: Any, empty: Any = None) -> "PilotGrid":
@@ -86,11 +150,19 @@ class PilotGrid:
         if not np.isfinite(known).all() or not known.any():
             raise ValueError("values must be finite, and hold at least one pilot")
         grid = cls.__new__(cls)
-        grid._fill(known, _carrier_list(carriers, check_fft_len(known.shape[1])))
+        grid._fill(known, carrier_list(carriers, check_fft_len(known.shape[1])))
         if empty is not None:
             grid.data = grid.data & ~_empty_places(empty, known)
             grid.data.flags.writeable = False
         return grid
+
+    @cached_property
+    def is_complementary(self) -> bool:
+        """Whether one frame's pilot symbols are a whole number of complementary sets."""
+        band = self.values[:, self.fft_len // 2 + self.carriers[0] :][
+            :, : np.ptp(self.carriers) + 1
+        ]
+        return are_whole_sets(band[band.any(axis=1)])
 
     def _fill(self, values: np.ndarray, carriers: list[int]) -> None:
         self.symbols, self.fft_len = values.shape
@@ -103,12 +175,21 @@ class PilotGrid:
         self.carriers: tuple[int, ...] = tuple(carriers)
         self.values, self.data = frozen(values), is_used & (values == 0)
         self.data.flags.writeable = False
+        self._cycle: Callable[[], int] | None = None  # gives the symbols that hold whole sets
 
     def __repr__(self) -> str:
         return (
             f"PilotGrid(fft_len={self.fft_len}, {len(self.carriers)} carriers, "
             f"{self.symbols} symbols, {np.count_nonzero(self.values)} pilots)"
         )
+
+
+def sets_in(grid: PilotGrid) -> str:
+    """Return whether a frame holds whole sets, and how many symbols would, in words."""
+    if grid.is_complementary:
+        return "whole sets"
+    cycle = grid._cycle and grid._cycle()
+    return f"no whole sets; a multiple of {cycle} symbols would be" if cycle else "no whole sets"
 
 
 def require_grid(value: object) -> None:

@@ -11,17 +11,15 @@ from ..sequences import (
     ComplementarySet,
     base_q,
     check_q,
-    check_size,
     describe,
-    repeat_rows,
     require_set,
-    sidelobes,
-    two_runs,
 )
 from ._antennas import check_antennas, ofdm_rows
 from ._arrange import arrange
-from ._by_length import fill, fitting_sizes
+from ._by_length import fill, fitting_sizes, repeated_to
 from ._carriers import check_carriers, check_fft_len, lowest_papr_rows, place
+from ._optimise import optimise
+from ._own_sets import on_carriers
 from ._preamble import DEFAULT_PEAK, Preamble, check_extent, check_request, frozen
 from ._presets import find_preset
 
@@ -54,11 +52,9 @@ class OfdmPreamble(Preamble):
         indices = tuple(sorted(check_carriers(carriers, fft_len)))
         rows, recipe = lowest_papr_rows(indices, base_q(q))
         if size is not None:
-            size = check_size(size, len(rows), f"these {len(indices)} carriers with q={q}")
-            check_extent(size, fft_len)
-            if size > len(rows):
-                recipe = describe(f"set of {size}: {size // len(rows)} stacked copies of", recipe)
-            rows = repeat_rows(rows, size)
+            what = f"these {len(indices)} carriers with q={q}"
+            rows, recipe = repeated_to(rows, recipe, size, what)
+            check_extent(len(rows), fft_len)
         elif len(rows) > _LARGE_SIZE:
             warnings.warn(
                 f"this ragged carrier plan needs a large set: size {len(rows)}, so as many symbols "
@@ -85,25 +81,61 @@ class OfdmPreamble(Preamble):
         cp_len: int | None = None,
         null_dc: bool = True,
         *,
+        centred: bool = False,
         peak: float = DEFAULT_PEAK,
     ) -> "OfdmPreamble":
         """A preamble on exactly `length` carriers, with an FFT and a prefix to suit.
 
         With `null_dc=False` the symbols are `complementary_set(length, q, size)`, on consecutive
         carriers. Otherwise DC is left empty, at the seam between two parts of the set. That takes
-        the smallest size which the FFT can hold, and the most central seam for that size.
+        the smallest size which the FFT can hold, and the most central seam for that size. That band
+        can lie far to one side. With `centred`, each side of DC has 45% to 55% of the carriers,
+        which may take a larger set, and the variation with the lowest PAPR is chosen.
 
         >>> p = OfdmPreamble.of_length(29)
         >>> p.size, p.fft_len, p.carriers[0], p.carriers[-1]
         (4, 64, -15, 14)
         """
         check_request(size, length)
-        rows, carriers, recipe = fill(length, q, size, fft_len, bool(null_dc))
+        rows, carriers, recipe = fill(length, q, size, fft_len, bool(null_dc), bool(centred))
         fft_len, cp_len = fitting_sizes(carriers, fft_len, cp_len)
         check_extent(len(rows), fft_len)
         preamble = cls.__new__(cls)
         symbols = place(rows, check_carriers(carriers, fft_len), fft_len)
         preamble._modulate(symbols, cp_len, peak, recipe)
+        return preamble
+
+    @classmethod
+    def optimised(
+        cls,
+        carriers: Any,
+        size: int = 2,
+        fft_len: int | None = None,
+        cp_len: int | None = None,
+        *,
+        number: int = 0,
+        complementary: bool = True,
+        peak: float = DEFAULT_PEAK,
+    ) -> "OfdmPreamble":
+        """Symbols of equal magnitudes whose free phases a descent has chosen, on any carriers.
+
+        `carriers` are signed indices, a number of carriers around an empty DC, or a preset's name.
+        The set is complementary only to a depth: on 24 carriers or more without wide holes, its
+        summed sidelobes lie below -40 dB for a pair and -60 dB for a set of 4. With
+        `complementary=False` it is not complementary at all, and has the lowest PAPR.
+
+        Each `number` gives another member of a family, for senders that share a band. The same
+        arguments give the same samples on every machine. It takes seconds the first time, and
+        refuses a span of more than 8192 carriers, or more than 32768 for all symbols together.
+
+        >>> from gr_compset import papr_db
+        >>> p = OfdmPreamble.optimised(29)
+        >>> p.size, p.carriers[0], p.carriers[-1], bool(papr_db(p.symbols).max() < 3.15)
+        (2, -15, 14, True)
+        """
+        made = optimise(carriers, size, fft_len, cp_len, number, complementary, peak)
+        preamble = cls.__new__(cls)
+        preamble._modulate(made.symbols, made.cp_len, peak, made.recipe)
         return preamble
 
     @classmethod
@@ -140,23 +172,7 @@ class OfdmPreamble(Preamble):
         """
         require_set("sequences", sequences)
         fft_len = check_fft_len(fft_len)
-        indices = sorted(check_carriers(carriers, fft_len))
-        rows = sequences.sequences
-        if len(indices) == 2 * sequences.length and sequences.size % 2 == 0:
-            rows = two_runs(rows)
-        if len(indices) != rows.shape[1]:
-            raise ValueError(
-                f"a set of length {sequences.length} needs that many carriers, or two runs of "
-                f"that many; got {len(indices)} carriers"
-            )
-        symbols = place(rows, indices, fft_len)
-        lobes = sidelobes(symbols, fft_len)
-        if lobes.max() > 1e-6 * rows.size:
-            raise ValueError(
-                f"the holes in these carriers leave the set not complementary (worst lag "
-                f"{np.argmax(lobes)}); use evenly spaced carriers, two runs of {sequences.length} "
-                "each, or let OfdmPreamble build a set for the plan"
-            )
+        symbols = on_carriers(sequences, sorted(check_carriers(carriers, fft_len)), fft_len)
         preamble = cls.from_symbols(symbols, cp_len, peak=peak)
         preamble.recipe = sequences.recipe
         return preamble
@@ -189,7 +205,8 @@ class OfdmPreamble(Preamble):
     def __repr__(self) -> str:
         return (
             f"OfdmPreamble(fft_len={self.fft_len}, cp_len={self.cp_len}, "
-            f"{len(self.carriers)} carriers, size={self.size})"
+            f"{len(self.carriers)} carriers from {self.carriers[0]} to {self.carriers[-1]}, "
+            f"size={self.size})"
         )
 
 
