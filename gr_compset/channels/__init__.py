@@ -1,6 +1,6 @@
 """Simulated channels that state their own truth."""
 
-from ._amplifier import Amplified, amplified
+from ._amplifier import Amplified, amplified, compressed_share
 from ._channel import (
     FadingChannel,
     compile_kernels,
@@ -23,6 +23,7 @@ __all__ = [
     "FadingChannel",
     "Impairments",
     "amplified",
+    "compressed_share",
     "compile_kernels",
     "has_levels",
     "has_same_truth",

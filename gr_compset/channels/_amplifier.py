@@ -95,6 +95,16 @@ class Amplified(NamedTuple):
         return v.energy(np.roll(feigned, lags)[: 2 * lags + 1]) / v.energy(true)
 
 
+def compressed_share(points: int) -> np.ndarray:
+    """Return the share of the mean compression that reaches each frequency, with DC in the middle.
+
+    It is the response of `down(up(x))`: 1 within 80% of the band, and less towards its edges.
+    """
+    turns = np.exp(2j * np.pi * np.outer(np.arange(2 * HALF_SPAN), np.fft.fftfreq(points)))
+    between = np.abs((_UP @ turns) * (_DOWN @ turns)).sum(axis=0)
+    return np.fft.fftshift(1 + between) / _OVERSAMPLING
+
+
 def amplified(samples: np.ndarray, saturation: float) -> Amplified:
     padded = np.pad(samples.astype(np.complex64), 2 * HALF_SPAN)
     fine = _interpolate(padded, len(samples) + 2 * HALF_SPAN, _UP).T.ravel()

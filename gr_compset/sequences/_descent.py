@@ -103,7 +103,7 @@ class Descent:
     ) -> np.ndarray:
         """Return the slope of the other costs, whose `weights` are given, and of the false paths.
 
-        With λ the smooth part of ρ and z the wave of λ·X, the cost changes as Σ h(e)·x·conj(z) does.
+        With λ the smooth part of ρ and z the wave of λ·X, that cost moves as Σ h(e)·x·conj(z).
         """
         loss, steepness = self._compression(envelopes)
         factors = self._against(scaled(waves, loss), values)

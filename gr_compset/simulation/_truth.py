@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels import Amplified, FadingChannel, amplified, mean_response, paths_of, saturation_of
+from ..channels import (
+    Amplified,
+    FadingChannel,
+    amplified,
+    compressed_share,
+    mean_response,
+    paths_of,
+    saturation_of,
+)
 from ..receiver import Detection, has_matrix
 from ..sounding import measured_band
 from ..waveforms import OfdmPreamble, PilotGrid, Preamble, modulate
@@ -39,12 +47,13 @@ def _seen(channel: FadingChannel, index: float, span: int, late: float, points: 
 
 
 @lru_cache(maxsize=64)
-def _preamble_gains(preamble: Preamble, antennas: int, saturation: float | None) -> np.ndarray:
-    """The amplifiers' mean gains, as a column. They belong to the channel, and are no error."""
+def _preamble_gains(
+    preamble: Preamble, antennas: int, saturation: float | None, points: int
+) -> np.ndarray:
+    """Each amplifier's mean gain at each frequency. It belongs to the channel, and is no error."""
     sent = preamble.for_antennas(antennas)
-    return np.array(
-        [[amplified(each.samples, saturation).gain if saturation else 1] for each in sent]
-    )
+    gains = [amplified(each.samples, saturation).gain if saturation else 1 for each in sent]
+    return 1 + np.outer(np.subtract(gains, 1), compressed_share(points))
 
 
 @lru_cache(maxsize=8)
@@ -89,7 +98,7 @@ def compare_detection(
             f"detection has {found.response_matrix.shape[:2]}"
         )
     truth *= np.exp(2j * np.pi * (cfo * middle - found.cfo * half))
-    gains = _preamble_gains(preamble, channel.antennas, saturation_of(channel))
+    gains = _preamble_gains(preamble, channel.antennas, saturation_of(channel), points)
     truth *= gains if has_matrix(found) else gains[0]
     return Comparison(estimate, truth, compared_band(preamble))
 

@@ -15,6 +15,7 @@ from ._own_sets import are_whole_sets, on_carriers, widest_comb
 from ._pilots import comb_pilots
 from ._preamble import MAX_SAMPLES, frozen
 
+_WIDEST_ADVISED = 64  # carriers between pilots
 _BARE_EDGE = 1 / 8  # of the band; an estimate that is carried further beyond its pilots is poor
 
 
@@ -35,23 +36,34 @@ def _empty_places(empty: Any, values: np.ndarray) -> np.ndarray:
 
 def _comb_for(length: int, carriers: list[int]) -> list[int]:
     comb = widest_comb(carriers, length)
+    if comb and _fills(comb, carriers):
+        return comb
     if comb is None and length == len(carriers):
         return carriers  # a set that was joined at the hole bears it
+    steps = range(1, min(len(carriers), _WIDEST_ADVISED))
+    shorter = (n for n in (len(carriers) // step for step in steps) if 1 < n < length)
+    fitting = (n for n in shorter if _fills(widest_comb(carriers, n), carriers))
+    advice = (
+        f"a length of {count} would fit" if (count := next(fitting, 0)) else "take a shorter set"
+    )
     if comb is None:
         raise ValueError(
             f"a set of length {length} needs that many evenly spaced carriers, and these "
-            f"{len(carriers)} have no such comb that misses their holes; take a shorter set, or "
-            "carriers that include DC"
+            f"{len(carriers)} have no such comb that misses their holes; {advice}"
         )
-    bare = max(comb[0] - carriers[0], carriers[-1] - comb[-1])
-    if length > 1 and bare > max(_BARE_EDGE * np.ptp(carriers), comb[1] - comb[0]):
-        warnings.warn(
-            f"a set of length {length} reaches only from carrier {comb[0]} to {comb[-1]}, of "
-            f"{carriers[0]} to {carriers[-1]}, so the estimate is poor beyond it; take a length "
-            "that divides the number of carriers",
-            stacklevel=3,
-        )
+    warnings.warn(
+        f"a set of length {length} reaches only from carrier {comb[0]} to {comb[-1]}, of "
+        f"{carriers[0]} to {carriers[-1]}, so the estimate is poor beyond it; {advice}",
+        stacklevel=3,
+    )
     return comb
+
+
+def _fills(comb: list[int] | None, carriers: list[int]) -> bool:
+    if not comb or len(comb) == 1:
+        return bool(comb)
+    bare = max(comb[0] - carriers[0], carriers[-1] - comb[-1])
+    return bare <= max(_BARE_EDGE * (carriers[-1] - carriers[0]), comb[1] - comb[0])
 
 
 def _symbols_in_a_cycle(
@@ -79,6 +91,8 @@ class PilotGrid:
     >>> int(np.count_nonzero(grid.values)), int(grid.data.sum())
     (200, 4000)
     """
+
+    _cycle: Callable[[], int] | None = None  # gives the symbols that hold whole sets
 
     def __init__(
         self,
@@ -175,7 +189,6 @@ class PilotGrid:
         self.carriers: tuple[int, ...] = tuple(carriers)
         self.values, self.data = frozen(values), is_used & (values == 0)
         self.data.flags.writeable = False
-        self._cycle: Callable[[], int] | None = None  # gives the symbols that hold whole sets
 
     def __repr__(self) -> str:
         return (

@@ -22,8 +22,14 @@ def _of_length(rng):
     return cs.OfdmPreamble.of_length(any_scale(rng, 24, 1200))
 
 
+def _optimised(rng):
+    kind = one_of(rng, {}, {"size": 4}, {"complementary": False})
+    # Few enough that they are soon all cached.
+    return cs.OfdmPreamble.optimised(one_of(rng, 37, 87, 199, 421), **kind)
+
+
 # The weight of each, and how to draw it.
-PREAMBLES = {"preset": (1, _preset), "of a length": (1, _of_length)}
+PREAMBLES = {"preset": (4, _preset), "of a length": (4, _of_length), "optimised": (1, _optimised)}
 
 
 def _steady(rng, count, gap, p):
@@ -69,7 +75,16 @@ def _trained_grid(rng, p):
     return cs.PilotGrid.from_values(values, p.carriers), {"carrier_step": step, "symbol_step": 1}
 
 
-GRIDS = {"regular": (8, _any_grid), "trained": (1, _trained_grid)}
+def _grid_of_a_set(rng, p):
+    hole = int(np.diff(p.carriers).max())  # which a comb has to step over
+    length = max(len(p.carriers) // max(one_of(rng, 3, 4, 6, 8), hole), 4)
+    symbol_step = one_of(rng, 1, 2, 4, 4, 7)
+    grid = cs.PilotGrid.from_set(cs.complementary_set(length), p.fft_len, p.carriers, symbol_step)
+    first, second = np.flatnonzero(grid.values[0])[:2]
+    return grid, {"carrier_step": int(second - first), "symbol_step": symbol_step}
+
+
+GRIDS = {"regular": (8, _any_grid), "trained": (1, _trained_grid), "of a set": (1, _grid_of_a_set)}
 
 
 def _any_data(rng, shape):

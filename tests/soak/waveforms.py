@@ -57,6 +57,24 @@ def ofdm_plan(rng):
     return cs.OfdmPreamble(fft_len, fft_len // one_of(rng, 4, 8, 16), carriers, _alphabet(rng))
 
 
+def ofdm_centred(rng):
+    return cs.OfdmPreamble.of_length(any_scale(rng, 2, 2000), _alphabet(rng), centred=True)
+
+
+def ofdm_optimised(rng):
+    kind = one_of(rng, {}, {"size": 4}, {"complementary": False})
+    return cs.OfdmPreamble.optimised(any_scale(rng, 12, 600), number=int(rng.integers(64)), **kind)
+
+
+def chips_of_free_phases(rng):
+    """Golay's recursion holds for any phase at each step."""
+    a, b = np.ones((2, 1), complex)
+    for turn in np.exp(2j * np.pi * rng.random(int(rng.integers(4, 10)))):
+        a, b = np.r_[a, turn * b], np.r_[a, -turn * b]
+    pair = cs.ComplementarySet.from_sequences([a, b], None)
+    return cs.ChipPreamble.from_set(pair, any_scale(rng, 2, len(a) // 2))
+
+
 def _zadoff_chu(rng, length):
     roots = [root for root in range(1, length) if math.gcd(root, length) == 1]
     root, n = one_of(rng, 1, *rng.choice(roots, 5)), np.arange(length)
@@ -124,6 +142,9 @@ WAVEFORMS = {
     "on-off template": (0.7, on_off_template),
     "m-sequence template": (0.5, m_sequence_template),
     "noise template": (0.4, noise_template),
+    "OFDM centred": (0.5, ofdm_centred),
+    "OFDM optimised": (1, ofdm_optimised),
+    "chips of free phases": (0.4, chips_of_free_phases),
 }
 
 
