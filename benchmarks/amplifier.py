@@ -12,8 +12,20 @@ TRIALS = 64
 CONTENDERS = "ours", "Zadoff-Chu", "tuned Zadoff-Chu", "random QPSK"
 PREAMBLES = {
     "size 2: `lte-5`": cs.OfdmPreamble.preset("lte-5"),
-    "size 4: 290 carriers": cs.OfdmPreamble.of_length(290),
+    "size 2: optimised": cs.OfdmPreamble.optimised("lte-5"),
+    "size 2: not complementary": cs.OfdmPreamble.optimised("lte-5", complementary=False),
+    "size 4: 290 carriers, centred": cs.OfdmPreamble.of_length(290, centred=True),
+    "size 4: optimised": cs.OfdmPreamble.optimised(290, 4),
+    "size 4: not complementary": cs.OfdmPreamble.optimised(290, 4, complementary=False),
     "size 8: 302 carriers, binary": cs.OfdmPreamble.of_length(302, q=2),
+}
+# Each curve's label, its row and its contender. All have four symbols on the same carriers.
+DRAWN = {
+    "the theorems' set": ("size 4: 290 carriers, centred", "ours"),
+    "optimised set": ("size 4: optimised", "ours"),
+    "optimised, not complementary": ("size 4: not complementary", "ours"),
+    "Zadoff-Chu, tuned": ("size 4: optimised", "tuned Zadoff-Chu"),
+    "random QPSK": ("size 4: optimised", "random QPSK"),
 }
 FIELDS = {
     "nmse_db": "NMSE of `Receiver`",
@@ -38,9 +50,8 @@ def main() -> None:
                 "" if is_spill else f" / {x.min():.1f} at {BACKOFFS[x.argmin()]:g}" for x in levels
             ]
             row(name, *(f"{x[3]:.1f}{more}" for x, more in zip(levels, best, strict=True)))
-        for each in CONTENDERS:
-            curve = results["size 2: `lte-5`"][each]
-            axes.plot(BACKOFFS, getattr(curve, field), ".-", label=each)
+        for label, (name, contender) in DRAWN.items():
+            axes.plot(BACKOFFS, getattr(results[name][contender], field), ".-", label=label)
         axes.set(xlabel="back-off from saturation (dB)", ylabel="dB", title=title.replace("`", ""))
     save(figure, "amplifier", panel)
 

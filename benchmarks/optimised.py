@@ -14,8 +14,8 @@ KINDS = {
     "`size=4`": {"size": 4},
     "`complementary=False`": {"complementary": False},
 }
-COUNTS = np.unique(np.rint(np.geomspace(24, 4096, 40)).astype(int)).tolist()
-AMPLIFIED = [24, 100, 421, 1000, "802.11a", "802.11n-40", "802.11ax-20", "lte-1.4", "lte-5"]
+COUNTS = np.unique(np.rint(np.geomspace(24, 4096, 30)).astype(int)).tolist()
+AMPLIFIED = [24, 100, 421, 1000, 4096, *cs.PRESETS]
 
 
 def worst_papr(preamble: cs.OfdmPreamble) -> float:
@@ -42,7 +42,7 @@ def amplifier() -> None:
         cells = []
         for options in KINDS.values():
             preamble = cs.OfdmPreamble.optimised(carriers, **options)
-            curves = cs.simulate(preamble, channel, 40, trials=64, backoff_db=range(9))
+            curves = cs.simulate(preamble, channel, 40, trials=64, backoff_db=range(1, 9))
             gains = [
                 min(getattr(curves[each], field).min() for each in curves if "Zadoff" in each)
                 - getattr(curves["ours"], field).min()

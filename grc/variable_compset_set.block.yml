@@ -89,12 +89,12 @@ templates:
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.complementary_set, ${method}, ${length}, ${q}, ${size}, ${rows}, (${pair_a}, ${pair_b}, ${x}, ${y}), (${pair}, ${quad}, ${quad_x}, ${quad_y}), ${file}))
 
 documentation: |-
-  A complementary set. Type this block's ID into the Set field of an OFDM Preamble or a Chip Preamble.
+  A complementary set. Type this block's ID into the Set field of an OFDM Preamble, a Chip Preamble or a Pilot Grid.
 
   By length: any length up to 1048576. A Set size of None is the smallest known, which is 2, 4 or 8.
   By Theorem 1: the set of 4 [x0 A | y0 B ; x1 A | y1 B] from two pairs. It needs x0 conj(y0) + x1 conj(y1) = 0.
   By Theorem 2: a set of 8 from a pair and a set of 4. It needs x0 conj(y0) + x2 conj(y1) = 0 and x1 conj(y0) + x3 conj(y1) = 0.
-  From typed rows, or from a text or MATLAB file: the rows are checked.
+  From typed rows, or from a text or MATLAB file: the rows are checked. A file's phases may be free, and are then checked to -60 dB.
 
   Rows and pairs are the ID of another Complementary Set, lists of numbers, or strings of + - i j, where j is -i. The theorems' defaults are the two examples of Wang, Adhikary, Zhou and Yang (2019).
   Alphabet: the number of phases that entries and coefficients can take; 2 is binary, and 4 is QPSK.

@@ -208,6 +208,9 @@ def _only_set(choices: _Choices) -> ComplementarySet:
                 found[layout] = read()
         except ValueError as error:
             errors.append(f"read in columns, {error}" if layout == "columns" else str(error))
+    if any(each.q == FREE_Q for each in found.values()):
+        # A pair in columns is often also many sequences of 2, but nobody means those.
+        return max(found.values(), key=lambda each: (each.q != FREE_Q, each.length))
     if len(found) > 1:
         sets = " or ".join(f"{s.size} sequences of {s.length} in {k}" for k, s in found.items())
         raise ValueError(f"it could hold {sets}; settle it with --layout, or layout= in Python")

@@ -1,6 +1,7 @@
 """Error curves: a waveform through a simulated channel and its estimator, beside yardsticks."""
 
 from ._referee import Claim, Contradiction, Referee
+from ._rivals import zadoff_chu_choices
 from ._simulate import BackoffCurve, ErrorCurve, FrameCurve, simulate
 from ._truth import (
     Comparison,
@@ -25,4 +26,5 @@ __all__ = [
     "compared_band",
     "sent_length",
     "simulate",
+    "zadoff_chu_choices",
 ]

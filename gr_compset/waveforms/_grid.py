@@ -202,7 +202,7 @@ def sets_in(grid: PilotGrid) -> str:
     if grid.is_complementary:
         return "whole sets"
     cycle = grid._cycle and grid._cycle()
-    return f"no whole sets; a multiple of {cycle} symbols would be" if cycle else "no whole sets"
+    return f"no whole sets: those take a multiple of {cycle} symbols" if cycle else "no whole sets"
 
 
 def require_grid(value: object) -> None:

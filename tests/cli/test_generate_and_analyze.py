@@ -212,6 +212,30 @@ def test_info(cli, what, text):
     assert text in cli(f"info {what}").out
 
 
+@pytest.mark.parametrize(
+    "flags, text",
+    [
+        ("87 --optimised --number 3", "optimised set of 2 with free phases, number 3"),
+        ("802.11a --optimised --not-complementary --size 1", "not complementary"),
+        ("421 --centred", "-211 to 210"),
+        ("29 --samples-per-chip 3", "samples per chip   3"),
+        ("lte-5 --frame-symbols 10", "no whole sets: those take a multiple of 8 symbols"),
+        ("lte-5 --pilot-set s.csv", "its pilots         whole sets"),
+    ],
+)
+def test_info_on_optimised_sets_spans_and_grids(cli, flags, text):
+    cli("generate s.csv --length 50")
+    assert text in cli(f"info {flags}").out
+
+
+def test_an_optimised_preamble_is_saved_and_found_again(cli):
+    cli("generate tx.sigmf-meta --ofdm-length 87 --optimised --number 3 --gap 500 --count 2")
+    saved = np.fromfile("tx.sigmf-data", np.complex64)
+    expected = cs.OfdmPreamble.optimised(87, number=3).samples
+    assert np.array_equal(saved[: len(expected)], expected)
+    assert len(cli("analyze tx.sigmf-meta --json").out.splitlines()) == 2
+
+
 def test_a_doubt_reaches_every_output(cli):
     record(taps=(1, *[0] * 49, 0.3), count=3)
     saved = "--taps t.npz --annotations a.sigmf-meta --statistics s.json"

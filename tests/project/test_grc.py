@@ -145,12 +145,13 @@ def test_every_way_to_a_set_or_a_preamble(grcc, shell, tmp_path):
         f"variable_compset_{x}" for x in ("set", "ofdm_preamble", "chip_preamble")
     )
     model, named = "variable_compset_channel", {"channels": "4", "rx_correlation": "'high'"}
+    grid = "variable_compset_pilot_grid"
     cases = {
         "a": (sets, {"method": "file", "file": "rows.txt"}, "size=2, length=3"),
         "b": (sets, {"method": "theorem_1", "pair_b": "a", "y": "(1j, -1j)"}, "size=4, length=13"),
         "c": (sets, {"method": "theorem_2", "q": "2"}, "size=8, length=13"),
         "d": (sets, {"method": "rows", "rows": "'++ +-'"}, "size=2, length=2"),
-        "e": (on_carriers, {"plan": "set", "set": "b"}, "13 carriers, size=4"),
+        "e": (on_carriers, {"plan": "set", "set": "b"}, "13 carriers from -6 to 6, size=4"),
         "f": (on_carriers, {"plan": "length", "chosen_fft_len": "32"}, "32, cp_len=8, 29 carriers"),
         "g": (on_carriers, {"plan": "file", "file": "p.json"}, "180 carriers"),
         "h": (on_carriers, {"plan": "symbols", "file": "symbols.txt", "cp_len": "1"}, "4 carriers"),
@@ -158,6 +159,10 @@ def test_every_way_to_a_set_or_a_preamble(grcc, shell, tmp_path):
         "j": (in_time, {"source": "file", "file": "p.json"}, "180 carriers"),
         "k": (model, {"profile": "taps", "impairments": "'typical'"}, "backoff_db=6.0"),
         "m": (model, {"impairments": "'custom'", "leak_db": "None", **named}, "leak_db=None"),
+        "n": (on_carriers, {"plan": "length", "phases": "optimised", "number": "3"}, "14, size=2"),
+        "o": (on_carriers, {"phases": "lowest PAPR", "size": "1"}, "26, size=1"),
+        "p": (on_carriers, {"plan": "length", "length": "421", "centred": "True"}, "-211 to 210"),
+        "r": (grid, {"set": "b", "symbols": "None"}, "16 symbols, 52 pilots"),
     }
     graph = {name: (kind, parameters) for name, (kind, parameters, _) in cases.items()}
     graph |= {"source": ("compset_preamble_source", {}), "sink": ("blocks_null_sink", {})}

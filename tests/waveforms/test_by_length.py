@@ -64,3 +64,25 @@ def test_it_is_received_once_and_its_papr_is_bounded(p):
 def test_bad_input(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("q", [2, 4])
+@pytest.mark.parametrize("null_dc", [True, False])
+def test_a_centred_set_is_exact_and_central_at_any_length(q, null_dc):
+    for length in [*range(1, 14), 29, 59, 87, 290, 421, 997]:
+        p = cs.OfdmPreamble.of_length(length, q, null_dc=null_dc, centred=True)
+        assert len(p.carriers) == length and (0 in p.carriers) != null_dc
+        assert abs(np.sign(p.carriers).sum()) <= max(0.1 * length, 1)
+        assert is_complementary(p.symbols) and p.size <= 8
+        assert q == 4 or not p.symbols.imag.any()
+
+
+def test_a_centred_set_has_a_lower_papr_takes_a_size_and_shows_its_span():
+    plain, centred = (cs.OfdmPreamble.of_length(290, centred=each) for each in (False, True))
+    assert cs.papr_db(centred.symbols).max() < cs.papr_db(plain.symbols).max() - 0.5
+    assert cs.OfdmPreamble.of_length(290, size=8, centred=True).size == 8
+    assert "421 carriers from -416 to 5" in repr(cs.OfdmPreamble.of_length(421))
+    with pytest.raises(ValueError, match="size"):
+        cs.OfdmPreamble.of_length(421, size=2, centred=True)
+    tight = cs.OfdmPreamble.of_length(63, fft_len=64, centred=True)
+    assert (tight.carriers[0], tight.carriers[-1]) == (-32, 31)

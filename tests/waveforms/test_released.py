@@ -40,6 +40,15 @@ GROUPS = {
     ),
     "ragged": ragged,
     "stock": lambda: (cs.stock_ofdm().sync_words, cs.stock_ofdm().pilot_symbols),
+    "centred": lambda: (
+        cs.OfdmPreamble.of_length(n, q, null_dc=null_dc, centred=True).samples
+        for n in (5, 29, 59, 290, 421)
+        for q in (2, 4)
+        for null_dc in (True, False)
+    ),
+    "pilots of a set": lambda: (
+        cs.PilotGrid.from_set(cs.complementary_set(n), 512, 300).values for n in (1, 13, 50, 87)
+    ),
 }
 PINNED = {
     "sets": "78cdcb08e0279273",
@@ -51,6 +60,8 @@ PINNED = {
     "presets": "a9e57074d7dda7d0",
     "ragged": "3112ab1e98538ef1",
     "stock": "df22ee5fe9d8e5c2",
+    "centred": "59cce66f29876960",
+    "pilots of a set": "a9305b85406e25ba",
 }
 
 
