@@ -63,7 +63,7 @@ class Amplifier:
 
     def __init__(self, saturation: float, antennas: int) -> None:
         self._saturation = saturation
-        self._held = np.zeros((antennas, _CONTEXT), np.complex64)
+        self._held: np.ndarray = np.zeros((antennas, _CONTEXT), np.complex64)
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         held = np.ascontiguousarray(np.hstack([self._held, samples]))

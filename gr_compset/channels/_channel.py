@@ -221,10 +221,12 @@ class FadingChannel:
         self._taken, self._given = input_index, self._output_index(input_index)
         self._noise = np.random.default_rng([self._seed, 1, input_index])
         self._amplifier = self._saturation and _amplifier.Amplifier(self._saturation, self.antennas)
-        self._unclocked = np.full((self.antennas, HALF_SPAN), self._leak)
+        self._unclocked: np.ndarray = np.full((self.antennas, HALF_SPAN), self._leak)
         self._unclocked_from, self._clocked = input_index - HALF_SPAN, self._given
         self._knot, into_hop = divmod(self._given, self._hop)
-        self._waiting = np.full((self.antennas, self._taps - 1 - HALF_SPAN + into_hop), self._leak)
+        self._waiting: np.ndarray = np.full(
+            (self.antennas, self._taps - 1 - HALF_SPAN + into_hop), self._leak
+        )
 
     def _through_clock(self, samples: np.ndarray) -> np.ndarray:
         held, origin = np.hstack([self._unclocked, samples]), self._unclocked_from

@@ -44,7 +44,7 @@ def from_rows(rows: np.ndarray) -> np.ndarray:
 
 def bin_order(size: int) -> np.ndarray:
     """The frequency bin at each position of the compiled FFT's output."""
-    reversed_bits = np.zeros(1, np.int64)
+    reversed_bits: np.ndarray = np.zeros(1, np.int64)
     while len(reversed_bits) < size // SMALLEST_FFT:
         reversed_bits = np.concatenate([2 * reversed_bits, 2 * reversed_bits + 1])
     return np.add.outer(reversed_bits, np.arange(0, size, len(reversed_bits))).ravel()

@@ -35,7 +35,7 @@ class Resampler:
             )
             self._taps = (gain * taps).astype(np.float32)
         self._shift, self._taken = shift, 0
-        self._held = np.zeros(self._spare, np.complex64)
+        self._held: np.ndarray = np.zeros(self._spare, np.complex64)
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -122,7 +122,8 @@ def _one_cycle(
     """Each of the three lists repeats at its own length, as in the stock carrier allocator."""
     cycle = math.lcm(len(data_sets), len(pilot_sets), len(values))
     whole("the symbols after which carriers and pilots repeat", cycle, high=_LONGEST_CYCLE)
-    is_data, grid = np.zeros((cycle, fft_len), bool), np.zeros((cycle, fft_len), np.complex64)
+    is_data: np.ndarray = np.zeros((cycle, fft_len), bool)
+    grid: np.ndarray = np.zeros((cycle, fft_len), np.complex64)
     for row in range(cycle):
         places, sent = pilot_sets[row % len(pilot_sets)], values[row % len(values)]
         if len(places) != len(sent):

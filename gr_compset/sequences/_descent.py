@@ -59,9 +59,18 @@ class Descent:
             phases = phases + velocity * (stride * (1 - step / stage.steps))
         return phases
 
-    def envelopes(self, phases: np.ndarray) -> np.ndarray:
-        """Return e, as whole multiples of 1 / UNIT²."""
-        return self._envelopes(self._to_time(self._values(phases)))
+    def peaks_and_sidelobes(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each trial's highest e, and its highest summed sidelobe over the main lobe.
+
+        The summed autocorrelation is the spectrum of the rows' mean e.
+        """
+        envelopes = self._envelopes(self._to_time(self._values(phases)))
+        ripples = envelopes.sum(axis=1, keepdims=True) / envelopes.shape[1] - 1
+        largest = _largest(ripples)
+        every_lag = ExactDft(np.arange(self._slots[-1] + 1), self.points)
+        lobes = every_lag.to_slots(scaled(ripples + 0j, UNIT / largest))
+        highest = np.sqrt(_largest(self._envelopes(lobes))) * largest / (UNIT * self.points)
+        return envelopes.max(axis=(1, 2)), highest.ravel()
 
     def _values(self, phases: np.ndarray) -> np.ndarray:
         return self._roots[np.rint(phases).astype(np.int64) % PHASES]
@@ -77,6 +86,7 @@ class Descent:
 
     @staticmethod
     def _envelopes(waves: np.ndarray) -> np.ndarray:
+        """Return e. It is a whole multiple of 1 / UNIT², so sums of it are exact too."""
         return (waves.real * waves.real + waves.imag * waves.imag) / UNIT**2
 
     def _slope(self, values: np.ndarray, stage: Stage) -> np.ndarray:

@@ -106,7 +106,7 @@ def compare_detection(
 def compared_band(preamble: Preamble) -> np.ndarray:
     """True at each point of a detection's response that counts."""
     if isinstance(preamble, OfdmPreamble):
-        return preamble.symbols.any(axis=0)
+        return np.asarray(preamble.symbols.any(axis=0))
     frequencies, used = measured_band(preamble)
     # Beyond 80% of the band, a delay between samples has tails that no guard holds.
     return used & (np.abs(frequencies) <= 0.4)

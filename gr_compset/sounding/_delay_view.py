@@ -51,7 +51,8 @@ class DelayView:
             taper[run] = np.sin(np.pi * (run - run[0] + 1) / (run[-1] - run[0] + 2)) ** 2
             taper /= taper.sum()
         self._weights = sizes / sizes.sum()
-        self.taper, self.used = self._weights @ self._tapers, self._tapers.any(axis=0)
+        self.taper = self._weights @ self._tapers
+        self.used = np.asarray(self._tapers.any(axis=0))
         # The profile's noise floor, over the noise of the mean of all that is measured.
         self.noise_gain = float(self._weights @ np.sum(self._tapers**2, axis=1) * self.used.sum())
         self.band = float(self._weights @ [run[-1] - run[0] + 1 for run in runs]) / points

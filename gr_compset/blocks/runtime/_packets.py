@@ -46,7 +46,7 @@ class PacketBlock(KeptAlive, Paced, gr.basic_block):
         self._parts: list[np.ndarray] = []
         self._carried: Carried = []
         self._wanted = self._collected = self._planned = 0
-        self._unsent = np.zeros(0, np.complex64)
+        self._unsent: np.ndarray = np.zeros(0, np.complex64)
         self._warned = False
 
     def start(self) -> bool:

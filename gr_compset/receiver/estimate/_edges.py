@@ -43,8 +43,8 @@ class EdgeFit:
         cfo, offset, taps = fit.guess.cfo, int(timing.arrival + 0.5), fit.taps[0] / level
         leak = fit.guess.leak * leak_rotation(cfo, offset, self._layout)
         residuals = []
-        for places, rows in zip(self._places, self._rows, strict=True):
-            places = np.clip(fit.taps_start + places, 0, len(segment) - 1)
+        for lags, rows in zip(self._places, self._rows, strict=True):
+            places = np.clip(fit.taps_start + lags, 0, len(segment) - 1)
             heard = (segment[places] - fit.guess.dc) * np.exp(-2j * np.pi * cfo * (places - offset))
             residuals.append(heard - leak - rows @ taps)
         energy = self._tables.autocorrelation[0].real

@@ -203,7 +203,8 @@ class PeriodAccumulator:
 
     def best_powers(self, samples: np.ndarray) -> np.ndarray:
         """At each sample, for the CFO that matches best."""
-        channels, best = self._whitened(samples), np.zeros(1, np.float32)
+        channels = self._whitened(samples)
+        best: np.ndarray = np.zeros(1, np.float32)
         for powers in self._powers(channels) if len(channels) else ():
             best = np.maximum(best, powers / (powers.mean() + 1e-30) if len(powers) else 0)
         return best[: len(best) // self._steps * self._steps].reshape(-1, self._steps).max(axis=1)
