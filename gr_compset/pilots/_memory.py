@@ -187,6 +187,12 @@ class Memory:
         run.model = self._learn(list(run.frames), run.model.learnt)
         run.model.usual_surplus = check(run.model.last_fit)
         run.schedule()
+        if run.age <= _LOOK_EVERY and len(self._tiling.pattern.densest) < _FEW_PILOTS:
+            # With few pilots, a first fit can take paths for noise, and later ones start from it.
+            alone = self._learn([observed], None)
+            if alone.usual_noise * _LOOSER * _OTHER_LEVEL < run.model.last_fit.noise:
+                self._rival = self._last = self._run_of(alone, [observed], check)
+                return _newly(alone)
         return _newly(run.model)
 
     def _joined(self, run: _Run, observed: np.ndarray, fit: FrameFit, check: Check) -> _Run | None:

@@ -18,6 +18,10 @@ def test_a_draw_has_no_fault_that_is_limited(seed):
     assert not faults, f"python -m tests.soak frames --seed {seed}  # {outcome.scene}"
 
 
+def test_a_first_fit_that_took_paths_for_noise_does_not_spoil_the_next_frame():
+    assert not judge.run(733100256).faults
+
+
 def test_the_fixed_draws_take_every_row_of_the_frames_tables():
     scenes = [FrameScene(seed) for seed in FIXED]
     tables = {"waveform": PREAMBLES, "layout": GRIDS, "spacing": GAPS, "radio": CHANNELS}
