@@ -17,7 +17,7 @@ parameters:
   hide: ${ 'none' if method == 'length' else 'all' }
 - id: q
   label: Alphabet (q)
-  dtype: int
+  dtype: raw
   default: '4'
   hide: ${ 'part' if method != 'file' else 'all' }
 - id: size
@@ -94,7 +94,7 @@ documentation: |-
   By length: any length up to 1048576. A Set size of None is the smallest known, which is 2, 4 or 8.
   By Theorem 1: the set of 4 [x0 A | y0 B ; x1 A | y1 B] from two pairs. It needs x0 conj(y0) + x1 conj(y1) = 0.
   By Theorem 2: a set of 8 from a pair and a set of 4. It needs x0 conj(y0) + x2 conj(y1) = 0 and x1 conj(y0) + x3 conj(y1) = 0.
-  From typed rows, or from a text or MATLAB file: the rows are checked. A file's phases may be free, and are then checked to -60 dB.
+  From typed rows, or from a text or MATLAB file: the rows are checked. A file's phases may be free, and so may typed ones with an Alphabet of None. They are then checked to -60 dB.
 
   Rows and pairs are the ID of another Complementary Set, lists of numbers, or strings of + - i j, where j is -i. The theorems' defaults are the two examples of Wang, Adhikary, Zhou and Yang (2019).
   Alphabet: the number of phases that entries and coefficients can take; 2 is binary, and 4 is QPSK.

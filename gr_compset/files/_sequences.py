@@ -17,6 +17,7 @@ from ..sequences import (
     nearest_phases,
     outside_alphabet,
     roots,
+    sidelobe_level,
     unit_values,
 )
 from ._arrays import is_mat, is_npy, load_mat, load_npy
@@ -27,6 +28,8 @@ from ._text import as_text, read_small
 VERSION = 1
 _HEADER = re.compile(r"gr-compset set\W+format (\d+)\W+q=(\d+)")
 _LARGEST_GUESSED_Q = 64
+_UNITS = {"radians": 2 * np.pi, "degrees": 360, "turns": 1, "units of pi": 2}
+_EXACT = 1e-6  # what complex64 leaves
 _MISTYPED = 16  # if only one entry in so many lies outside an alphabet, its phase is not free
 
 
@@ -70,6 +73,8 @@ def _from_phases(phases: np.ndarray, lines: list[int], q: int | None) -> Complem
             return _in_an_alphabet(np.exp(2j * np.pi * phases / order), lines, q)
         except ValueError as error:
             errors.append(f"{error} (read as phases, in steps of 1/{order} turn)")
+    if top > _LARGEST_GUESSED_Q and not q:
+        return _from_angles(phases, lines, q)
     raise ValueError(errors[0])
 
 
@@ -78,7 +83,11 @@ def _from_values(values: np.ndarray, lines: list[int], q: int | None) -> Complem
     if q == FREE_Q:
         return ComplementarySet.from_sequences(values, None)
     try:
-        return _in_an_alphabet(values, lines, q)
+        snapped = _in_an_alphabet(values, lines, q)
+        # Values that are exact as they stand lie near that alphabet by chance.
+        is_exact = np.allclose(np.abs(values), 1, 0, _EXACT) and sidelobe_level(values) < _EXACT
+        if q or not (is_exact and outside_alphabet(values, snapped.q).any()):
+            return snapped
     except ValueError:
         # An entry that is mistyped must not slip under the free phases' tolerance.
         orders = range(2, _LARGEST_GUESSED_Q + 1, 2)
@@ -89,14 +98,21 @@ def _from_values(values: np.ndarray, lines: list[int], q: int | None) -> Complem
 
 
 def _from_angles(angles: np.ndarray, lines: list[int], q: int | None) -> ComplementarySet:
-    """They are in radians, unless they are a set only in degrees or in turns."""
-    errors = []
-    for turn in (2 * np.pi, 360, 1):
+    """They are in radians, unless they are a set in just one other unit."""
+    found, errors = {}, {}
+    for unit, turn in _UNITS.items():
+        values = np.exp(2j * np.pi * angles / turn)
         try:
-            return _from_values(np.exp(2j * np.pi * angles / turn), lines, q)
+            found[unit] = _from_values(values, lines, q)
         except ValueError as error:
-            errors.append(error)
-    raise errors[0]
+            errors[sidelobe_level(values)] = f"{error} (read as phases, in {unit})"
+        if "radians" in found:
+            break
+    if len(found) > 1:
+        raise ValueError(f"its phases could be in {' or '.join(found)}; write them in radians")
+    if not found:
+        raise ValueError(errors[min(errors)])
+    return found.popitem()[1]
 
 
 def _in_an_alphabet(values: np.ndarray, lines: list[int], q: int | None) -> ComplementarySet:
@@ -113,6 +129,8 @@ def _in_an_alphabet(values: np.ndarray, lines: list[int], q: int | None) -> Comp
     raise ValueError(
         f"line {lines[row]}: entry {column + 1}, {value if value.imag else value.real:g}, is no "
         f"root of unity{f' for q={q}' if q else ''}, and the rest are not phases"
+        + "; free phases need a magnitude of 1 too"
+        * bool(abs(abs(value) - 1) > TYPED_TOLERANCE)
     )
 
 

@@ -57,6 +57,10 @@ def _cells(text: str) -> tuple[list[str], bool]:
         text = text.replace(",", ".").replace(";", ",")
     text = re.sub(r"(?<=\d) +([+-]) +(?=[\d.]+[ij])", r"\1", text.lower())  # 1 + 0i is one value
     text = re.sub(r"(?<=\.) +(?=[+-]\d+\.\d* *j)", "", text)  # NumPy pads 1. +0.j
+    # It pads 0.6 +0.8j and 0.8 j too, but only in rows where every entry has both parts.
+    padded = re.sub(r"(?<=[\d.]) +(?=j|[+-]\d+\.\d*(?:e[-+]\d+)? *j)", "", text)
+    if all(re.fullmatch(r".*[\d.][+-].*j,?", cell) for cell in padded.split()):
+        text = padded
     cells = re.sub("[,|]", " ", text).split()
     is_labelled = len(cells) > 2 and _NAME.fullmatch(cells[0]) and not _is_entry(cells[0])
     return (cells[1:], True) if is_labelled and all(map(_is_entry, cells[1:])) else (cells, False)

@@ -10,6 +10,7 @@ import numpy as np
 from ._alphabet import FREE_Q, SYMBOLS, check_q, from_symbols, roots, to_phases, unit_values
 
 MAX_LENGTH = 2**20
+_HALF_AN_ENTRY = 0.5  # an entry that is lost, added or negated leaves a sidelobe of 1 or more
 FREE_TOLERANCE = 1e-3  # of the peak; phases with three decimals stay well below it
 
 
@@ -37,7 +38,7 @@ class ComplementarySet:
         """Verify `rows`: numbers on the unit circle, or strings of + - i j (j is -i).
 
         Within an alphabet the proof is exact. `q=None` allows any phases, and then no summed
-        sidelobe may pass 1/1000 of the peak, or -60 dB.
+        sidelobe may pass 1/1000 of the peak, or -60 dB, nor half of one entry's power.
         """
         if q is None or q == FREE_Q:
             phases = to_phases("rows", _as_matrix(rows), FREE_Q)
@@ -127,12 +128,13 @@ def sidelobe_level(rows: np.ndarray) -> float:
 
 
 def _verify_nearly(rows: np.ndarray) -> None:
-    if (level := sidelobe_level(rows)) > FREE_TOLERANCE:
+    limit = min(FREE_TOLERANCE, _HALF_AN_ENTRY / rows.size)
+    if (level := sidelobe_level(rows)) > limit:
         raise ValueError(
             f"the rows are not complementary: the worst lag is "
             f"{np.argmax(sidelobes(rows, rows.shape[1]))}, where their autocorrelations sum to "
             f"{20 * math.log10(level):.1f} dB of the peak, and free phases may leave "
-            f"{20 * math.log10(FREE_TOLERANCE):.0f} dB"
+            f"{20 * math.log10(limit):.0f} dB"
         )
 
 

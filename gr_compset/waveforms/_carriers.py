@@ -50,7 +50,12 @@ def check_carriers(carriers: Any, fft_len: int, name: str = "carriers") -> list[
 def carrier_list(carriers: Any, fft_len: int) -> list[int]:
     """Return ascending indices, from those or from a number of carriers around an empty DC."""
     if isinstance(carriers, int | float | np.number):
-        count = whole("carriers", carriers, 1, fft_len - 1)
+        count = whole("carriers", carriers, 1)
+        if count >= fft_len:
+            raise ValueError(
+                f"carriers must be at most {fft_len - 1} beside an empty DC in an FFT of "
+                f"{fft_len}, got {count}"
+            )
         carriers = [*range(-((count + 1) // 2), 0), *range(1, count // 2 + 1)]
     return sorted(check_carriers(carriers, fft_len))
 

@@ -33,6 +33,7 @@ def to_definition(preamble: Preamble) -> dict[str, Any]:
         "carriers": list(preamble.carriers),
         "real": values.real.tolist(),
         "imag": values.imag.tolist(),
+        "recipe": preamble.recipe,  # optional, and only for people to read
     }
 
 
@@ -69,7 +70,9 @@ def _ofdm(stored: dict[str, Any]) -> Preamble:
     values = np.array(stored["real"]) + 1j * np.array(stored["imag"])
     fft_len = check_fft_len(stored["fft_len"])
     symbols = place(values, check_carriers(stored["carriers"], fft_len), fft_len)
-    return OfdmPreamble.from_symbols(symbols, stored["cp_len"], peak=stored["peak"])
+    preamble = OfdmPreamble.from_symbols(symbols, stored["cp_len"], peak=stored["peak"])
+    preamble.recipe = str(stored.get("recipe", preamble.recipe))
+    return preamble
 
 
 def _template(stored: dict[str, Any]) -> Preamble:

@@ -15,6 +15,7 @@ from ._own_sets import are_whole_sets, on_carriers, widest_comb
 from ._pilots import comb_pilots
 from ._preamble import MAX_SAMPLES, frozen
 
+_FEWEST_ADVISED = 4  # pilots in a symbol
 _WIDEST_ADVISED = 64  # carriers between pilots
 _BARE_EDGE = 1 / 8  # of the band; an estimate that is carried further beyond its pilots is poor
 
@@ -34,17 +35,25 @@ def _empty_places(empty: Any, values: np.ndarray) -> np.ndarray:
     return mask != 0
 
 
-def _comb_for(length: int, carriers: list[int]) -> list[int]:
+def _comb_for(s: ComplementarySet, carriers: list[int]) -> list[int]:
+    length = s.length
     comb = widest_comb(carriers, length)
     if comb and _fills(comb, carriers):
         return comb
     if comb is None and length == len(carriers):
-        return carriers  # a set that was joined at the hole bears it
+        rows = np.zeros((s.size, carriers[-1] + 1 - carriers[0]), np.complex64)
+        rows[:, np.subtract(carriers, carriers[0])] = s.sequences
+        if are_whole_sets(rows):  # as one that was joined at the hole is
+            return carriers
     steps = range(1, min(len(carriers), _WIDEST_ADVISED))
-    shorter = (n for n in (len(carriers) // step for step in steps) if 1 < n < length)
+    shorter = (
+        n for n in (len(carriers) // step for step in steps) if _FEWEST_ADVISED <= n < length
+    )
     fitting = (n for n in shorter if _fills(widest_comb(carriers, n), carriers))
     advice = (
-        f"a length of {count} would fit" if (count := next(fitting, 0)) else "take a shorter set"
+        f"a length of {count} would fit"
+        if (count := next(fitting, 0))
+        else "a PilotGrid with a carrier_step builds a set for any plan"
     )
     if comb is None:
         raise ValueError(
@@ -141,7 +150,7 @@ class PilotGrid:
         fft_len, symbol_step = check_fft_len(fft_len), whole("symbol_step", symbol_step, 1)
         used, cycle = carrier_list(carriers, fft_len), s.size * symbol_step
         symbols = whole("symbols", cycle if symbols is None else symbols, 1, MAX_SAMPLES // fft_len)
-        rows = on_carriers(s, _comb_for(s.length, used), fft_len)
+        rows = on_carriers(s, _comb_for(s, used), fft_len)
         values = np.zeros((symbols, fft_len), np.complex64)
         values[::symbol_step] = rows[np.arange(len(values[::symbol_step])) % s.size]
         grid = cls.__new__(cls)

@@ -126,7 +126,7 @@ class OfdmPreamble(Preamble):
 
         Each `number` gives another member of a family, for senders that share a band. The same
         arguments give the same samples on every machine. It takes seconds the first time, and
-        refuses a span of more than 8192 carriers, or more than 32768 for all symbols together.
+        refuses carriers that lie over 8192 apart, or over 32768 / size.
 
         >>> from gr_compset import papr_db
         >>> p = OfdmPreamble.optimised(29)

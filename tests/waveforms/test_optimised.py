@@ -124,12 +124,26 @@ def test_a_receiver_finds_its_own_member_under_another_and_takes_no_other(kind):
             assert not sim.detect(cs.Receiver(own), theirs + noise)
 
 
+def test_another_member_does_not_pass_for_an_early_path_of_two_antennas():
+    own, other = (optimised("802.11a", number=number) for number in (0, 1))
+    rng = np.random.default_rng(0)
+    for lag in range(-35, 40, 10):
+        ours, theirs = (
+            sim.noise(rng, 2) @ [np.pad(each.samples, 300) for each in p.for_antennas(2)]
+            for p in (own, other)
+        )
+        heard = ours / np.std(ours) + np.roll(theirs, lag) / np.std(theirs)
+        found = sim.detect(cs.Receiver(own, antennas=2), heard + sim.noise(rng, len(heard), 1e-2))
+        assert sim.offsets(found) == [300]
+
+
 def test_it_serves_several_antennas_frames_and_definitions():
     p = optimised(87)
     first, second, *_ = p.for_antennas(4)
     assert np.abs(np.sum(first.symbols * second.symbols.conj(), axis=0)).max() < 1e-5
     assert worst_papr_db(second) < 3.15
-    assert from_definition(to_definition(p)).checksum == p.checksum
+    again = from_definition(to_definition(p))
+    assert (again.checksum, again.recipe) == (p.checksum, p.recipe)
     frame = cs.Frame(p, cs.PilotGrid(p.fft_len, p.carriers, 4))
     rx = cs.FrameReceiver(frame)
     data = 1j ** np.random.default_rng(0).integers(4, size=frame.data_count)

@@ -58,7 +58,7 @@ def test_one_symbol_too_many_shows_in_a_long_frame_of_free_phases():
 def test_a_set_that_does_not_fit_the_carriers_is_named_with_one_that_would():
     with pytest.raises(ValueError, match="no such comb.*a length of 150 would fit"):
         cs.PilotGrid.from_set(cs.complementary_set(200), 512, 300)
-    with pytest.raises(ValueError, match="not complementary"):
+    with pytest.raises(ValueError, match="no such comb"):
         cs.PilotGrid.from_set(cs.complementary_set(87), 128, 87)
     with pytest.warns(UserWarning, match="reaches only.*a length of 100 would fit"):
         cs.PilotGrid.from_set(cs.complementary_set(101), 512, 300)
@@ -104,6 +104,31 @@ def test_what_is_not_complementary_to_the_tolerance_is_refused(tmp_path):
     np.save(tmp_path / "long.npy", mistyped)
     with pytest.raises(ValueError, match="not complementary|entry 101"):
         cs.read_set(tmp_path / "long.npy")
+
+
+def test_a_long_set_with_an_entry_lost_or_negated_is_refused():
+    rows = free_rows(11)
+    for spoilt in (rows[:, :-1], rows * np.where(np.arange(2048) == 700, [[-1], [1]], 1)):
+        with pytest.raises(ValueError, match="not complementary"):
+            cs.ComplementarySet.from_sequences(spoilt, None)
+
+
+def test_exact_values_are_not_moved_to_an_alphabet_that_happens_to_lie_near(tmp_path):
+    rows = cs.golay_pair(8).sequences * (0.6 + 0.8j)
+    np.save(tmp_path / "turned.npy", rows)
+    assert np.allclose(cs.read_set(tmp_path / "turned.npy").sequences, rows, atol=1e-6)
+
+
+def test_whole_degrees_and_numpys_print_are_read_and_an_unclear_unit_is_refused(tmp_path):
+    path = tmp_path / "set.txt"
+    path.write_text("0 10 75 265 200 210 95 285\n0 10 75 265 20 30 275 105")
+    assert np.angle(cs.read_set(path).sequences[0, 2], deg=True) == pytest.approx(75)
+    for seed in range(10):
+        path.write_text(str(free_rows(4, seed)))
+        assert np.allclose(cs.read_set(path).sequences, free_rows(4, seed), atol=1e-6)
+    path.write_text("0 0 0\n0 .6667 1.3333\n0 1.3333 .6667")
+    with pytest.raises(ValueError, match="could be in turns or units of pi"):
+        cs.read_set(path)
 
 
 @pytest.mark.parametrize("write, name", [(write_csv, "s.csv"), (write_mat, "s.mat")])

@@ -15,6 +15,7 @@ import numpy as np
 from ...dsp import shared
 from ...dsp import vectors as v
 from ...waveforms import Layout
+from ._first_path import WEAKEST_FIRST_PATH
 from ._fit import LEAST_NOISE
 from ._short_channel import ShortChannels, is_noise, short_channels
 from ._synthesis import symbol_through
@@ -97,9 +98,29 @@ def timing_noise(symbols: Symbols, layout: Layout, tables: OfdmTables) -> float:
     inside, outside = _spare_dof(layout, tables)
     if inside + outside >= layout.body / 8:
         return max(symbols.left_over / (inside + outside), LEAST_NOISE)
+    return _far_noise(symbols.lags[0], tables)
+
+
+@shared
+def _far_noise(lags: np.ndarray, tables: OfdmTables) -> float:
     count = max(tables.band.period // 4, 1)
-    far = v.energy(v.wrapped(symbols.lags[0], (tables.band.period - count) // 2, count))
+    far = v.energy(v.wrapped(lags, (tables.band.period - count) // 2, count))
     return max(far / (count * tables.band.autocorrelation[0].real), LEAST_NOISE)
+
+
+@shared
+def noise_among_paths(symbols: Symbols, layout: Layout, tables: OfdmTables) -> float:
+    """Return the noise that could pass for a path.
+
+    With as many antennas as symbols, least squares leaves nothing on the carriers. Another sender
+    in the band then shows only at far delays, if the band's own sidelobes are low there.
+    """
+    noise, far = timing_noise(symbols, layout, tables), 0.0
+    if _spare_dof(layout, tables)[0] or tables.paths.weakest > 2 * WEAKEST_FIRST_PATH:
+        return noise
+    for antenna in range(len(symbols.lags)):
+        far += _far_noise(symbols.lags[antenna], tables) / len(symbols.lags)
+    return far if far > 2 * noise else noise
 
 
 @shared

@@ -22,7 +22,7 @@ from ..model import (
     least_leak,
     offset_step,
 )
-from ._carriers import Channel, cleanest_windows, demodulate, fit_channel, timing_noise
+from ._carriers import Channel, cleanest_windows, demodulate, fit_channel, noise_among_paths
 from ._first_path import earliest_path, lead_in
 from ._fit import (
     GIVE_SLOPE,
@@ -77,7 +77,7 @@ def time_ofdm(segment: np.ndarray, guess: Guess, layout: Layout, tables: OfdmTab
     for antenna in range(len(near)):
         first = backoff - lead_in(max_delay, tables.paths)
         v.put(near[antenna], v.wrapped(symbols.lags[antenna], first, near.shape[1]))
-    variance = timing_noise(symbols, layout, tables) * tables.band.autocorrelation[0].real
+    variance = noise_among_paths(symbols, layout, tables) * tables.band.autocorrelation[0].real
     delay, peak_snr = earliest_path(near, max_delay, variance, False, tables.paths)
     arrival = layout.margin + min(max(delay, -max_delay - BEYOND_REACH), BEYOND_REACH)
     return Timing(arrival, int(math.floor(arrival + 0.5)), peak_snr, symbols.left_over, 0, 0)
