@@ -68,7 +68,7 @@ def _tally_first(
 def _least_squares(channel: FadingChannel, p: Preamble, received: np.ndarray) -> Detection:
     """Given the true timing and CFO: on each carrier for OFDM, and else for each tap."""
     layout, cfo, points = lay_out(p), channel.cfo_hz / channel.sample_rate, response_len(p)
-    start = round(arrival(channel, LEAD)) - layout.max_delay // 8
+    start = max(round(arrival(channel, LEAD)) - layout.max_delay // 8, 0)
     samples = received[start:] * np.exp(-2j * np.pi * cfo * np.arange(len(received) - start))
     if isinstance(p, OfdmPreamble):
         sent, heard = (

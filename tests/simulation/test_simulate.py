@@ -85,3 +85,9 @@ def test_the_command_takes_the_flaws_and_sweeps_the_back_off(cli):
     assert ours("--grid --backoff-db 3,9")[0]["spill_db"]
     for flags, cause in [("--image-db 3", "image_db"), ("--doppler-hz 5", "no --doppler-hz")]:
         assert cause in cli(f"{line} {flags}").err
+
+
+def test_a_prefix_that_is_far_longer_than_the_noise_before_it():
+    preamble = cs.OfdmPreamble.of_length(64, fft_len=8192, cp_len=2048)
+    curves = cs.simulate(preamble, cs.FadingChannel("EPA", 7.68e6), [10], trials=3)
+    assert curves["least squares"].nmse_db[0] < -20

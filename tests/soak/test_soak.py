@@ -17,8 +17,8 @@ from tests.soak.ways import WAYS
 FIXED = range(1500, 1620)
 # `make soak` measures how often a draw has a fault. Among the fixed ones, these do.
 OPEN_FAULTS = {
-    1505: "in dense multipath, an on-off word's sidelobe passes for its first path",
-    1588: "a sample that is lost within a chirp is not put back",
+    1595: "one Zadoff-Chu symbol from two antennas, back to back, passes for interference",
+    1618: "an amplifier's distortion of a noise template passes for a gain step",
 }
 
 
