@@ -15,7 +15,8 @@ KINDS = {
     "`complementary=False`": {"complementary": False},
 }
 COUNTS = np.unique(np.rint(np.geomspace(24, 4096, 30)).astype(int)).tolist()
-AMPLIFIED = [24, 100, 421, 1000, 4096, *cs.PRESETS]
+AMPLIFIED = {str(each): {"carriers": each} for each in (24, 100, 421, 1000, 4096, *cs.PRESETS)}
+AMPLIFIED["802.11ax-80 at twice the rate"] = {"carriers": "802.11ax-80", "fft_len": 2048}
 
 
 def worst_papr(preamble: cs.OfdmPreamble) -> float:
@@ -38,10 +39,10 @@ def depths() -> None:
 def amplifier() -> None:
     channel = cs.FadingChannel("EPA", 7.68e6, cfo_hz=500)
     header("gain over the best Zadoff-Chu, dB: `Receiver` / least squares", *KINDS)
-    for carriers in AMPLIFIED:
+    for name, plan in AMPLIFIED.items():
         cells = []
         for options in KINDS.values():
-            preamble = cs.OfdmPreamble.optimised(carriers, **options)
+            preamble = cs.OfdmPreamble.optimised(**plan, **options)
             curves = cs.simulate(preamble, channel, 40, trials=64, backoff_db=range(1, 9))
             gains = [
                 min(getattr(curves[each], field).min() for each in curves if "Zadoff" in each)
@@ -49,22 +50,26 @@ def amplifier() -> None:
                 for field in ("nmse_db", "least_squares_db")
             ]
             cells.append(" / ".join(f"{each:.1f}" for each in gains))
-        row(str(carriers), *cells)
+        row(name, *cells)
+
+
+def chirp_family(members: int) -> list[cs.OfdmPreamble]:
+    """Roots u and -u of the first prime length that spans `lte-5`, straight across DC."""
+    fft_len, cp_len, carriers = cs.PRESETS["lte-5"]
+    index, symbols = np.subtract(carriers, carriers[0]), np.zeros((members, 2, fft_len), complex)
+    for root, rows in enumerate(symbols, 1):
+        chirp = np.exp(-1j * np.pi * root * index * (index + 1) / 307)
+        rows[:, np.add(carriers, fft_len // 2)] = chirp, chirp.conj()
+    return [cs.OfdmPreamble.from_symbols(rows, cp_len) for rows in symbols]
 
 
 def families(members: int = 64) -> None:
-    plan = cs.PRESETS["lte-5"]
     header(f"{members} members on `lte-5`", "worst cross-correlation, dB", "worst PAPR, dB")
-    index, roots = np.arange(301), [root for root in range(1, 151) if np.gcd(root, 301) == 1]
-    chirps = np.zeros((members, 2, plan.fft_len), complex)
-    for symbols, root in zip(chirps, roots, strict=False):
-        chirp = np.exp(-1j * np.pi * root * index * (index + 1) / 301) * (index != 150)
-        symbols[:, 106:407] = chirp, chirp.conj()
     sets = {
         name: [cs.OfdmPreamble.optimised("lte-5", number=k, **options) for k in range(members)]
         for name, options in KINDS.items()
     }
-    sets["Zadoff-Chu, roots u and -u"] = [cs.OfdmPreamble.from_symbols(z, 36) for z in chirps]
+    sets["Zadoff-Chu, two symbols"] = chirp_family(members)
     for name, family in sets.items():
         row(name, f"{worst_cross_db(family):.1f}", f"{max(map(worst_papr, family)):.1f}")
 
