@@ -100,7 +100,7 @@ def compressed_share(points: int) -> np.ndarray:
 
     It is the response of `down(up(x))`: 1 within 80% of the band, and less towards its edges.
     """
-    turns = np.exp(2j * np.pi * np.outer(np.arange(2 * HALF_SPAN), np.fft.fftfreq(points)))
+    turns = np.exp(2j * np.pi * np.outer(np.arange(2 * HALF_SPAN), np.fft.fftfreq(points, 1)))
     between = np.abs((_UP @ turns) * (_DOWN @ turns)).sum(axis=0)
     return np.fft.fftshift(1 + between) / _OVERSAMPLING
 
