@@ -17,7 +17,7 @@ from .sequences import (
     join_pairs,
     stack,
 )
-from .simulation import simulate
+from .simulation import draw_trials, simulate
 from .sounding import ChannelStatistics, Scattering, Sounder, impulse_response
 from .waveforms import (
     PRESETS,
@@ -53,6 +53,7 @@ __all__ = [
     "comb_pilots",
     "complementary_set",
     "correlations",
+    "draw_trials",
     "golay_pair",
     "ieee80211ad_pair",
     "impulse_response",

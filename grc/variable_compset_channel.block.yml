@@ -145,7 +145,7 @@ templates:
 documentation: |-
   A simulated channel that knows its own true response. Type this block's ID into a Fading Channel, which applies it, and into an Error Meter.
 
-  Profile: one of 3GPP's, or your own paths as (delay in seconds, power in dB). The mean power gain is 1. Choose taps for fixed complex taps, a sample apart and not normalised, as the stock Channel Model has them.
+  Profile: one of 3GPP's, or your own paths as (delay in seconds, power in dB). A third entry makes a path steady, with that Doppler shift in Hz. The mean power gain is 1. Choose taps for fixed complex taps, a sample apart and not normalised, as the stock Channel Model has them.
   Doppler: the largest shift, in Clarke's model.
   SNR: sets white noise below Signal power, which is your waveform's mean power. None adds no noise.
   Take the sender's power: while Signal power is left at 1, the Fading Channel takes it from the block of ours that sends. It warns if the power in use is far from the stream's.

@@ -16,9 +16,9 @@ import gr_compset
 from gr_compset import blocks
 from gr_compset.frames import ReceivedFrame
 from gr_compset.pilots import PilotEstimate
-from gr_compset.simulation import BackoffCurve, ErrorCurve, FrameCurve
+from gr_compset.simulation import BackoffCurve, ErrorCurve, FrameCurve, Trial
 
-RESULTS = (PilotEstimate, ReceivedFrame, ErrorCurve, BackoffCurve, FrameCurve)
+RESULTS = (PilotEstimate, ReceivedFrame, Trial, ErrorCurve, BackoffCurve, FrameCurve)
 # What GNU Radio or a base class calls, and no user does.
 PLUMBING = re.compile(
     "_.*|handle_.*|before_.*|start|stop|work|general_work|forecast|frame|place|stray|convert|"
@@ -46,12 +46,14 @@ def prose(value: Any) -> str:
 
 def fields(cls: type) -> Iterator[str]:
     """A field's docstring is the string that follows it in the source."""
-    (tree,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
-    for node, after in itertools.pairwise([*tree.body, None]):
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("gr_compset")]
+    trees = [ast.parse(textwrap.dedent(inspect.getsource(base))).body[0] for base in ours]
+    for node, after in itertools.pairwise([*(each for tree in trees for each in tree.body), None]):
         if isinstance(node, ast.AnnAssign) and not (name := ast.unparse(node.target)).startswith(
             "_"
         ):
-            about = after.value.value if isinstance(after, ast.Expr) else ""
+            is_own = isinstance(after, ast.Expr) and after.lineno == node.end_lineno + 1
+            about = after.value.value if is_own else ""
             yield f"- `{name}`" + f": {' '.join(about.split())}" * bool(about)
 
 

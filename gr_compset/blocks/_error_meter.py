@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .._checks import positive, whole
-from ..channels import FadingChannel, has_same_truth, require_channel
+from ..channels import FadingChannel, fastest_hz, has_same_truth, require_channel
 from ..simulation import (
     Claim,
     Comparison,
@@ -190,7 +190,7 @@ class error_meter(Subscriber):
         variance = channel.antennas * power / (10 ** (found.snr_db / 10) * layout.window)
         error = variance * (layout.max_delay + 1)
         # An average is compared with its first repeat, from which the channel may have moved on.
-        is_doubted = bool(found.doubts) or found.repeats > 1 and channel.doppler_hz > 0
+        is_doubted = bool(found.doubts) or found.repeats > 1 and fastest_hz(channel) > 0
         claim = Claim(compare, found.offset, layout.max_delay, variance, error, is_doubted)
         return _Heard(channel, claim, found.fraction, found.cfo)
 

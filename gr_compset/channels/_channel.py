@@ -1,5 +1,6 @@
 """A fading channel that states its own truth."""
 
+import copy
 import math
 from functools import cache, lru_cache, reduce
 from typing import Any
@@ -11,7 +12,7 @@ from .._checks import positive, real, sample_array, whole
 from . import _amplifier
 from ._correlation import correlation_root
 from ._fading import FixedGains, MatrixFading
-from ._filters import HALF_SPAN, clock_table, convolve_changing, droop, path_taps, resample
+from ._filters import HALF_SPAN, clock_table, convolve_changing, droops, path_taps, resample
 from ._impairments import Impairments, amplitude
 from ._phase_noise import PhaseNoise
 from ._profiles import MOST_PATHS, Paths, find_paths, fixed_paths
@@ -32,9 +33,17 @@ def _kernels() -> tuple[Any, Any]:
         )
 
 
-@lru_cache(maxsize=2)
-def _droops(delays: tuple[float, ...], fft_len: int) -> np.ndarray:
-    return np.array([droop(delay, fft_len) for delay in delays], np.complex64)
+@lru_cache(maxsize=4)
+def _path_responses(delays: tuple[float, ...], fft_len: int) -> np.ndarray:
+    """Return each path's response at a gain of 1, as (paths, fft_len) with DC in the middle."""
+    samples = np.array(delays)
+    return (droops(samples, fft_len) * _delayed(samples, fft_len)).astype(np.complex64)
+
+
+def _delayed(delays: np.ndarray, fft_len: int) -> np.ndarray:
+    """Return exp(-2πj·f·delay), with a row for each delay in samples and DC in the middle."""
+    frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
+    return np.exp(-2j * np.pi * np.outer(delays, frequencies))
 
 
 class FadingChannel:
@@ -51,7 +60,8 @@ class FadingChannel:
 
     Paths are Rayleigh. `k_factor_db` is a line of sight over the scatter of the first path alone,
     so 9 dB on TDL-A, whose first path is weak, is -19 dB overall. `overall_k_factor_db` is a line
-    of sight over all the scatter, as in TR 38.901.
+    of sight over all the scatter, as in TR 38.901. A path of your own with a third entry is steady:
+    it keeps its power, and has that Doppler shift in Hz, as a moving reflector's echo does.
 
     With several `antennas` the input is (antennas, n), and with several `channels` the output is
     (channels, n). Every entry has the same profile and its own fading. A correlation is a matrix,
@@ -91,23 +101,16 @@ class FadingChannel:
         self.antennas = whole("antennas", antennas, 1, 8)
         self.channels = whole("channels", channels, 1, 8)
         self._stretch = 1 + self.clock_ppm * 1e-6
-        self._seed = whole("seed", seed, 0)
         self._signal_power = 1.0 if signal_power is None else positive("signal_power", signal_power)
         snr = math.inf if snr_db is None else 10 ** (real("snr_db", snr_db, -300, 300) / 10)
         self.noise_power = self._signal_power / snr
         self._set_impairments(Impairments() if impairments is None else impairments)
         self._set_paths(find_paths(profile, delay_spread, k_factor_db, overall_k_factor_db))
-        root = np.kron(
+        self._correlation_root = np.kron(
             correlation_root("rx_correlation", rx_correlation, self.channels),
             correlation_root("tx_correlation", tx_correlation, self.antennas),
         )
-        rng = np.random.default_rng([self._seed, 0])
-        self._fading = (
-            MatrixFading(self._paths, self.doppler_hz / rate, self._hop, rng, root)
-            if self._paths.fixed is None
-            else FixedGains(self._paths.fixed)
-        )
-        self.reset()
+        self._draw(whole("seed", seed, 0))
 
     @classmethod
     def from_taps(
@@ -139,11 +142,10 @@ class FadingChannel:
     def _set_impairments(self, flaws: Impairments) -> None:
         if not isinstance(flaws, Impairments):
             raise ValueError(f"impairments must be an Impairments or None, got {flaws!r}")
-        linewidth = real("linewidth_hz", flaws.linewidth_hz, 0, self.sample_rate) / self.sample_rate
+        real("linewidth_hz", flaws.linewidth_hz, 0, self.sample_rate)
         self.impairments = flaws
         self._saturation = amplitude(flaws.backoff_db, self._signal_power) ** 2 or None
         self._leak = np.complex64(amplitude(flaws.leak_db, self._signal_power))
-        self._phase_noise = PhaseNoise(linewidth, self._seed) if linewidth else None
         self._image = np.float32(amplitude(flaws.image_db))
         self._dc = np.complex64(amplitude(flaws.dc_db, self._signal_power))
 
@@ -160,11 +162,37 @@ class FadingChannel:
                 f"the last path is {self._delays.max():.3g} samples late, and the limit is "
                 f"{_LONGEST_DELAY}" + "; delays are in seconds" * (paths.fixed is None)
             )
+        largest_shift = float(np.max(np.abs(paths.steady_hz)))
+        real("the size of a path's Doppler shift", largest_shift, 0, self.sample_rate / 100)
+        self._fastest_hz = max(self.doppler_hz, largest_shift)
         self._path_taps = path_taps(self._delays)
         self._taps = self._path_taps.length
-        steady = _MOST_TURN * self.sample_rate / (2 * math.pi * self.doppler_hz + 1e-30)
+        steady = _MOST_TURN * self.sample_rate / (2 * math.pi * self._fastest_hz + 1e-30)
         self._block = dsp.fft_size(min(steady, max(_USUAL_HOP, 3 * self._taps)) / 2 + self._taps)
         self._hop = max(int(min(steady, self._block - self._taps + 1)), 1)
+
+    def _draw(self, seed: int) -> None:
+        """Set all that the seed decides, and start at sample 0."""
+        self._seed, rate = seed, self.sample_rate
+        linewidth = self.impairments.linewidth_hz / rate
+        self._phase_noise = PhaseNoise(linewidth, seed) if linewidth else None
+        rng, root = np.random.default_rng([seed, 0]), self._correlation_root
+        self._fading = (
+            MatrixFading(self._paths, self.doppler_hz / rate, rate, self._hop, rng, root)
+            if self._paths.fixed is None
+            else FixedGains(self._paths.fixed)
+        )
+        self.reset()
+
+    @property
+    def path_delays(self) -> np.ndarray:
+        """Each path's delay, in seconds."""
+        return self._paths.delays.copy()
+
+    @property
+    def path_powers(self) -> np.ndarray:
+        """Each path's mean power, with any line of sight. They sum to 1, but for fixed taps."""
+        return self._paths.powers()
 
     def reset(self) -> None:
         """Start again at sample 0, with the same fading and the same noise."""
@@ -177,18 +205,32 @@ class FadingChannel:
         loss that a delay between samples has beyond 80% of the band. It leaves the amplifier out.
         With several antennas or channels it is (channels, antennas, fft_len).
         """
-        return self._mean_response(real("index", index), whole("fft_len", fft_len, 1, 2**20), 1)
+        indices = np.array([real("index", index)])
+        return self._mean_responses(indices, whole("fft_len", fft_len, 1, 2**20), 1)[0]
 
-    def _mean_response(self, index: float, fft_len: int, span: int) -> np.ndarray:
-        frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
-        delays = index - (index - self._delays) / self._stretch
-        paths = np.exp(-2j * np.pi * np.outer(delays, frequencies))
-        entries = self._fading.at(index) @ (paths * _droops(tuple(self._delays), fft_len))
-        if self.clock_ppm:
-            entries *= droop(index - index / self._stretch, fft_len)
+    def _mean_responses(self, indices: np.ndarray, fft_len: int, span: int) -> np.ndarray:
+        gains = self._fading.along(indices).swapaxes(0, 1)
         if self._phase_noise:
-            entries *= self._phase_noise.phasors(round(index - (span - 1) / 2), span).mean()
-        return entries.reshape(self.channels, self.antennas, -1) if len(entries) > 1 else entries[0]
+            gains = gains * self._mean_phasors(indices, span)[:, None, None]
+        # The clock stretches the paths' own delays too, and adds a delay that grows with time.
+        paths = _path_responses(tuple(self._delays), fft_len)
+        if not self.clock_ppm:
+            entries = gains @ paths
+        else:
+            shortened = _delayed(self._delays / self._stretch - self._delays, fft_len)
+            built_up = indices - indices / self._stretch
+            by_clock = droops(built_up, fft_len) * _delayed(built_up, fft_len)
+            entries = gains @ (paths * shortened) * by_clock[:, None]
+        if entries.shape[1] == 1:
+            return entries[:, 0]
+        return entries.reshape(len(indices), self.channels, self.antennas, fft_len)
+
+    def _mean_phasors(self, indices: np.ndarray, span: int) -> np.ndarray:
+        """Return the mean of the phase noise's phasor, over `span` samples around each index."""
+        if not self._phase_noise:
+            return np.ones(len(indices))
+        firsts = (round(index - (span - 1) / 2) for index in indices)
+        return np.array([self._phase_noise.phasors(first, span).mean() for first in firsts])
 
     def push(self, samples: Any) -> np.ndarray:
         """The output that these samples complete; the rest comes with later calls."""
@@ -219,7 +261,7 @@ class FadingChannel:
     def _begin(self, input_index: int) -> None:
         """Take the stream up at that sample, as if silence had come before."""
         self._taken, self._given = input_index, self._output_index(input_index)
-        self._noise = np.random.default_rng([self._seed, 1, input_index])
+        self._noise = self._noise_generator(input_index)
         self._amplifier = self._saturation and _amplifier.Amplifier(self._saturation, self.antennas)
         self._unclocked: np.ndarray = np.full((self.antennas, HALF_SPAN), self._leak)
         self._unclocked_from, self._clocked = input_index - HALF_SPAN, self._given
@@ -227,6 +269,15 @@ class FadingChannel:
         self._waiting: np.ndarray = np.full(
             (self.antennas, self._taps - 1 - HALF_SPAN + into_hop), self._leak
         )
+
+    def _noise_generator(self, input_index: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, 1, input_index])
+
+    def _draw_noise(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """Return the next samples of noise, as (channels, count)."""
+        noise = generator.standard_normal((count, 2 * self.channels), np.float32).view("c8")
+        noise *= np.float32(math.sqrt(self.noise_power / 2))
+        return noise.T
 
     def _through_clock(self, samples: np.ndarray) -> np.ndarray:
         held, origin = np.hstack([self._unclocked, samples]), self._unclocked_from
@@ -278,9 +329,7 @@ class FadingChannel:
         if self._dc:
             heard += self._dc
         if self.noise_power:
-            noise = self._noise.standard_normal((count, 2 * len(heard)), np.float32).view("c8")
-            noise *= np.float32(math.sqrt(self.noise_power / 2))
-            heard += noise.T
+            heard += self._draw_noise(self._noise, count)
 
     def _faded(self, samples: np.ndarray, hops: int, first: int) -> np.ndarray:
         gains = self._fading.at_knots(self._knot, hops + 1).reshape(
@@ -305,6 +354,14 @@ class FadingChannel:
 def varied(channel: FadingChannel, **changes: Any) -> FadingChannel:
     """A new channel with the same arguments but these."""
     return FadingChannel(**{**channel._arguments, **changes})
+
+
+def redrawn(channel: FadingChannel, seed: int) -> FadingChannel:
+    """Return `varied(channel, seed=seed)`, more quickly: the two share their tables."""
+    other = copy.copy(channel)
+    other._arguments = {**channel._arguments, "seed": seed}
+    other._draw(seed)
+    return other
 
 
 def paths_of(channel: FadingChannel) -> Paths:
@@ -339,9 +396,51 @@ def saturation_of(channel: FadingChannel) -> float | None:
     return channel._saturation
 
 
-def mean_response(channel: FadingChannel, index: float, fft_len: int, span: int) -> np.ndarray:
-    """As `response`, with the phase noise's mean over `span` samples around `index`."""
-    return channel._mean_response(index, fft_len, span)
+def fastest_hz(channel: FadingChannel) -> float:
+    """Return the largest Doppler shift of any path."""
+    return channel._fastest_hz
+
+
+def mean_responses(
+    channel: FadingChannel, indices: np.ndarray, fft_len: int, span: int
+) -> np.ndarray:
+    """Return `response` at each index, with the phase noise's mean over `span` samples there."""
+    return channel._mean_responses(indices, fft_len, span)
+
+
+def mean_phasors(channel: FadingChannel, indices: np.ndarray, span: int) -> np.ndarray:
+    """Return the factor that the phase noise has put into each of those."""
+    return channel._mean_phasors(indices, span)
+
+
+def path_gains(channel: FadingChannel, indices: np.ndarray) -> np.ndarray:
+    """Return the complex gains at those samples, as (entries, indices, paths)."""
+    return channel._fading.along(indices)
+
+
+def path_responses(channel: FadingChannel, fft_len: int) -> np.ndarray:
+    """Return each path's response at a gain of 1, as (paths, fft_len) with DC in the middle."""
+    return _path_responses(tuple(channel._delays), fft_len)
+
+
+def noise_of(channel: FadingChannel, count: int) -> np.ndarray:
+    """Return the noise that it adds to its first `count` samples, as (channels, count)."""
+    return channel._draw_noise(channel._noise_generator(0), count)
+
+
+def leak_of(channel: FadingChannel) -> complex:
+    """Return the constant that its sender adds."""
+    return complex(channel._leak)
+
+
+def without_receiver_flaws(channel: FadingChannel, output: np.ndarray) -> np.ndarray:
+    """Return its output from sample 0 on, with the DC, the image and the phase noise undone."""
+    samples = output - channel._dc
+    samples.real /= 1 + channel._image
+    samples.imag /= max(1 - channel._image, np.float32(1e-6))  # an image of 0 dB leaves no Q
+    if channel._phase_noise:
+        samples *= channel._phase_noise.phasors(0, samples.shape[-1]).conj()
+    return samples
 
 
 def successor(old: FadingChannel, model: FadingChannel) -> FadingChannel:

@@ -20,12 +20,16 @@ def interpolator(distances: np.ndarray) -> np.ndarray:
     return np.sinc(distances) * np.i0(_BETA * inside) / np.i0(_BETA) * (inside > 0)
 
 
-def droop(delay: float, fft_len: int) -> np.ndarray:
-    """The interpolator's response over that of an exact delay, with DC in the middle."""
-    lags, taps = np.arange(-HALF_SPAN, HALF_SPAN + 1), np.zeros(fft_len)
-    np.add.at(taps, lags % fft_len, interpolator(lags - delay % 1))
-    exact = np.exp(-2j * np.pi * np.fft.fftfreq(fft_len, 1) * (delay % 1))
-    return np.fft.fftshift(np.fft.fft(taps) / exact)
+def droops(delays: np.ndarray, fft_len: int) -> np.ndarray:
+    """Return the interpolator's response over that of an exact delay, with DC in the middle.
+
+    It has a row for each delay.
+    """
+    lags, fractions = np.arange(-HALF_SPAN, HALF_SPAN + 1), delays[:, None] % 1
+    taps = np.zeros((len(delays), fft_len))
+    np.add.at(taps.T, lags % fft_len, interpolator(lags - fractions).T)
+    exact = np.exp(-2j * np.pi * np.fft.fftfreq(fft_len, 1) * fractions)
+    return np.fft.fftshift(np.fft.fft(taps) / exact, axes=1)
 
 
 @cache

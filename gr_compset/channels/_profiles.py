@@ -49,6 +49,7 @@ _SCALED = {
 }
 # fmt: on
 _K_FACTORS_DB = {"TDL-D": 13.3, "TDL-E": 22.0}  # line of sight over the first path's scatter
+LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 PROFILES = (*_FIXED, *_SCALED)
 MOST_PATHS = 8192  # in all entries together; each takes 33 kB
 
@@ -60,28 +61,41 @@ class Paths(NamedTuple):
     scattered: np.ndarray
     line_of_sight: float
     fixed: np.ndarray | None = None  # (entries, paths): gains that do not fade
+    steady: np.ndarray | float = 0.0  # the power of each path that has a Doppler shift of its own
+    steady_hz: np.ndarray | float = 0.0  # that shift
+
+    def specular(self) -> np.ndarray:
+        """Return the power of each path that does not fade: its own, or the line of sight's."""
+        is_first = np.arange(len(self.delays)) == np.argmin(self.delays)
+        return self.line_of_sight * is_first + self.steady
+
+    def specular_hz(self, doppler_hz: float) -> np.ndarray:
+        """Return the Doppler shift of that part, where the scatter reaches `doppler_hz`."""
+        of_sight = np.full(len(self.delays), LINE_OF_SIGHT_DOPPLER * doppler_hz)
+        return np.where(self.steady, self.steady_hz, of_sight)
 
     def powers(self) -> np.ndarray:
-        first = np.arange(len(self.delays)) == np.argmin(self.delays)
-        return self.scattered + self.line_of_sight * first
+        return self.scattered + self.specular()
 
 
-def _own(profile: Any) -> tuple[np.ndarray, np.ndarray]:
+def _own(profile: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the delays, the levels in dB, and the Doppler shifts, which are NaN where it fades."""
     try:
-        table = np.array(profile, float)
+        rows = [np.array(path, float) for path in profile]
     except (TypeError, ValueError):
-        table = np.zeros(0)
-    if table.ndim != 2 or table.shape[1] != 2 or not len(table) or not np.isfinite(table).all():
+        rows = []
+    if not rows or not all(row.shape in ((2,), (3,)) and np.isfinite(row).all() for row in rows):
         raise ValueError(
-            f"profile must be a name or a list of (delay in seconds, power in dB), "
-            f"got {reprlib.repr(profile)}"
+            f"profile must be a name or a list of (delay in seconds, power in dB), with a Doppler "
+            f"shift in Hz as the third entry of a steady path; got {reprlib.repr(profile)}"
         )
-    if table[:, 0].min() < 0:
+    delays, levels, shifts = np.array([np.append(row, np.nan)[:3] for row in rows]).T
+    if delays.min() < 0:
         raise ValueError(
-            f"a path's delay must be at least 0, got {table[:, 0].min():g}; "
+            f"a path's delay must be at least 0, got {delays.min():g}; "
             "each path is (delay in seconds, power in dB)"
         )
-    return table[:, 0], table[:, 1]
+    return delays, levels, shifts
 
 
 def find_paths(
@@ -94,7 +108,8 @@ def find_paths(
     if isinstance(profile, Paths):
         return profile
     name = profile.strip().upper() if isinstance(profile, str) else None
-    delays, levels = _own(profile) if name is None else _named(name, profile)
+    delays, levels, shifts = _own(profile) if name is None else _named(name, profile)
+    is_steady = np.isfinite(shifts)
     if (name in _SCALED) != (delay_spread is not None):
         raise ValueError(
             f"{name} needs a delay_spread in seconds, such as 100e-9"
@@ -104,6 +119,11 @@ def find_paths(
     if k_factor_db is not None and overall_k_factor_db is not None:
         raise ValueError("give k_factor_db or overall_k_factor_db, not both")
     powers, first, direct = 10 ** ((levels - levels.max()) / 10), np.argmin(delays), 0.0
+    if is_steady[first] and (k_factor_db is not None or overall_k_factor_db is not None):
+        raise ValueError(
+            "a K factor puts a line of sight on the first path, and this profile's first path is "
+            "steady already; leave out the K factor, or that path's Doppler shift"
+        )
     if name in _K_FACTORS_DB:
         direct = powers[first] * 10 ** (_K_FACTORS_DB[name] / 10)
     if k_factor_db is not None:  # the first path keeps its power, and shares it anew
@@ -112,9 +132,15 @@ def find_paths(
         direct = whole_path - powers[first]
     if overall_k_factor_db is not None:
         ratio = 10 ** (real("overall_k_factor_db", overall_k_factor_db, -100, 100) / 10)
-        direct = powers.sum() * ratio
+        direct = powers[~is_steady].sum() * ratio
     total = powers.sum() + direct
-    paths = Paths(delays, powers / total, float(direct / total))
+    paths = Paths(
+        delays,
+        scattered=powers / total * ~is_steady,
+        line_of_sight=float(direct / total),
+        steady=powers / total * is_steady,
+        steady_hz=np.nan_to_num(shifts),
+    )
     if delay_spread is None:
         return paths
     if overall_k_factor_db is not None:  # TR 38.901, 7.7.6: the spread stays what was asked for
@@ -122,12 +148,12 @@ def find_paths(
     return paths._replace(delays=delays * positive("delay_spread", delay_spread))
 
 
-def _named(name: str, as_given: str) -> tuple[np.ndarray, np.ndarray]:
-    """Delays in seconds, or in delay spreads, and levels in dB."""
+def _named(name: str, as_given: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what `_own` does. The delays are in seconds, or in delay spreads."""
     if name not in PROFILES:
         raise ValueError(f"unknown profile {as_given!r}; the profiles are {', '.join(PROFILES)}")
     delays, levels = (np.array(each, float) for each in {**_FIXED, **_SCALED}[name])
-    return delays * (1e-9 if name in _FIXED else 1), levels
+    return delays * (1e-9 if name in _FIXED else 1), levels, np.full(len(delays), np.nan)
 
 
 def fixed_paths(taps: Any, sample_rate: float) -> tuple[Paths, int, int]:

@@ -21,7 +21,8 @@ def _correlation(text: str) -> float | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the channel").add_argument
-    add("--channel", default="EVA", help=f"{', '.join(PROFILES)}, or paths as 0:0,1e-6:-3 (s:dB)")
+    about = "or paths as 0:0,1e-6:-3 (s:dB), with a steady path's Doppler shift as in 2e-6:-50:400"
+    add("--channel", default="EVA", help=f"{', '.join(PROFILES)}, {about}")
     add("--channel-taps", help="fixed taps, a sample apart, in place of that: 1,0,0.5j")
     add("--delay-spread", type=float, help="in seconds, for TDL-A to TDL-E")
     add("--k-factor-db", type=float, help="a line of sight, over the first path's scatter alone")

@@ -1,41 +1,25 @@
 """Measure detection and estimation errors against SNR or back-off, on a simulated channel."""
 
 import argparse
-import math
 import re
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from ..files import Outputs
-from ..simulation import BackoffCurve, ErrorCurve, FrameCurve, simulate
+from .._checks import whole
+from ..files import Outputs, save_trials, saved_size
+from ..simulation import draw_trials, simulate
 from ..waveforms import Frame, OfdmPreamble, PilotGrid, Preamble
 from . import _channel_options, _grid_options, _preamble_options
+from ._curve_reports import draw_curves, print_table, write_table
+from ._estimator_files import estimator_files, load_estimators
 from ._picture import check_picture_name
 from ._units import hertz
-
-Curves = dict[str, ErrorCurve | BackoffCurve | FrameCurve]
 
 _SPACING_HZ = 15e3  # LTE's, which 3GPP's profiles are mostly used with
 _MOST_POINTS = 1000
 _SNRS, _PEAK_SNR = "-10..30:5", 40.0
-_LABELS = {
-    "snr_db": "SNR (dB)",
-    "backoff_db": "back-off from saturation (dB)",
-    "detection_rate": "detection rate",
-    "nmse_db": "NMSE of the response (dB)",
-    "timing_error": "RMS timing error (samples)",
-    "cfo_error_hz": "RMS CFO error (Hz)",
-    "least_squares_db": "NMSE by least squares alone (dB)",
-    "ber": "bit error rate",
-    "spill_db": "distortion outside the band (dB)",
-}
-_PANELS = {
-    ErrorCurve: ("detection_rate", "nmse_db", "timing_error", "cfo_error_hz"),
-    FrameCurve: ("ber", "nmse_db", "detection_rate", "cfo_error_hz"),
-    BackoffCurve: ("nmse_db", "least_squares_db", "spill_db", "detection_rate"),
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, help="processes (default: one a core)")
     add("--csv", type=Path, metavar="FILE.csv", help="save the table")
     add("--plot", type=Path, metavar="FILE.png", help="save the curves")
+    about = "compare a function of yours, estimate(received, noise_power); it may be repeated"
+    add("--estimator", action="append", default=[], metavar="FILE.py:NAME", help=about)
+    add("--save-trials", type=Path, metavar="FILE.npz", help="save every draw with its truth")
     add("--sample-rate", type=hertz, help="(default for OFDM: carriers 15 kHz apart)")
     _channel_options.add_arguments(parser)
     add = _grid_options.add_arguments(
@@ -72,41 +59,6 @@ def _levels(flag: str, text: str) -> list[float]:
             raise ValueError(f"{flag} holds {part!r}; write values or ranges, as 0,10 or -10..30:5")
         values += np.arange(first, last + step / 1000, step).tolist()
     return values
-
-
-def _table(curves: Curves) -> list[list[str | float]]:
-    """With a heading."""
-    rows = ([name, *row] for name, curve in curves.items() for row in zip(*curve, strict=True))
-    return [["name", *curves["ours"]._fields], *rows]
-
-
-def _cell(value: str | float, style: str) -> str:
-    return value if isinstance(value, str) else "" if math.isnan(value) else format(value, style)
-
-
-def _draw(path: Path, title: str, curves: Curves) -> None:
-    from matplotlib.figure import Figure
-
-    ours = curves["ours"]
-    shown = [field for field in _PANELS[type(ours)] if np.isfinite(getattr(ours, field)).any()]
-    shown = shown or ["detection_rate"]
-    rows = (len(shown) + 1) // 2
-    figure = Figure(figsize=(10, 1 + 3.2 * rows), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    for index, field in enumerate(shown):
-        axes = figure.add_subplot(rows, min(len(shown), 2), index + 1)
-        for colour, (name, curve) in enumerate(curves.items()):
-            if np.isfinite(values := getattr(curve, field)).any():
-                style = "k--" if name in ("bound", "true channel") else f"C{colour}.-"
-                shown_values = np.where(values > 0, values, np.nan) if field == "ber" else values
-                axes.plot(curve[0], shown_values, style, label=name)
-        scale = (
-            "log" if "error" in _LABELS[field] and np.nanmax(getattr(ours, field)) > 0 else "linear"
-        )
-        axes.set(xlabel=_LABELS[ours._fields[0]], ylabel=_LABELS[field], yscale=scale)
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize=8)
-    figure.savefig(path, dpi=100)
 
 
 def _waveform(
@@ -138,24 +90,37 @@ def run(options: argparse.Namespace) -> None:
     peak_snr = _PEAK_SNR if options.peak_snr is None else options.peak_snr
     snrs = [peak_snr] if swept else _levels("--snr", options.snr)
     title = f"{waveform!r} on {options.channel_taps or options.channel} at {rate / 1e6:g} MS/s"
-    with Outputs(_preamble_options.input_files(options)) as outputs:
+    if swept and options.save_trials:
+        raise ValueError("--save-trials goes with one --backoff-db or none, and not with a sweep")
+    drawn = {"seed": options.seed, "cp_len": cp_len, "test_data": options.test_data or "qpsk"}
+    inputs = [*_preamble_options.input_files(options), *estimator_files(options.estimator)]
+    with Outputs(inputs) as outputs:
         staged = {
             name: outputs.stage(path) for name in ("csv", "plot") if (path := vars(options)[name])
         }
         if options.plot:
             check_picture_name(options.plot)
-        settings = {name: vars(options)[name] for name in ("trials", "seed", "workers")}
-        settings |= {"cp_len": cp_len, "backoff_db": swept, "progress": sys.stderr.isatty()}
+        if options.save_trials:
+            trials = draw_trials(
+                waveform, channel, snrs, whole("trials", options.trials, 1), **drawn
+            )
+            staged["trials"] = outputs.stage(options.save_trials, saved_size(trials))
         curves = simulate(
-            waveform, channel, snrs, test_data=options.test_data or "qpsk", **settings
+            waveform,
+            channel,
+            snrs,
+            trials=options.trials,
+            workers=options.workers,
+            progress=sys.stderr.isatty(),
+            backoff_db=swept,
+            estimators=load_estimators(options.estimator),
+            **drawn,
         )
         print(f"{title}\n")
-        styles = [".3e" if field == "ber" else ".3f" for field in curves["ours"]._fields]
-        for name, *values in (table := _table(curves)):
-            cells = "".join(f"{cell:>17}" for cell in map(_cell, values, styles))
-            print(f"{name:<17}{cells}".rstrip())
+        print_table(curves)
         if options.csv:
-            lines = (",".join(_cell(value, ".6g") for value in row) + "\n" for row in table)
-            staged["csv"].write_text("".join(lines))
+            write_table(staged["csv"], curves)
         if options.plot:
-            _draw(staged["plot"], title, curves)
+            draw_curves(staged["plot"], title, curves)
+        if options.save_trials:
+            save_trials(staged["trials"], trials, channel, options.seed)

@@ -3,7 +3,8 @@
 from ._annotations import annotated_metadata, write_annotations
 from ._known import read_symbols, read_template, template_rate
 from ._layouts import LAYOUTS
-from ._measurement import Spool, load_detections, save_detections
+from ._measurement import load_detections, save_detections
+from ._npz import Spool
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
 from ._outputs import Outputs
 from ._recorder import Recorder
@@ -12,6 +13,7 @@ from ._resampler import Resampler, in_file_samples
 from ._sequences import read_set, write_csv, write_mat
 from ._sigmf_reader import DATA, META
 from ._together import together
+from ._trials import save_trials, saved_size
 from ._waveform_writer import (
     ANTENNAS_KEY,
     Waveform,
@@ -44,6 +46,8 @@ __all__ = [
     "read_symbols",
     "read_template",
     "save_detections",
+    "save_trials",
+    "saved_size",
     "template_rate",
     "together",
     "write_annotations",

@@ -3,10 +3,8 @@
 import json
 import math
 import os
-import pickle
-import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from operator import attrgetter
@@ -18,6 +16,7 @@ import numpy as np
 from .._checks import check_same_rate
 from ..receiver import Detection, has_matrix
 from ..waveforms import Preamble, from_definition, to_definition
+from ._npz import Spool, write_npz
 from ._resampler import in_file_samples
 
 VERSION = 2  # version 1 had none of the fields from `doubts` on
@@ -28,25 +27,6 @@ _RESAMPLED = ("offset", "fraction", "cfo", "taps_start")
 
 def _of_the_file(name: str, step: Fraction, found: Detection) -> Any:
     return getattr(in_file_samples(found, step), name)
-
-
-class Spool:
-    """Detections in an unnamed temporary file of our own, to be read back any number of times."""
-
-    def __init__(self, folder: Path) -> None:
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (closed in close)
-        self.count = self.longest = 0
-
-    def add(self, detection: Detection) -> None:
-        pickle.dump(detection, self._file)
-        self.count, self.longest = self.count + 1, max(self.longest, len(detection.taps))
-
-    def __iter__(self) -> Iterator[Detection]:
-        self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self.count))
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def save_detections(
@@ -61,10 +41,10 @@ def save_detections(
 
     `step` is the recording's samples for each of the preamble's, whose rate is `rate`.
     """
-    first = next(iter(spool))
+    first, longest = next(iter(spool)), max(len(each.taps) for each in spool)
 
     def padded(taps: Any) -> np.ndarray:
-        return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, spool.longest - taps.shape[-1])])
+        return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, longest - taps.shape[-1])])
 
     columns: dict[str, tuple[str, Callable[[Detection], Any]]] = {
         "taps": ("<c8", lambda each: padded(each.taps)),
@@ -91,17 +71,7 @@ def save_detections(
             columns[f"resampled_{name}"] = columns[name]
             columns[name] = _SCALARS[name], partial(_of_the_file, name, step)
     about = {"version": VERSION, "sample_rate": rate or math.nan}
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, value in {**about, "preamble": json.dumps(to_definition(preamble))}.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
-                np.save(stream, np.array(value))
-        for name, (kind, get) in columns.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
-                shape = (spool.count, *np.shape(get(first)))
-                header = {"descr": kind, "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(stream, header)
-                for detection in spool:
-                    stream.write(np.asarray(get(detection), kind).tobytes())
+    write_npz(path, about | {"preamble": json.dumps(to_definition(preamble))}, columns, spool)
 
 
 def load_detections(

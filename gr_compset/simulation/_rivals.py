@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..waveforms import ChipPreamble, OfdmPreamble, Preamble, lay_out, with_chips
+from ._tally import RANDOM, TUNED_ZADOFF_CHU, ZADOFF_CHU
 from ._truth import backed_off
 
 _DRAWS = 8  # of random QPSK before an amplifier, since its peaks differ from draw to draw
@@ -26,16 +27,16 @@ def rivals(preamble: Preamble, backoff_db: float | None) -> dict[str, list[Pream
     draws = 1 if backoff_db is None else _DRAWS
     random = [_filled(preamble, 1j ** rng.integers(4, size=shape)) for _ in range(draws)]
     if backoff_db is None:
-        return {"Zadoff-Chu": [next(chirps)], "random QPSK": random}
+        return {ZADOFF_CHU: [next(chirps)], RANDOM: random}
     distorted, feigned = {}, {}
     for chirp in chirps:
         output = backed_off(chirp.samples, backoff_db)
         distorted[chirp] = np.linalg.norm(output.distortion) / np.linalg.norm(output.undistorted)
         feigned[chirp] = output.false_paths(lay_out(preamble).max_delay)
     return {
-        "Zadoff-Chu": [min(distorted, key=distorted.__getitem__)],
-        "tuned Zadoff-Chu": [min(feigned, key=feigned.__getitem__)],
-        "random QPSK": random,
+        ZADOFF_CHU: [min(distorted, key=distorted.__getitem__)],
+        TUNED_ZADOFF_CHU: [min(feigned, key=feigned.__getitem__)],
+        RANDOM: random,
     }
 
 

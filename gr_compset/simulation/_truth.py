@@ -10,7 +10,7 @@ from ..channels import (
     FadingChannel,
     amplified,
     compressed_share,
-    mean_response,
+    mean_responses,
     paths_of,
     saturation_of,
 )
@@ -40,10 +40,10 @@ def arrival(channel: FadingChannel, sent_at: float) -> float:
     return sent_at * (1 + channel.clock_ppm * 1e-6) + first_path
 
 
-def _seen(channel: FadingChannel, index: float, span: int, late: float, points: int) -> np.ndarray:
-    """The response in `span` samples around `index`, taken `late` samples after they were sent."""
+def advanced(late: float | np.ndarray, points: int) -> np.ndarray:
+    """Return exp(2πj·f·late), by which a response turns if delays count from so much later."""
     frequencies = (np.arange(points) - points // 2) / points
-    return mean_response(channel, index, points, span) * np.exp(2j * np.pi * frequencies * late)
+    return np.exp(2j * np.pi * np.multiply.outer(late, frequencies))
 
 
 @lru_cache(maxsize=64)
@@ -57,7 +57,7 @@ def _preamble_gains(
 
 
 @lru_cache(maxsize=8)
-def _frame_gain(grid: PilotGrid, backoff_db: float | None) -> float:
+def frame_gain(grid: PilotGrid, backoff_db: float | None) -> float:
     """The amplifier's mean gain for frames of random data that have the stated signal power."""
     if backoff_db is None:
         return 1.0
@@ -81,6 +81,19 @@ def sent_length(preamble: Preamble, antennas: int) -> int:
     return len(preamble.for_antennas(antennas)[0].samples)
 
 
+def preamble_response(
+    channel: FadingChannel, preamble: Preamble, offset: int, late: float, points: int
+) -> np.ndarray:
+    """Return the response in the middle of a preamble that is taken from `offset`, without the CFO.
+
+    Its delays count from `late` samples after the preamble was sent.
+    """
+    length = sent_length(preamble, channel.antennas)
+    (response,) = mean_responses(channel, np.array([offset + length / 2]), points, length)
+    gains = _preamble_gains(preamble, channel.antennas, saturation_of(channel), points)
+    return response * advanced(late, points) * (gains if response.ndim > 1 else gains[0])
+
+
 def compare_detection(
     channel: FadingChannel, preamble: Preamble, found: Detection, sent_at: int
 ) -> Comparison:
@@ -90,19 +103,18 @@ def compare_detection(
     estimate = found.response_matrix if has_matrix(found) else found.response
     # A lock takes the clock's stretch out, which leaves the delay that the first sample had.
     stretch = half * channel.clock_ppm * 1e-6 * (found.clock_ppm is not None)
-    late, points = found.offset - sent_at + stretch, len(found.response)
-    truth = _seen(channel, middle, round(2 * half), late, points)
+    late = found.offset - sent_at + stretch
+    truth = preamble_response(channel, preamble, found.offset, late, len(found.response))
     if truth.shape != estimate.shape:
         raise ValueError(
             f"the channel has {channel.channels} channels and {channel.antennas} antennas, and the "
             f"detection has {found.response_matrix.shape[:2]}"
         )
     truth *= np.exp(2j * np.pi * (cfo * middle - found.cfo * half))
-    gains = _preamble_gains(preamble, channel.antennas, saturation_of(channel), points)
-    truth *= gains if has_matrix(found) else gains[0]
     return Comparison(estimate, truth, compared_band(preamble))
 
 
+@lru_cache(maxsize=16)
 def compared_band(preamble: Preamble) -> np.ndarray:
     """True at each point of a detection's response that counts."""
     if isinstance(preamble, OfdmPreamble):
@@ -125,9 +137,15 @@ def compare_frame(
     """For a frame sent from `sent_at` and cut out from `taken_at`, after some CFO was removed."""
     slot_len = grid.fft_len + cp_len
     middles = taken_at + cp_len + (grid.fft_len - 1) / 2 + slot_len * np.arange(grid.symbols)
-    size, late = grid.fft_len, taken_at - sent_at
-    truth = np.array([_seen(channel, each, size, late, size) for each in middles])
-    truth *= _frame_gain(grid, channel.impairments.backoff_db)
+    truth = mean_responses(channel, middles, grid.fft_len, grid.fft_len)
+    truth *= advanced(taken_at - sent_at, grid.fft_len)
+    truth *= frame_gain(grid, channel.impairments.backoff_db)
     cycles = channel.cfo_hz / channel.sample_rate * middles - removed_cfo * (middles - removed_from)
-    used = np.isin(np.arange(grid.fft_len) - grid.fft_len // 2, grid.carriers)
-    return Comparison(response, truth * np.exp(2j * np.pi * cycles)[:, None], used)
+    return Comparison(response, truth * np.exp(2j * np.pi * cycles)[:, None], used_carriers(grid))
+
+
+def used_carriers(grid: PilotGrid) -> np.ndarray:
+    """Return True for each of the grid's carriers, among all bins with DC in the middle."""
+    used = np.zeros(grid.fft_len, bool)
+    used[np.add(grid.carriers, grid.fft_len // 2)] = True
+    return used

@@ -30,6 +30,7 @@ class Snapshot(NamedTuple):
     cfo: float
     gaps: int
     values: np.ndarray  # the response in the band
+    unpruned: np.ndarray  # the same with the echoes that are too weak for one detection
 
 
 class Series(NamedTuple):
@@ -115,9 +116,10 @@ class Doppler:
         return Spectrum(axis, shares, shift, math.sqrt(max(variance, 0)))
 
     def latest(self) -> Series | None:
-        """The latest run, at every frequency; or the one before, while that is longer."""
+        """Return the latest run, unpruned; or the one before, while that is longer."""
         run = self._latest_run()
-        return self._series(run, slice(None), None) if len(run) >= _FEWEST else None
+        unpruned = [each._replace(values=each.unpruned) for each in run]
+        return self._series(unpruned, slice(None), None) if len(run) >= _FEWEST else None
 
     def _latest_run(self) -> list[Snapshot]:
         return max(

@@ -2,10 +2,11 @@
 
 The response at frequency f and time t is modelled as
 
-    H[t, f] = Σ g_p · exp(2πj·(ν_p·t - f·τ_p)) + noise.
+    H[t, f] = exp(j·θ[t]) · Σ g_p · exp(2πj·(ν_p·t - f·τ_p)) + noise.
 
 Paths are taken one at a time from the highest peak of what the others leave, and then all are
-refitted together by least squares. So a weak path shows even beside a strong one's main lobe.
+refitted together by least squares. So a weak path shows even beside a strong one's main lobe. The
+oscillators' phase θ is estimated anew with each path.
 """
 
 import math
@@ -14,10 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._autofocus import common_phase
+
 _MOST_PATHS, _MOST_STEPS = 24, 12
 _CLOSEST = 0.4  # of a resolution cell, in delay or in Doppler
 _LOG_ODDS = 11.0  # against a peak of noise, on top of the number of cells
-_DYNAMIC_RANGE = 10**-3.5  # below it, the estimators' own errors would be listed
+# The estimators' errors and the radios' flaws leave weak copies of a strong path. Those lie at its
+# delay, at its Doppler shift, or at the mirror image of that. A path elsewhere can be much weaker.
+_BESIDE_A_PATH = 10**-3.5
+_DYNAMIC_RANGE = 10**-5.8
+_APART = 2.0  # resolution cells: the main lobe of the map's taper
 
 
 class Path(NamedTuple):
@@ -54,6 +61,18 @@ class _Model:
         gram, target = (a.conj().T @ a) * (b.conj().T @ b), self._along(a, b)
         gains = np.linalg.solve(gram + 1e-9 * self.series.size * np.eye(len(gram)), target)
         return gains, float(np.vdot(target, gains).real)
+
+    def fitted(self, places: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        in_time, in_frequency = self.factors(places)
+        return (in_time * gains) @ in_frequency.T
+
+    def focus(self, places: np.ndarray, noise: float) -> np.ndarray:
+        """Take the phase noise out of the series, and return the places that then fit best."""
+        phase = common_phase(self.series, self.fitted(places, self.solve(places)[0]))
+        if not phase.any():
+            return places
+        self.series = self.series * np.exp(-1j * phase)[:, None]
+        return self.refined(places, noise)
 
     def _along(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.sum(a.conj() * (self.series @ b.conj()), axis=0)
@@ -104,54 +123,87 @@ def _without_migration(
     return series * np.exp(cycles * best.x)
 
 
+class _Floor(NamedTuple):
+    """The least power at which a path is believed."""
+
+    cells: np.ndarray  # of resolution, in a unit of Doppler and in one of delay
+    period: float  # of the detections; shifts that differ by its inverse look alike
+    centre: float  # the CFO from which the Doppler shifts count
+
+    def at(
+        self, dopplers: np.ndarray, delays: np.ndarray, places: np.ndarray, gains: np.ndarray
+    ) -> np.ndarray:
+        """Return it for each Doppler and delay, beside the paths at `places`."""
+        powers = np.abs(gains) ** 2
+        own_and_mirrored = np.array([places[0], -2 * self.centre - places[0]])
+        cycles = (dopplers[:, None, None] - own_and_mirrored) * self.period
+        in_doppler = np.abs(cycles - np.rint(cycles)).min(axis=1) / self.period * self.cells[0]
+        in_delay = np.abs(delays[:, None] - places[1]) * self.cells[1]
+        by_doppler = np.max((in_doppler < _APART) * powers, axis=1)
+        by_delay = np.max((in_delay < _APART) * powers, axis=1)
+        beside = _BESIDE_A_PATH * np.maximum.outer(by_doppler, by_delay)
+        return np.maximum(beside, _DYNAMIC_RANGE * powers.max())
+
+
+def _clutter(left: np.ndarray, detections: int) -> np.ndarray:
+    """Return the mean power around each cell of a map, as an order-statistic CFAR detector does.
+
+    Noise can differ from delay to delay. A distortion or an image has one Doppler shift, and fills
+    all delays. So the higher median counts, of the cell's column and of its row.
+    """
+    by_delay = np.median(left, axis=0) / math.log(2)
+    by_delay = np.maximum(by_delay * (1 + 4 / math.sqrt(detections)), np.quantile(by_delay, 0.75))
+    return np.maximum.outer(np.median(left, axis=1) / math.log(2), by_delay)
+
+
 def find_paths(
     series: np.ndarray,
     times: np.ndarray,
     frequencies: np.ndarray,
     dopplers: np.ndarray,
     delays: np.ndarray,
+    centre: float,
 ) -> list[Path]:
-    """`series` is H, and `times` count from its middle. It searches `dopplers` by `delays`."""
+    """`series` is H without the CFO `centre`, and `times` count from its middle.
+
+    It searches `dopplers` by `delays`. The first span all that the detections can tell apart.
+    """
     in_time = np.exp(-2j * np.pi * np.outer(times, dopplers))
     in_frequency = np.exp(2j * np.pi * np.outer(frequencies, delays))
     series = _without_migration(series, times, frequencies, in_time, in_frequency)
     model, places, gains = _Model(series, times, frequencies), np.zeros((2, 0)), np.zeros(0)
-    whole, cells = (
-        in_time.T @ (series @ in_frequency),
-        np.array([np.ptp(times), np.ptp(frequencies)]),
-    )
-    is_open = np.ones(whole.shape, bool)
+    cells = np.array([np.ptp(times), np.ptp(frequencies)])  # in a unit of Doppler, and of delay
+    floor = _Floor(cells, 1 / (len(dopplers) * (dopplers[1] - dopplers[0])), centre)
+    is_open = np.ones((len(dopplers), len(delays)), bool)
     for _ in range(_MOST_PATHS):
-        a, b = model.factors(places)
-        left = np.abs(whole - (in_time.T @ a * gains) @ (b.T @ in_frequency)) ** 2 / series.size
-        # The estimates keep their noise only at delays where they have taps.
-        noise = np.median(left, axis=0) / math.log(2)
-        noise = np.maximum(noise * (1 + 4 / math.sqrt(len(times))), np.quantile(noise, 0.75))
-        strongest = np.max(np.abs(gains) ** 2, initial=0) * series.size
-        least = np.maximum(noise * (math.log(left.size) + _LOG_ODDS), _DYNAMIC_RANGE * strongest)
-        left *= is_open & ((left > least) | (not len(gains)))
+        residual = model.series - model.fitted(places, gains)
+        left = np.abs(in_time.T @ (residual @ in_frequency) / series.size) ** 2
+        clutter = _clutter(left, len(times))
+        if len(gains):
+            left *= is_open & (left > clutter * (math.log(left.size) + _LOG_ODDS))
+            left *= left > floor.at(dopplers, delays, places, gains)
         if not left.any():
             break
         row, column = np.unravel_index(np.argmax(left), left.shape)
-        trial = model.refined(
-            np.hstack([places, [[dopplers[row]], [delays[column]]]]), noise[column]
-        )
+        start = np.hstack([places, [[dopplers[row]], [delays[column]]]])
+        noise = clutter[:, column].min() * series.size
+        trial = model.refined(start, noise)
         apart = np.max(np.abs(trial[:, None] - trial[..., None]) * cells[:, None, None], axis=0)
         if np.sum(apart < _CLOSEST) > len(apart):  # two that cancel each other are no paths
-            is_open &= (
-                np.outer(
-                    np.abs(dopplers - dopplers[row]) * cells[0] < 1,
-                    np.abs(delays - delays[column]) * cells[1] < 1,
-                )
-                == 0
-            )
+            near_doppler = np.abs(dopplers - dopplers[row]) * cells[0] < 1
+            near_delay = np.abs(delays - delays[column]) * cells[1] < 1
+            is_open &= ~np.outer(near_doppler, near_delay)
         else:
-            places, gains = trial, model.solve(trial)[0]
+            places = model.focus(trial, noise)
+            gains = model.solve(places)[0]
+    if not len(gains):
+        return []
+    # Later paths can take over what an earlier one stood for.
+    is_kept = np.abs(gains) ** 2 > floor.at(places[0], places[1], places, gains).diagonal() / 2
     paths = (
         Path(delay, gain, doppler)
-        for (doppler, delay), gain in zip(places.T.tolist(), gains.tolist(), strict=True)
+        for (doppler, delay), gain in zip(
+            places.T[is_kept].tolist(), gains[is_kept].tolist(), strict=True
+        )
     )
-    weakest = _DYNAMIC_RANGE / 2 * np.max(np.abs(gains) ** 2, initial=0)
-    return sorted(
-        (p for p in paths if abs(p.gain) ** 2 > weakest), key=lambda path: -abs(path.gain)
-    )
+    return sorted(paths, key=lambda path: -abs(path.gain))

@@ -93,14 +93,13 @@ class Sounder:
         self._doubts.update(detection.doubts)
         if self._entry is None:  # the Doppler figures follow the strongest entry
             self._entry = np.unravel_index(np.argmax(powers), powers.shape)
-        values = (detection.response_matrix * view.correction_for(detection))[self._entry][
-            view.used
-        ]
         # At the middle of the preamble, the phase does not depend on the error in the CFO.
-        middle = len(self.preamble.samples) / 2
-        values = (values * np.exp(2j * np.pi * detection.cfo * middle)).astype(np.complex64)
+        to_middle = np.exp(1j * np.pi * detection.cfo * len(self.preamble.samples))
+        best = detection.response_matrix * view.correction_for(detection)
+        unpruned = responses * np.exp(-2j * np.pi * view.frequencies * detection.fraction)
+        in_band = (each[self._entry][view.used] * to_middle for each in (best, unpruned))
         where = detection.offset, detection.fraction, detection.cfo, detection.gaps
-        self._doppler.add(Snapshot(*where, values))
+        self._doppler.add(Snapshot(*where, *(each.astype(np.complex64) for each in in_band)))
 
     def _samples(self, antennas: int) -> float:
         """That an estimate rests on, for each antenna's share of the power."""
@@ -130,7 +129,7 @@ class Sounder:
             0.5 if isinstance(self.preamble, OfdmPreamble) else _FLAT_BAND
         )
         paths = find_paths(
-            run.values[:, flat], times, frequencies[flat], dopplers, view.delays[::2]
+            run.values[:, flat], times, frequencies[flat], dopplers, view.delays[::2], run.centre
         )
         return Scattering(
             delays=view.delays / rate,

@@ -162,3 +162,36 @@ def test_fixed_taps_are_a_convolution_with_their_own_truth(rate):
 def test_bad_taps(taps):
     with pytest.raises(ValueError, match="taps must be"):
         cs.FadingChannel.from_taps(taps, RATE)
+
+
+def test_a_channel_tells_its_paths():
+    channel = cs.FadingChannel([(1e-6, -3), (0, 0), (2e-6, -10, 400)], RATE, k_factor_db=6)
+    powers = 10 ** (np.array([-3, 0, -10]) / 10)
+    assert channel.path_delays.tolist() == [1e-6, 0, 2e-6]
+    assert channel.path_powers == pytest.approx(powers / powers.sum())
+    fixed = cs.FadingChannel.from_taps([1, 0, 0.5j], 1e6)
+    assert (fixed.path_delays.tolist(), fixed.path_powers.tolist()) == ([0, 2e-6], [1, 0.25])
+
+
+@pytest.mark.parametrize("doppler_hz", [0, 70])
+@pytest.mark.parametrize("matrix", [{}, {"channels": 2, "rx_correlation": 0.5}], ids=str)
+def test_a_steady_path_keeps_its_power_and_has_its_own_shift(doppler_hz, matrix):
+    channel = cs.FadingChannel([(0, 0, 0), (2e-6, -20, -400)], 1e6, doppler_hz, seed=3, **matrix)
+    out = np.atleast_2d(np.hstack([channel.push(np.ones(10_100)), channel.flush()]))[-1, 100:]
+    lines = np.abs(np.fft.fft(out) / len(out)) ** 2  # 100 Hz apart
+    assert lines[[0, -4]] == pytest.approx(channel.path_powers, rel=0.01)
+    assert np.delete(lines, [0, -4]).sum() < 1e-7
+
+
+@pytest.mark.parametrize(
+    "profile, options, cause",
+    [
+        ([(0, 0, 1e6)], {}, "Doppler shift must be from 0 to 76800"),
+        ([(0, 0, 1, 2)], {}, "third entry"),
+        ([(0, 0, float("nan"))], {}, "third entry"),
+        ([(0, 0, 5), (1e-6, 0)], {"k_factor_db": 3}, "steady already"),
+    ],
+)
+def test_a_bad_steady_path_is_named(profile, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        cs.FadingChannel(profile, 7.68e6, **options)

@@ -39,3 +39,47 @@ def test_paths_a_cell_apart_and_20_db_different(p, width, second, snr_db, period
         pytest.approx(0, abs=0.5),
     )
     assert sim.db(found.power.max()) == pytest.approx(0, abs=1)
+
+
+def listed_paths(p, profile, snr_db, **radio):
+    """Each path's delay in µs, level in dB and Doppler in Hz, counted from the strongest."""
+    power = sim.power(p.samples)
+    channel = cs.FadingChannel(profile, 7.68e6, snr_db=snr_db, signal_power=power, **radio)
+    sent = np.pad(np.tile(np.pad(p.samples, (0, 3840 - len(p.samples))), 128), 500)
+    sounder = cs.Sounder(p, sample_rate=7.68e6)
+    for each in sim.detect(cs.Receiver(p), np.r_[channel.push(sent), channel.flush()]):
+        sounder.add(each)
+    first, *others = sounder.scattering().paths
+    return [
+        (
+            (each.delay - first.delay) * 1e6,
+            sim.db(abs(each.gain / first.gain) ** 2),
+            each.doppler - first.doppler,
+        )
+        for each in others
+    ]
+
+
+SOUNDED = [cs.OfdmPreamble.preset("lte-5"), cs.ChipPreamble(130, 16, samples_per_chip=2)]
+RADIOS = [{}, {"cfo_hz": 900, "clock_ppm": 12, "impairments": cs.Impairments.typical(), "seed": 35}]
+
+
+@pytest.mark.parametrize("radio", RADIOS, ids=["flawless", "typical"])
+@pytest.mark.parametrize("snr_db", [28, 50])
+@pytest.mark.parametrize("p", SOUNDED, ids=str)
+def test_a_moving_reflector_55_db_down_is_listed_and_nothing_else(p, snr_db, radio):
+    (echo,) = listed_paths(p, [(0, 0, 0), (2e-6, -55, 400)], snr_db, **radio)
+    assert echo == (
+        pytest.approx(2, abs=0.05),
+        pytest.approx(-55, abs=1.5),
+        pytest.approx(400, abs=4),
+    )
+
+
+def test_a_path_at_the_strongest_ones_delay_is_not_taken_for_phase_noise():
+    (echo,) = listed_paths(SOUNDED[0], [(0, 0, 0), (0, -20, 400)], 40, **RADIOS[1])
+    assert echo == (
+        pytest.approx(0, abs=0.02),
+        pytest.approx(-20, abs=1),
+        pytest.approx(400, abs=4),
+    )
