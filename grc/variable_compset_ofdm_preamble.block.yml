@@ -131,7 +131,7 @@ documentation: |-
     optimised: free phases, on any carriers. A pair is complementary to -40 dB, and a set of 4 to -60 dB. It takes seconds the first time.
     lowest PAPR: free phases, and not complementary.
   Family member: each number is another preamble on the same carriers, for senders that share a band. Both ends need the same.
-  Centre the band: keeps a length's carriers around DC and lowers their PAPR, which may take a larger set.
+  Centre the band: keeps a length's carriers around DC, in the variation with the lowest PAPR. That may take a larger set, whose PAPR can be higher; the caption shows both.
   Alphabet: 2 is binary, 4 is QPSK; any even number.
   Set size: None is the smallest, usually 2 or 4. A multiple of it is longer and more sensitive.
   Peak: the largest magnitude of a sample.

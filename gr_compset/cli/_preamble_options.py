@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ofdm-length", type=int, metavar="N", help="OFDM on N carriers around an empty DC")
     add("--use-dc", action="store_const", const=True, help="the same, with no hole at DC")
     flag: dict[str, Any] = {"action": "store_const", "const": True}
-    add("--centred", **flag, help="the same, on a central band and with a lower PAPR")
+    add("--centred", **flag, help="the same, on a central band; it may take a larger set")
     add("--optimised", **flag, help="free phases on any OFDM plan: a nearly complementary set")
     add("--not-complementary", **flag, help="with --optimised: the lowest PAPR instead")
     add("--number", type=int, help="with --optimised: another member of the family (default 0)")

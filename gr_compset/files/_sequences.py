@@ -37,7 +37,11 @@ def _values(rows: list[Row], split_digits: bool = True) -> np.ndarray:
     # Among + and -, j stands for -i. Among numbers, or beside a -j, it is the engineer's j.
     cells = {cell for row in rows for cell in row.cells}
     spaced = all(len(row.cells) > 1 for row in rows) and bool(cells & {"-j", "-i", "+j", "+i"})
-    symbolic = not spaced and not any(re.search(r"\d", c) and number(c) is not None for c in cells)
+    has_numbers = any(
+        re.search(r"\d\.\d", cell) or (re.search(r"\d", cell) and number(cell) is not None)
+        for cell in cells
+    )
+    symbolic = not spaced and not has_numbers
     parsed: list[list[complex | None]] = []
     for line, row, *_ in rows:
         joined = "".join(row)

@@ -52,16 +52,18 @@ def _is_entry(cell: str) -> bool:
 
 def _cells(text: str) -> tuple[list[str], bool]:
     """And whether a name stood before them."""
-    text = re.sub(r"[=()]", "", text).strip().strip(";,|")
+    # A phase's unit is left out, since only the right one gives a set.
+    text = re.sub(r"[=()]|(?<=\d) ?(?:°|π|\*?pi\b)", "", text).strip().strip(";,|")
     if ";" in text:  # as spreadsheets write it where the decimal mark is a comma
         text = text.replace(",", ".").replace(";", ",")
+    text = re.sub(r"(?<=\d) *([+-]) *[ij](\d*\.\d+)", r"\1\2j", text)  # as engineers write 0.6+j0.8
     text = re.sub(r"(?<=\d) +([+-]) +(?=[\d.]+[ij])", r"\1", text.lower())  # 1 + 0i is one value
     text = re.sub(r"(?<=\.) +(?=[+-]\d+\.\d* *j)", "", text)  # NumPy pads 1. +0.j
     # It pads 0.6 +0.8j and 0.8 j too, but only in rows where every entry has both parts.
     padded = re.sub(r"(?<=[\d.]) +(?=j|[+-]\d+\.\d*(?:e[-+]\d+)? *j)", "", text)
-    if all(re.fullmatch(r".*[\d.][+-].*j,?", cell) for cell in padded.split()):
+    if all(re.fullmatch(r".*[\d.][+-].*j", cell) for cell in padded.replace(",", " ").split()):
         text = padded
-    cells = re.sub("[,|]", " ", text).split()
+    cells = re.sub("[,|&]", " ", text).split()
     is_labelled = len(cells) > 2 and _NAME.fullmatch(cells[0]) and not _is_entry(cells[0])
     return (cells[1:], True) if is_labelled and all(map(_is_entry, cells[1:])) else (cells, False)
 
@@ -81,6 +83,7 @@ def _unwrapped(text: str) -> str:
     def joined(match: re.Match[str]) -> str:
         return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
 
+    text = re.sub(r"\\\\[ \t]*$", "", text, flags=re.MULTILINE)  # LaTeX's end of a row
     text = _NUMPY_WORDS.sub("", re.sub(r"(?:\.\.\.|\\)[ \t]*\n", " ", text))
     if not re.search(r"[\[{]", text):  # then parentheses around several entries are the brackets
         text = re.sub(

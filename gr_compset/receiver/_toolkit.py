@@ -17,7 +17,7 @@ class Toolkit:
         self.max_cfo = real("max_cfo (cycles a sample)", asked, 0, 0.5)
         self.search = Search(sent, layout, self.max_cfo, self.channels, compiled)
         estimator = make_estimator(sent, layout, self.max_cfo > 0, compiled)
-        self.estimator = JointEstimator(estimator, sent[0], layout, self.max_cfo)
+        self.estimator = JointEstimator(estimator, sent, layout, self.max_cfo)
         # One sweep of a chirp hides its CFO, which may then lie anywhere in the range.
         unknown_cfo = 0.0 if estimator.measures_cfo else self.max_cfo
         self.doubted_cfo = 0.5 if unknown_cfo else self.max_cfo  # beyond which it is out of range

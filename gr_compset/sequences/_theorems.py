@@ -70,7 +70,8 @@ def require_set(name: str, value: object, size: int | None = None) -> None:
     if not isinstance(value, ComplementarySet):
         raise ValueError(
             f"{name} must be a ComplementarySet, got {type(value).__name__}; "
-            "ComplementarySet.from_sequences makes one from rows"
+            "ComplementarySet.from_sequences makes one from rows, and docs/constructions.md "
+            "shows that for an optimised set"
         )
     if size not in (None, value.size):
         raise ValueError(f"{name} must be a set of size {size}, got size {value.size}")

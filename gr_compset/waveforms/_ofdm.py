@@ -37,6 +37,8 @@ class OfdmPreamble(Preamble):
     ((2, 64), 160)
     """
 
+    _family = ""  # what the repr adds for an optimised one, whose members are otherwise alike
+
     def __init__(
         self,
         fft_len: int,
@@ -136,6 +138,7 @@ class OfdmPreamble(Preamble):
         made = optimise(carriers, size, fft_len, cp_len, number, complementary, peak)
         preamble = cls.__new__(cls)
         preamble._modulate(made.symbols, made.cp_len, peak, made.recipe)
+        preamble._family = f", optimised, number={int(number)}"
         return preamble
 
     @classmethod
@@ -206,7 +209,7 @@ class OfdmPreamble(Preamble):
         return (
             f"OfdmPreamble(fft_len={self.fft_len}, cp_len={self.cp_len}, "
             f"{len(self.carriers)} carriers from {self.carriers[0]} to {self.carriers[-1]}, "
-            f"size={self.size})"
+            f"size={self.size}{self._family})"
         )
 
 

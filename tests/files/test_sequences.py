@@ -88,3 +88,29 @@ def test_written_sets_come_back(cli, name, q):
     assert cs.read_set(name) == cs.ChipPreamble(39, 0, q).set
     if name.endswith("csv"):
         assert np.array_equal(np.loadtxt(name, complex, delimiter=","), cs.read_set(name).sequences)
+
+
+FREE = np.exp(2j * np.pi * np.array([[0.1, 0.33], [0.27, 0.0]]))  # a pair, as 0.23 = -0.27 + 0.5
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda x: f"{np.angle(x, True):.2f}°, ",
+        lambda x: f"{np.angle(x) / np.pi:.4f}π ",
+        lambda x: f"{x.real:.4f}{'+-'[int(x.imag < 0)]}j{abs(x.imag):.4f}, ",
+        lambda x: f"{np.angle(x):.4f} & ",
+    ],
+    ids=["degrees", "pi", "a+jb", "LaTeX"],
+)
+def test_free_phases_as_papers_print_them(read, write):
+    text = "\n".join("".join(map(write, row)).strip(",& ") for row in FREE).replace(" & ", "&")
+    text = text.replace("\n", " \\\\\n") if "&" in text else text
+    assert np.allclose(read(text, layout="rows").sequences, FREE, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", [np.complex64, np.complex128])
+def test_free_phases_as_numpy_shows_them(read, kind):
+    symbols = cs.OfdmPreamble.optimised(range(14), size=4).symbols
+    rows = symbols[:, symbols.any(axis=0)].astype(kind)
+    assert np.allclose(read(repr(rows)).sequences, rows, atol=1e-3)

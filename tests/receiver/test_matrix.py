@@ -246,3 +246,16 @@ def test_bad_input():
         cs.Receiver(CHIPS, channels=2).push(np.zeros((100, 2)))
     with pytest.raises(ValueError, match="one length"):
         cs.Receiver(CHIPS, channels=2).push([np.zeros(3), np.zeros(4)])
+
+
+@pytest.mark.parametrize("size, antennas", [(16, 8), (3, 4), (7, 8), (6, 8)])
+def test_a_cfo_that_the_antennas_pattern_hides_is_found_within_the_symbols(rng, size, antennas):
+    p = cs.OfdmPreamble.optimised(72, size)
+    rx = cs.Receiver(p, antennas=antennas)
+    for cfo in np.linspace(-0.9, 0.9, 5) * rx.max_cfo:
+        sent = (np.pad(each.samples, 500) for each in p.for_antennas(antennas))
+        heard = sum(np.convolve(each, sim.noise(rng, 3)) for each in sent)
+        heard = heard * np.exp(2j * np.pi * cfo * np.arange(len(heard)))
+        rx.reset()
+        (found,) = rx.push(heard + sim.noise(rng, len(heard), 1e-3)) + rx.flush()
+        assert found.cfo == pytest.approx(cfo, abs=2e-6) and not found.doubts

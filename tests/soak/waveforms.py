@@ -63,7 +63,10 @@ def ofdm_centred(rng):
 
 def ofdm_optimised(rng):
     kind = one_of(rng, {}, {"size": 4}, {"complementary": False})
-    return cs.OfdmPreamble.optimised(any_scale(rng, 12, 600), number=int(rng.integers(64)), **kind)
+    length, number = any_scale(rng, 12, 600), int(rng.integers(64))
+    if "size" in kind and length < 150:  # a long set of many carriers takes seconds to make
+        kind["size"] = one_of(rng, 4, 4, 3, 6, 16)
+    return cs.OfdmPreamble.optimised(length, number=number, **kind)
 
 
 def chips_of_free_phases(rng):

@@ -56,10 +56,24 @@ class Steady(NamedTuple):
     guesses: list[Guess]  # with the DC as received
 
 
+def _alias_step(antennas: int, layout: Layout) -> float:
+    """Return the change of CFO that the phases from slot to slot do not show, or 0 if none is near.
+
+    Only the turn within each slot then tells the aliases apart, which takes the full fit. A whole
+    cycle a slot is one, if the slots are short bursts. OFDM's antennas repeat their pattern after
+    as many slots as there are antennas, so a cycle over those passes for another matrix.
+    """
+    if layout.prefix and 1 < antennas < layout.slots:
+        return 1 / (antennas * layout.slot_len)
+    return 1 / layout.slot_len if layout.slot_len > 2 * layout.body else 0.0
+
+
 class JointEstimator:
     def __init__(
-        self, estimator: Estimator, preamble: Preamble, layout: Layout, max_cfo: float
+        self, estimator: Estimator, sent: list[Preamble], layout: Layout, max_cfo: float
     ) -> None:
+        preamble = sent[0]
+        self._alias_step = _alias_step(len(sent), layout) if estimator.measures_cfo else 0.0
         self._estimator, self._layout, self._max_cfo = estimator, layout, max_cfo
         # The most |mean|² / variance that a window has without DC. One bin of a preamble's spectrum
         # holds at most its size times the mean bin, or twice that through paths, and noise adds a
@@ -69,19 +83,24 @@ class JointEstimator:
 
     def estimate(self, screened: Screened, cfo: float) -> Estimate:
         """From a first guess of the CFO."""
-        layout, means, levels = self._layout, screened.means.tolist(), screened.levels.tolist()
+        means, levels = screened.means.tolist(), screened.levels.tolist()
         channels = [channel for channel, level in enumerate(levels) if level]
         own = [-means[channel] / levels[channel] for channel in channels]
         dcs = [dc if abs(dc) ** 2 <= self._largest_mean else 0j for dc in own]
         best = self._timed_fit(screened, channels, [Guess(cfo, dc, 0j) for dc in dcs])
-        if layout.slot_len > 2 * layout.body and self._estimator.measures_cfo:
-            # Between short bursts a whole extra cycle hardly shows, except in the full fit.
-            for alias in [best.cfo + cycles / layout.slot_len for cycles in (-2, -1, 1, 2)]:
-                if abs(alias) < CFO_ROOM * self._max_cfo:
-                    other = self._timed_fit(
-                        screened, channels, [Guess(alias, dc, 0j) for dc in dcs]
-                    )
-                    best = max(best, other, key=lambda each: each.strength)
+        for direction in (-1, 1) if self._alias_step else ():
+            best = self._best_alias(screened, best, dcs, direction * self._alias_step)
+        return best
+
+    def _best_alias(
+        self, screened: Screened, best: Estimate, dcs: list[complex], step: float
+    ) -> Estimate:
+        """Climb from alias to alias of the CFO, while the fit gains and the range lasts."""
+        while abs(alias := best.cfo + step) < CFO_ROOM * self._max_cfo:
+            other = self._timed_fit(screened, best.channels, [Guess(alias, dc, 0j) for dc in dcs])
+            if other.strength <= best.strength or (other.cfo - best.cfo) / step < 0.5:
+                break
+            best = other
         return best
 
     def finished(self, screened: Screened, found: Estimate) -> Estimate:
