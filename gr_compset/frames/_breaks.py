@@ -17,7 +17,7 @@ from ._prefixes import Copies, OddSymbol
 from ._steps import MOST_CLOCK_OFFSET, PilotPairs
 
 _LOG_ODDS = 14.0  # against taking noise for a jump, over the few slips that are tried
-_MOST_SLIP = 4  # samples; more than that leave the FFT windows behind
+_USUAL_SLIP = 4  # samples, up to which one is sought however few the pilots are
 # Times the usual step between pilot symbols. Under Rayleigh fading, one of three steps is so much
 # larger than the others once in a few hundred frames, which is why a prefix's word counts too.
 _STANDS_OUT, _STANDS_OUT_ALONE = 3.0, 30.0
@@ -55,6 +55,11 @@ class Break(NamedTuple):
         return as_before + as_after + (self.error * is_after)[:, None]
 
 
+def _slips(most: int) -> list[int]:
+    """Return those to try. The smallest come first, and win a tie."""
+    return sorted(range(-most, most + 1), key=abs)
+
+
 def _best_jump(after: np.ndarray, versions: dict[int, np.ndarray]) -> Jump:
     """Fit `after` as a gain times the values before, of which there is a version for each slip."""
     unchanged = float(power(after - versions[0]).mean())
@@ -81,6 +86,8 @@ class BreakFinder:
         fft_len = frame.grid.fft_len
         self._frequencies = (np.arange(fft_len) - fft_len // 2) / fft_len
         self._pilots = int(np.count_nonzero(self._values[pairs.symbols], axis=1).min())
+        # So many pilots tell as many delays apart.
+        self._most_slip = max(min(self._pilots // 2 - 1, frame.preamble.cp_len), _USUAL_SLIP)
 
     def suspect_row(self, misfits: np.ndarray, noise: float) -> int | None:
         """Return the first pilot symbol whose step stands out, as an index among those symbols."""
@@ -139,8 +146,8 @@ class BreakFinder:
             sent = self._values[symbol, columns]
             before[sent != 0] = spectra[symbol, columns[sent != 0]] / sent[sent != 0]
         ramp = -2j * np.pi * self._frequencies[columns]
-        slips = sorted(range(-_MOST_SLIP, _MOST_SLIP + 1), key=abs)
-        jump = _best_jump(after, {slip: before * np.exp(ramp * slip) for slip in slips})
+        versions = {slip: before * np.exp(ramp * slip) for slip in _slips(self._most_slip)}
+        jump = _best_jump(after, versions)
         others = np.delete(misfits, row)
         usual = np.quantile(others, 0.25) if len(others) else math.inf
         if jump.slip:
@@ -157,7 +164,9 @@ class BreakFinder:
         first, second = copies.first[symbol], copies.second[symbol]
         if len(first) < 4:
             return None
-        jump = _best_jump(second[1:-1], {0: first[1:-1], -1: first[2:], 1: first[:-2]})
+        most = min(len(first) // 4, _USUAL_SLIP)  # which leaves at least half to compare
+        versions = {slip: first[most - slip : len(first) - most - slip] for slip in _slips(most)}
+        jump = _best_jump(second[most:-most], versions)
         if jump.explained < jump.left or not _is_real(jump):
             return None
         error = jump.left / (jump.values * float(power(second).mean()))

@@ -12,6 +12,17 @@ from ._correction import Correction, delay_ramp, phasors
 from ._prefixes import Copies, PrefixCheck
 
 _FILLED = 0.01  # of the strongest carrier's power; a weaker one would give mostly noise
+# Zeros in a row. Noise of one step of a converter gives so many once in four million samples.
+_BLANK = 8
+
+
+def _blanked(samples: np.ndarray, starts: np.ndarray, fft_len: int) -> np.ndarray:
+    """Return the share of each window that a blanker or a lost packet has filled with zeros."""
+    zeros = np.flatnonzero(samples == 0)
+    lasts = zeros[_BLANK - 1 :]
+    firsts = zeros[: len(lasts)][lasts - zeros[: len(lasts)] == _BLANK - 1]
+    in_runs = np.unique(firsts[:, None] + np.arange(_BLANK))
+    return (np.searchsorted(in_runs, starts + fft_len) - np.searchsorted(in_runs, starts)) / fft_len
 
 
 class CarrierNoise(NamedTuple):
@@ -26,6 +37,7 @@ class Cut(NamedTuple):
     known: Correction  # the preamble's CFO, and how early each window starts
     reference: np.ndarray  # the channel in one of the preamble's symbols, as `known` would leave it
     copies: Copies
+    blanked: np.ndarray  # the share of each window that is zeros
     in_preamble: CarrierNoise | None  # only where the preamble shows another signal
 
 
@@ -70,9 +82,9 @@ class Cutter:
         starts, early = self._starts(found, clock_offset), self._early(found)
         has_company = "interference" in found.doubts
         context = self._bands.context if has_company else 0
-        samples = history.take(found.offset - context, self.end(found, clock_offset) + context, 0)[
-            0
-        ]
+        stop = self.end(found, clock_offset) + context
+        (samples,) = history.take(found.offset - context, stop, 0)
+        blanked = _blanked(samples, context + starts, self._frame.grid.fft_len)
         samples = samples - np.complex64(found.dc_offset)
         if not np.vdot(samples, samples).real < v.LARGEST_POWER:
             samples[~(np.abs(samples) ** 2 < v.LARGEST_POWER)] = np.nan
@@ -89,6 +101,7 @@ class Cutter:
             Correction(found.cfo * starts, self.bodies - starts),
             reference if np.isfinite(reference[0]) else found.response,
             self.prefixes.copies(samples, starts, self._clear_samples(found) - early, found.cfo),
+            blanked,
             self._carrier_noise(samples, found, early) if has_company else None,
         )
 

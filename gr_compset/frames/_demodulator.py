@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 
 from ..receiver import BandFilter, Detection, History, LiveReceiver
 from ..waveforms import Frame
 from ._equaliser import FrameEqualiser
+from ._own_pilots import OwnPilots
 from ._received import ReceivedFrame
 
 REASONS = "displaced", "gap", "bad_samples", "unfinished"
@@ -29,6 +31,7 @@ class FrameDemodulator:
         self._frame, self._receiver = frame, receiver
         bands = BandFilter(frame.preamble, receiver.max_cfo, setup.compiled)
         self._context, self._equaliser = bands.context, FrameEqualiser(frame, bands, warn)
+        self._own_pilots = OwnPilots(frame)
         self.reset()
 
     def reset(self) -> None:
@@ -62,6 +65,7 @@ class FrameDemodulator:
             if not ended and position < end + spare:
                 break
             found = self._waiting.popleft()
+            self._forget_own_pilots(found, end)
             others = self._preambles_before(end)
             if self._receiver.has_gap(found.offset, end) or (at_a_gap and position < end):
                 outcome = "gap"
@@ -76,6 +80,13 @@ class FrameDemodulator:
                 outcome = "bad_samples"
             self.counts[outcome] += 1
         return frames
+
+    def _forget_own_pilots(self, found: Detection, end: int) -> None:
+        """Drop the doubted matches within a frame that its own pilots explain."""
+        for other in list(takewhile(lambda each: each.offset < end, self._waiting)):
+            level = self._equaliser.level(other) / (self._equaliser.level(found) + 1e-300)
+            if other.doubts and self._own_pilots.explain(other.offset - found.offset, level):
+                self._waiting = deque(each for each in self._waiting if each is not other)
 
     def _preambles_before(self, end: int) -> list[Detection]:
         """Return those that take more than half of a symbol from a frame that ends there."""

@@ -37,6 +37,7 @@ class _Preamble(NamedTuple):
     """What a detection tells of its frame."""
 
     known: KnownResponse  # with `offset` as delay zero
+    level: float  # the mean |response|² in the band
     noise: float  # on one carrier
     cfo_variance: float
 
@@ -114,7 +115,9 @@ class FrameEqualiser:
             extra_noise=tracked.extra_noise,
             carrier_noise=cut.in_preamble.extra if cut.in_preamble else None,
             relative_error=partial(self._uncertainty.relative_error, unknowns),
-            is_disturbed=bool(tracked.broken or _DISTURBING.intersection(found.doubts)),
+            is_disturbed=bool(
+                tracked.broken or cut.blanked.any() or _DISTURBING.intersection(found.doubts)
+            ),
         )
         estimate, warning = estimate_quietly(self._estimator, spectra, side=side)
         if warning:
@@ -147,7 +150,7 @@ class FrameEqualiser:
         unknowns = len(found.taps) + fft_len / len(self._used)
         known = KnownResponse(found.response, level * unknowns / energy_over_noise)
         cfo_variance = 1.5 / (math.pi**2 * energy_over_noise * length**2)  # Cramér and Rao's bound
-        return _Preamble(known, noise, cfo_variance)
+        return _Preamble(known, level, noise, cfo_variance)
 
     def _track(self, history: History, found: Detection, of_others: np.ndarray) -> _Tracked | None:
         """Cut the symbols out on the kept clock, and again while their pilots show another."""
@@ -164,20 +167,22 @@ class FrameEqualiser:
     def _follow(
         self, cut: Cut, preamble: _Preamble, clock_offset: float, of_others: np.ndarray
     ) -> _Tracked:
-        prefixes, instants = self._cutter.prefixes, self._instants
+        instants = self._instants
         since_reference = self._cutter.bodies - self._cutter.reference_body
         assumed = cut.known.plus(Correction(0 * instants, clock_offset * since_reference))
-        in_prefixes = prefixes.extra_noise(cut.copies)
-        extra = np.maximum(self._extra_noise(cut.spectra, in_prefixes), of_others)
+        # A window that lacks the share z loses z² of the signal, and spreads z·(1 - z).
+        of_others = of_others + preamble.level * cut.blanked
+        extra = np.maximum(self._extra_noise(cut, np.ones(len(instants))), of_others)
         steps = self._pairs.measure(cut.spectra, assumed, cut.reference, preamble.noise, extra)
-        broken = self._find_break(cut, assumed, preamble, steps)
+        broken = None if cut.blanked.any() else self._find_break(cut, assumed, preamble, steps)
         jump = Correction(0 * instants, 0 * instants)
         if broken:
             jump = broken.correction(len(instants))
             assert jump.levels is not None
-            in_prefixes = prefixes.extra_noise(cut.copies, jump.levels)
-            extra = self._extra_noise(cut.spectra / jump.levels[:, None], in_prefixes)
-            extra = np.maximum(extra, of_others / jump.levels**2)
+            extra = np.maximum(self._extra_noise(cut, jump.levels), of_others / jump.levels**2)
+            # A window that the slip has moved out of the prefix swaps so much for another symbol's.
+            outside = np.maximum(np.abs(jump.delays) - cut.known.delays, 0)
+            extra += 2 * preamble.level * outside / self._frame.grid.fft_len
             if broken.first == broken.last and self._frame.grid.values[broken.first].any():
                 extra[broken.first] += broken.jump.explained / 4  # its pilots lie on neither side
             assumed = assumed.plus(jump)
@@ -208,9 +213,22 @@ class FrameEqualiser:
         own, deviation = turn / fft_len, math.sqrt(variance) / fft_len
         return own if abs(cfo - own) > _ALIASED / lag + 2 * deviation else cfo
 
-    def _extra_noise(self, spectra: np.ndarray, in_prefixes: np.ndarray) -> np.ndarray:
-        beside = self._empty_carriers.extra_noise(spectra)
-        return np.maximum(beside, self._cutter.prefixes.in_band(in_prefixes, spectra))
+    def _extra_noise(self, cut: Cut, levels: np.ndarray) -> np.ndarray:
+        """Return the noise that each symbol shows beyond the usual, at these gains of theirs.
+
+        Symbols with zeros in them are left out, or they would pass for the only quiet ones.
+        """
+        prefixes, spectra, copies = self._cutter.prefixes, cut.spectra, cut.copies
+        extra, is_whole = np.zeros(len(levels)), cut.blanked == 0
+        if not is_whole.any():
+            return extra
+        if not is_whole.all():
+            copies = Copies(*(each[is_whole] for each in copies))
+        if np.any(levels != 1):
+            spectra = spectra / levels[:, None]
+        in_prefixes = prefixes.extra_noise(copies, levels[is_whole])
+        extra[is_whole] = prefixes.in_band(in_prefixes, spectra[is_whole])
+        return np.maximum(extra, self._empty_carriers.extra_noise(spectra, is_whole))
 
     def _find_break(
         self, cut: Cut, assumed: Correction, preamble: _Preamble, steps: Steps

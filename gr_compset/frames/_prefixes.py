@@ -78,16 +78,16 @@ class PrefixCheck:
             return OddSymbol(symbol, float(means[symbol]) * self._to_carrier / self._filled)
         return None
 
-    def extra_noise(self, copies: Copies, levels: np.ndarray | None = None) -> np.ndarray:
+    def extra_noise(self, copies: Copies, levels: np.ndarray) -> np.ndarray:
         """Return each symbol's noise beyond the usual, on one carrier, as if it were white.
 
-        It is 0 unless it is beyond chance. `levels` are the symbols' gains, if they differ.
+        It is 0 unless it is beyond chance. `levels` are the symbols' gains.
         """
         count = copies.first.shape[1]
         if count < _FEWEST:
             return np.zeros(len(copies.first))
         # A common turn between the copies is phase noise, and no other signal.
-        scales = np.ones(len(copies.first)) if levels is None else levels**-2
+        scales = levels**-2.0
         means = copies.differences(np.abs(copies.matches)) * scales
         independent = max(round(count * self._filled), 1)
         quiet = quiet_level(means, independent)

@@ -35,6 +35,11 @@ class FrameFilter:
         dof = max(pilots - sum(fit.unknowns for fit in fits), 0.5)
         return FrameFit(self._joined(parts), float(left) / dof, dof, fits, self)
 
+    def cost(self, fit: FrameFit) -> float:
+        """Return -ln of the evidence that a frame gives for these statistics."""
+        pairs = zip(self._filters, fit.fits, strict=True)
+        return sum(wiener.cost(own) for (_, wiener), own in pairs)
+
     def waste(self, fit: FrameFit) -> float:
         """Return the log of the odds that the statistics allow for more than the frame holds."""
         return self._filters[0][1].waste(fit.fits[0])

@@ -77,15 +77,15 @@ class EmptyCarriers:
         self._has_no_data = ~grid.data.any(axis=1) & grid.values.any(axis=1)
         self._has_both = bool(self._has_no_data.any() and grid.data.any())
 
-    def extra_noise(self, frame: np.ndarray) -> np.ndarray:
-        """Return each symbol's noise beyond the usual, which is 0 unless it is beyond chance."""
+    def extra_noise(self, frame: np.ndarray, usual: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return each symbol's noise beyond the `usual` symbols'; 0 unless it is beyond chance."""
         count = self._beside.shape[1]
         if not count:
             return np.zeros(len(frame))
         levels = row_energies(frame.take(self._beside, axis=1).astype(np.complex128)) / count
         if not math.isfinite(levels.sum()):
             levels = np.nan_to_num(levels, posinf=0.0)
-        quiet = np.array([quiet_level(side, count) for side in levels.T])
+        quiet = np.array([quiet_level(side, count) for side in levels[usual].T])
         is_hit = is_raised(levels @ (0.5 / quiet), 1.0, 2 * count)
         extra = np.zeros(len(frame))
         if is_hit.any():

@@ -126,10 +126,14 @@ class Memory:
 
     def take(self, observed: np.ndarray, first: Outcome, check: Check) -> Outcome:
         """Return the best fit of a frame that nothing has hit, and learn from it."""
-        kept, rival = self._kept, self._rival
-        if not kept:
+        if not self._kept:
             self._kept = self._last = self._run_of(first.model, [observed], check)
             return first
+        outcome = self._take(self._kept, observed, first, check)
+        return outcome if outcome.is_outlier else self._or_alone(observed, outcome, check)
+
+    def _take(self, kept: _Run, observed: np.ndarray, first: Outcome, check: Check) -> Outcome:
+        rival = self._rival
         looks_closely = kept.age < _LOOK_EVERY or not kept.age % _LOOK_EVERY
         if not kept.model.is_surprised(first.fit, check, looks_closely):
             return self._continued(kept, observed, first.fit, check)
@@ -187,13 +191,25 @@ class Memory:
         run.model = self._learn(list(run.frames), run.model.learnt)
         run.model.usual_surplus = check(run.model.last_fit)
         run.schedule()
-        if run.age <= _LOOK_EVERY and len(self._tiling.pattern.densest) < _FEW_PILOTS:
-            # With few pilots, a first fit can take paths for noise, and later ones start from it.
-            alone = self._learn([observed], None)
-            if alone.usual_noise * _LOOSER * _OTHER_LEVEL < run.model.last_fit.noise:
-                self._rival = self._last = self._run_of(alone, [observed], check)
-                return _newly(alone)
         return _newly(run.model)
+
+    def _or_alone(self, observed: np.ndarray, outcome: Outcome, check: Check) -> Outcome:
+        """Return the fit by this frame alone in place of a young run's, if it is far likelier.
+
+        A run that began with a change can join two channels, and a first fit of few pilots can take
+        paths for noise. Such a model fits loosely, so that nothing surprises it. That matters only
+        where a symbol has few pilots, or its error is not small beside the noise.
+        """
+        assert self._last
+        has_few_pilots = self._tiling.pattern.counts.min() < _FEW_PILOTS
+        if self._last.age > _LOOK_EVERY or not (has_few_pilots or outcome.model.cost > _ONE_DB):
+            return outcome
+        alone = self._learn([observed], None)
+        lead = outcome.fit.filters.cost(outcome.fit) - alone.filters.cost(alone.last_fit)
+        if lead < _LOG_ODDS:
+            return outcome
+        self._rival = self._last = self._run_of(alone, [observed], check)
+        return _newly(alone)
 
     def _joined(self, run: _Run, observed: np.ndarray, fit: FrameFit, check: Check) -> _Run | None:
         """Return the latest frames and this one as a new run, unless they differ too much.

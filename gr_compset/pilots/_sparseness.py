@@ -27,6 +27,9 @@ _COPIED = 0.1  # of the fit's own ripple at a delay, which a line there must exc
 _RUN = 4  # symbols over which a ripple is summed before it can turn
 _MOST_SYMBOLS = 256
 _FEWEST_SYMBOLS = 7  # in which motion that goes on can be told from a burst
+# On a flat channel, the largest quarter of the changes in power holds 3/4 of their mean square. So
+# the Doppler may be this many times what the rest shows.
+_TRIMMED = 2.0
 _FADED = 0.05  # of the mean power; fast motion raises the noise, and would hide what is below that
 _JUMP = 3.0  # times the median step in level from one symbol to the next
 _SAFE_SHARE = 0.6  # of the delays that the pilots tell apart; a shorter echo is never the cause
@@ -113,7 +116,8 @@ def sparseness_by_data(
         return None
     level = power[data].mean()
     is_heard = data & (power > min(_HEARD * fit.noise, _FADED * level))
-    doppler = _doppler_in(power, is_heard, 1, without_largest=True)
+    lasting = _doppler_in(power, is_heard, 1, without_largest=True)
+    doppler = min(_doppler_in(power, is_heard, 1), _TRIMMED * lasting)
     # A change in what is sent would neither move the pilots nor spread between carriers.
     spreads = fit.noise > (math.pi * doppler) ** 2 / 6 * level / 4
     if doppler * gap < _FASTEST or not (spreads or learnt.motion.spread * gap > _FASTEST / 3):

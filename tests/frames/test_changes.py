@@ -87,3 +87,26 @@ def test_staggered_pilots_tell_the_clock(stagger, ppm):
     for index in range(3):
         true, stated = train.errors_db(got, index)
         assert true < -26.5 and abs(true - stated) < 2
+
+
+@pytest.mark.parametrize("seed", [1, 10])
+def test_two_senders_in_turn_on_a_thin_comb_cost_little_beside_a_new_receiver(seed):
+    preamble = cs.OfdmPreamble.preset("802.11a")
+    values = np.zeros((30, 64), complex)
+    values[0], values[1:, [11, 25, 39, 53]] = preamble.symbols[0], [1, 1, 1, -1]
+    frame = cs.Frame(preamble, cs.PilotGrid.from_values(values, preamble.carriers))
+    train, flaws = Train(frame, [1200] * 9), cs.Impairments.typical()
+    heard = [
+        cs.FadingChannel("EPA", 20e6, *radio, 2 * seed + index, impairments=flaws).push(train.sent)
+        for index, radio in enumerate(
+            [(5, 30, frame.power, 900, 20), (100, 20, frame.power, -1200, -15)]
+        )
+    ]
+    rx = cs.FrameReceiver(frame)
+    for index, (start, data) in enumerate(zip(train.starts, train.data, strict=True)):
+        samples = heard[index // 3 % 2][start - 400 : start + frame.length + 800]
+        errors = []
+        for each in (rx, cs.FrameReceiver(frame)):
+            (got,) = each.push(samples) + each.flush()
+            errors.append(sim.db(np.minimum(np.abs(got.equalised - data) ** 2, 1).mean()))
+        assert errors[0] < errors[1] + 1

@@ -132,3 +132,37 @@ def test_the_bare_estimator_weighs_a_symbol_that_was_hit(symbol):
         assert errors[symbol_of != symbol].mean() < 2e-3
         ratios = np.bincount(symbol_of, errors / found.equalised_noise) / np.bincount(symbol_of)
         assert np.abs(sim.db(ratios)).max() < 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [100, 1500])
+@pytest.mark.parametrize("symbol", [2, 3, 7, 11])
+def test_a_run_of_zeros_shows_in_its_symbols_and_spoils_no_other(symbol, count):
+    train = Train(LTE, [300], seed=symbol)
+    heard, first = train.heard(25), train.symbol_start(0, symbol) + 200
+    heard[first : first + count] = 0
+    got = train.receive(heard)
+    for each in range(14):
+        true, stated = train.errors_db(got, 0, [each])
+        assert true == pytest.approx(stated, abs=3)
+        assert true < -18 or symbol <= each <= symbol + 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("symbol, count", [(12, 3), (13, 4), (13, 2), (2, 8), (6, 20), (9, 8)])
+def test_several_lost_samples_are_stated_and_are_no_sparse_pilots(symbol, count):
+    train = Train(LTE, [300], seed=count)
+    first = train.symbol_start(0, symbol) + 250
+    got = train.receive(np.delete(train.heard(25), slice(first, first + count)))
+    for each in range(14):
+        true, stated = train.errors_db(got, 0, [each])
+        assert true < stated + 4
+        assert true < -10 or each == symbol
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_motion_that_aliases_on_a_flat_channel_is_warned_of(seed):
+    train = Train(LTE, [1000] * 5)
+    flat = cs.FadingChannel([(0, 0)], 7.68e6, 2000, 25, LTE.power, seed=seed)
+    with pytest.warns(UserWarning, match="too fast"):
+        train.receive(flat.push(np.pad(train.sent, (0, 2000))))

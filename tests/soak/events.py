@@ -93,6 +93,21 @@ def lost_sample(rng, scene):
     return f"at {at}"
 
 
+def lost_samples(rng, scene):
+    """Up to half a prefix of them in a row. Only frames draw this."""
+    at = int(rng.integers(scene.starts[0], scene.starts[-1] + scene.length))
+    count = any_scale(rng, 2, max(scene.sent[0].cp_len // 2, 3))
+    scene.heard = np.delete(scene.heard, slice(at, at + count), axis=1)
+    return f"{count} at {at}"
+
+
+def zeros(rng, scene):
+    """A blanker, or a driver that fills in a lost packet. Only frames draw this."""
+    at, count = _somewhere_on_a_preamble(rng, scene), any_scale(rng, 8, 4 * scene.sent[0].slot_len)
+    scene.heard[:, at : at + count] = 0
+    return f"{count} from {at}"
+
+
 def data_on_both_sides(rng, scene):
     """The sender's own data fill the time between the preambles. They are no other signal."""
     is_free = np.ones(scene.stream.shape[1], bool)
@@ -119,4 +134,9 @@ EVENTS = {
     "gain step": (1, nothing, gain_step),
     "lost sample": (1, nothing, lost_sample),
     "data": (3, data_on_both_sides, nothing),
+}
+FRAME_EVENTS = EVENTS | {
+    "data": (1.6, nothing, nothing),  # a frame has data of its own
+    "lost samples": (0.7, nothing, lost_samples),
+    "zeros": (0.7, nothing, zeros),
 }

@@ -8,7 +8,7 @@ import gr_compset as cs
 from tests import simulate as sim
 from tests.soak.chance import any_scale, one_of, pick
 from tests.soak.channels import CHANNELS, Conditions, any_paths
-from tests.soak.events import EVENTS
+from tests.soak.events import FRAME_EVENTS
 
 _USUAL_SAMPLES = 150_000  # in a train, which has from 4 to 30 frames
 _FASTEST = 0.05  # Doppler cycles in a symbol; 300 Hz is 0.02 for LTE
@@ -151,12 +151,12 @@ class FrameScene:
         self.channel = CHANNELS[self.radio][1](rng, self.conditions)
 
     def _pass_through_channel(self, rng):
-        self.event = pick(rng, EVENTS).replace("data", "none")  # a frame has data of its own
+        self.event = pick(rng, FRAME_EVENTS).replace("data", "none")
         self.heard = self.channel.through(self.stream)
         stretch = 1 + self.conditions.clock_ppm * 1e-6
         self.starts = np.rint(self.sent_at * stretch + self.conditions.delays[0]).astype(int)
         self.power = sim.power(self.heard[:, self.starts[0] :][:, : self.length])
-        self._event_words = EVENTS[self.event][2](rng, self)
+        self._event_words = FRAME_EVENTS[self.event][2](rng, self)
 
     def pieces(self):
         """The samples as the receiver gets them: whole, or cut at random places."""
