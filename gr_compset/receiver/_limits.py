@@ -1,11 +1,11 @@
-"""Tells the user, when a receiver is built, where its carrier plan limits the timing."""
+"""Tells the user, when a receiver is built, where a carrier plan or a period limits the timing."""
 
 import math
 import warnings
 
 import numpy as np
 
-from ..waveforms import Layout, OfdmPreamble, Preamble, delay_period
+from ..waveforms import Layout, OfdmPreamble, Preamble, TemplatePreamble, delay_period
 
 _STEPS = 4  # delays a sample, at which the correlation is looked at
 # Of the peak's power. Two paths whose sidelobes are so high and meet in phase outdo either path.
@@ -34,5 +34,18 @@ def warn_of_aliases(preamble: Preamble, layout: Layout) -> None:
             f"{preamble!r} has gaps in its band, so its correlation has a sidelobe only "
             f"{-10 * math.log10(highest):.1f} dB below the peak. In multipath it can be mistimed "
             f"by about {farthest} samples; the response is right for the offset that is given",
+            stacklevel=4,
+        )
+
+
+def warn_of_endless_chirp(preamble: Preamble, max_cfo: float, period: float | None) -> None:
+    """For a chirp, which only its two ends tell from itself at another delay and CFO."""
+    length = len(preamble.samples)
+    is_back_to_back = period is not None and period < length + 1
+    if isinstance(preamble, TemplatePreamble) and is_back_to_back and max_cfo * length > 0.5:
+        warnings.warn(
+            f"sent back to back, {preamble!r} cannot tell a CFO from a delay: each cycle of CFO "
+            "over it gives the same samples at another delay. Leave a gap between the repeats, or "
+            "keep the CFO range under half of that cycle",
             stacklevel=4,
         )

@@ -14,7 +14,7 @@ from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time, as_mates
 from ._examine import Examiner
 from ._hint import BUSY_ADVICE, PATIENCE, Watch, cfo_advice, explain, period_advice, speed_advice
-from ._limits import warn_of_aliases
+from ._limits import warn_of_aliases, warn_of_endless_chirp
 from ._settings import DEFAULT_FALSE_ALARM, Setup, check_false_alarm
 from ._toolkit import Toolkit
 from .lock import Change, LockTools, LockTracker, State
@@ -211,6 +211,8 @@ class Receiver:
             toolkit = Toolkit(preamble, max_cfo, self._setup)
             tools = None if self._setup.period is None else LockTools(toolkit, self._setup)
         warn_of_aliases(preamble, toolkit.layout)
+        if toolkit.ambiguities.are_high:
+            warn_of_endless_chirp(preamble, toolkit.max_cfo, self._setup.period)
         return Prepared(preamble, max_cfo, toolkit, tools)
 
     def _adopt(self, prepared: Prepared) -> None:

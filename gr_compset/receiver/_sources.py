@@ -13,7 +13,8 @@ from .model import DOMINANT, LIKELY, SURE, Budget, GhostCheck, Place, Source
 _MOST_MOVES = 2  # to a source: a ghost can straddle two preambles
 _MOST_CLIMBS = 4  # from one ambiguity to a better; the rough fit mostly points at the best at once
 _MODEL_ERROR = 0.02  # of a log likelihood, by which those of two true fits can differ
-_CLEARLY_LIKELIER = SURE / 2  # log odds, at which the other is right once in 1000
+# Likewise where one leaves a burst or a step, or both fit but for the traffic at their ends.
+_MISFITS_ERROR = 0.2
 
 
 class Fit(NamedTuple):
@@ -78,14 +79,16 @@ class SourceSearch:
             others, is_ruled_out = self._contenders(fit)
             if not others:
                 return fit
-            best = max(others, key=self._score)
-            if is_ruled_out:
+            scores = self._scores([fit, *others])
+            own, lead = scores[0], max(scores[1:]) - scores[0]
+            best = others[int(np.argmax(scores[1:]))]
+            # A tone or a burst can mislead the rough fit, and the full one then says so.
+            if is_ruled_out and lead > -SURE - 3 * _MODEL_ERROR * own:
                 fit = best
                 continue
-            lead = self._score(best) - self._score(fit)
             if lead > 0:
                 fit = best
-            if abs(lead) < _CLEARLY_LIKELIER + _MODEL_ERROR * self._score(fit):
+            if abs(lead) < SURE + _MODEL_ERROR * max(scores):
                 break
             if lead < 0:
                 # One beyond the range may fit better, but not by enough to overrule the user.
@@ -116,12 +119,21 @@ class SourceSearch:
         ]
         return others, fit.place not in places
 
-    def _score(self, fit: Fit) -> float:
-        """Return its log likelihood. The user's word on the CFO counts as evidence too."""
-        likelihood = fit.measured.log_likelihood()
-        if self._toolkit.ambiguities.is_in_range(fit.found.cfo):
-            return likelihood
-        return likelihood * (1 - 2 * _MODEL_ERROR) - SURE
+    def _scores(self, fits: list[Fit]) -> list[float]:
+        """Return their log likelihoods. The user's word on the CFO counts as evidence too.
+
+        So one beyond the range must win by more than the likelihoods' own error. That is small only
+        if it fits the model, and none within the range does.
+        """
+        is_in_range = [self._toolkit.ambiguities.is_in_range(each.found.cfo) for each in fits]
+        is_clean = [not each.measured.flags for each in fits]
+        has_clean_rival = any(map(min, is_in_range, is_clean))
+        scores = []
+        for fit, in_range, clean in zip(fits, is_in_range, is_clean, strict=True):
+            error = _MODEL_ERROR if clean and not has_clean_rival else _MISFITS_ERROR
+            likelihood = fit.measured.log_likelihood()
+            scores.append(likelihood if in_range else likelihood * (1 - 2 * error) - SURE)
+        return scores
 
     def _cleaned_row(self, fit: Fit) -> np.ndarray:
         """Return the whole window on the best channel, without other signals."""

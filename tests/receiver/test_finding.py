@@ -319,3 +319,34 @@ def test_the_hint_gives_a_cfo_below_one_hertz(rng):
     rx = cs.Receiver(p, sample_rate=1000)
     sim.detect(rx, sim.noisy(rng, sim.through(p, cfo=1e-4, lead=5000), p, 20))
     assert float(re.search(r"max_cfo_hz=(\S+)", rx.hint())[1]) == pytest.approx(0.125, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tone_does_not_move_a_zadoff_chu_symbol_beyond_the_cfo_range(seed):
+    rng, n = np.random.default_rng(seed), np.arange(347)
+    p = cs.OfdmPreamble.from_symbols(
+        [np.pad(np.exp(-76j * np.pi * n * (n + 1) / 347), (83, 82))], 128
+    )
+    heard = np.convolve(np.pad(p.samples, 1500), [1, 0, 0.4j])
+    tone = np.exp(2j * np.pi * rng.uniform(-0.5, 0.5) * np.arange(len(heard)))
+    heard = heard + sim.power(p.samples) ** 0.5 * (7 * tone + sim.noise(rng, len(heard), 0.01))
+    (found,) = sim.detect(cs.Receiver(p), heard)
+    assert found.offset == 1500 and "cfo_range" not in found.doubts
+
+
+def test_a_phase_that_wanders_far_is_no_gain_step():
+    p = cs.OfdmPreamble.preset("lte-5", size=8)
+    phase = 1.5 * (np.linspace(0, 1, len(p.samples)) > 0.8)
+    heard = np.pad(p.samples * np.exp(1j * phase), 1500)
+    heard = heard + sim.noise(np.random.default_rng(0), len(heard), sim.power(p.samples) / 10)
+    (found,) = sim.detect(cs.Receiver(p, 0), heard)
+    assert "gain_step" not in found.doubts and found.doubts
+
+
+def test_a_zadoff_chu_template_with_no_gap_is_warned_of(recwarn):
+    n = np.arange(139)
+    p = cs.TemplatePreamble(np.exp(-25j * np.pi * n * (n + 1) / 139), 4)
+    cs.Receiver(p, 2 / 139, period=200), cs.Receiver(p, period=139)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="sent back to back"):
+        cs.Receiver(p, 2 / 139, period=139)

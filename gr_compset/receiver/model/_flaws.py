@@ -80,6 +80,16 @@ def remove_phase_noise(
 
 
 @shared
+def _by_magnitude(pieces: Pieces) -> Pieces:
+    """Return the pieces with |gain| - 1 as the real part, which a phase φ would lower by φ²/2."""
+    matches = v.zeros(PIECES)
+    for piece in range(PIECES):
+        match, energy = complex(pieces.matches[piece]), pieces.energies[piece]
+        matches[piece] = complex(math.sqrt(v.power(match + energy)) - energy, match.imag)
+    return Pieces(matches, pieces.energies, pieces.noises)
+
+
+@shared
 def remove_gain_step(
     fitted: np.ndarray,
     residual: np.ndarray,
@@ -88,11 +98,11 @@ def remove_gain_step(
     taps: float,
     antennas: int,
 ) -> tuple[bool, int]:
-    """Return whether the gain Re⟨f, r⟩ / ‖f‖² steps with time, and the doubt if it is harmful.
+    """Return whether the gain |1 + ⟨f, r⟩ / ‖f‖²| steps with time, and the doubt if it is harmful.
 
     A receiver's gain raises its noise too, so the louder side of r is turned down to match.
     """
-    step = best_step(pieces)
+    step = best_step(_by_magnitude(pieces))
     if step.explained < SURE * max(step.noise, noise):
         return False, 0
     # The taps fit some of a burst too, which raises the gain there by its power for each tap.
