@@ -13,7 +13,7 @@ from ._draws import Draw, FrameDraws
 from ._grid_trials import GridYardsticks
 from ._own_estimators import OwnEstimator
 from ._tally import ALONE, OURS, TRUE_CHANNEL, AloneSample, Tally
-from ._truth import compare_frame
+from ._truth import compare_frame, is_within_reach
 from ._windows import LEAD, without_cfo
 
 _GUESSING = 0.5  # the bit error rate of a frame that was missed
@@ -60,7 +60,9 @@ def _receive(draws: FrameDraws, draw: Draw, receiver: FrameReceiver, position: i
     """Score the first frame of a trial, whose samples begin at that position in the stream."""
     (trial, channel), preamble_len = draw, len(draws.frame.preamble.samples)
     frames = receiver.push(trial.samples) + receiver.flush()
-    if not frames or abs(frames[0].detection.offset - position - trial.offset) > draws.cp_len + 1:
+    if not frames or not is_within_reach(
+        channel, frames[0].detection.offset - position, LEAD, draws.cp_len
+    ):
         return _Outcome()
     found = replace(frames[0].detection, offset=frames[0].detection.offset - position)
     comparison = compare_frame(

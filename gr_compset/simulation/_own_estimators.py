@@ -1,16 +1,23 @@
 """The user's own estimators: checked, kept apart from the truth, and named when they fail."""
 
+import math
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from ..channels import path_responses
+from ._draws import Draws, TapDraws
 from ._tally import BUILT_IN
 from ._trial import Trial
+from ._truth import advanced
 
 Estimator = Callable[[np.ndarray, float], Any]
+_GAIN = 100  # over the noise of one value, which a good estimator has about
+_ROUNDING = 1e-6  # more than the channel errs by within 80% of the band
 
 
 def check_estimators(estimators: Any) -> dict[str, Estimator]:
@@ -77,5 +84,23 @@ class OwnEstimator:
             ) from error
 
 
-def own_estimators(estimators: dict[str, Estimator], snr_db: float) -> dict[str, OwnEstimator]:
-    return {name: OwnEstimator(name, each, snr_db) for name, each in estimators.items()}
+def _warn_of_the_bands_edges(draws: Draws) -> None:
+    """Warn where an estimator that is built from the paths' delays would meet a false floor."""
+    model, points = draws.model, len(draws.used)
+    ideal = advanced(-model.path_delays * model.sample_rate, points)
+    errors = np.abs(path_responses(model, points) - ideal)[:, draws.used] ** 2
+    floor = float(np.average(errors.mean(axis=1), weights=model.path_powers))
+    if floor * _GAIN > 10 ** (-draws.snr_db / 10) and floor > _ROUNDING:
+        warnings.warn(
+            "the carriers reach beyond 80% of the sampled band, where the simulated channel "
+            "attenuates a path between samples. The truth and the bound hold that loss, but an "
+            f"estimator that is built from path_delays stops near {10 * math.log10(floor):.0f} dB; "
+            "use twice the FFT length and the sample rate",
+            stacklevel=2,
+        )
+
+
+def own_estimators(estimators: dict[str, Estimator], draws: Draws) -> dict[str, OwnEstimator]:
+    if estimators and not isinstance(draws, TapDraws):
+        _warn_of_the_bands_edges(draws)
+    return {name: OwnEstimator(name, each, draws.snr_db) for name, each in estimators.items()}

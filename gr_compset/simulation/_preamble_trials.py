@@ -13,7 +13,7 @@ from ._own_estimators import OwnEstimator
 from ._rivals import rivals
 from ._tally import BOUND, LEAST_SQUARES, OURS, Tally
 from ._textbook import least_squares, preamble_textbook
-from ._truth import arrival, backed_off, compare_detection
+from ._truth import backed_off, compare_detection, is_within_reach
 from ._windows import LEAD
 
 
@@ -27,8 +27,8 @@ def _tally_first(
     """Score the first detection, if it lies within reach of the preamble."""
     receiver.reset()
     found = receiver.push(samples) + receiver.flush()
-    reach = lay_out(receiver.preamble).max_delay + 1
-    is_found = bool(found) and abs(found[0].offset - arrival(channel, LEAD)) <= reach
+    reach = lay_out(receiver.preamble).max_delay
+    is_found = bool(found) and is_within_reach(channel, found[0].offset, LEAD, reach)
     tally.is_found.append(is_found)
     if is_found:
         tally.add(compare_detection(channel, receiver.preamble, found[0], LEAD).energies())

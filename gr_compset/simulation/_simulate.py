@@ -73,7 +73,8 @@ class _Job(NamedTuple):
             return self._tallies(model, snr_db), {str(each.message) for each in raised}
 
     def _tallies(self, model: FadingChannel, snr_db: float) -> dict[str, Tally]:
-        draws, own = self.experiment.draws(model, snr_db), own_estimators(self.estimators, snr_db)
+        draws = self.experiment.draws(model, snr_db)
+        own = own_estimators(self.estimators, draws)
         if isinstance(draws, GridDraws):
             return grid_trials(draws, self.seeds, own)
         if isinstance(draws, FrameDraws):

@@ -40,6 +40,12 @@ def arrival(channel: FadingChannel, sent_at: float) -> float:
     return sent_at * (1 + channel.clock_ppm * 1e-6) + first_path
 
 
+def is_within_reach(channel: FadingChannel, offset: int, sent_at: int, reach: int) -> bool:
+    """Return whether a detection lies no further than `reach` from the paths that bring it."""
+    late = offset - arrival(channel, sent_at)
+    return -reach - 1 <= late <= np.ptp(channel.path_delays) * channel.sample_rate + reach + 1
+
+
 def advanced(late: float | np.ndarray, points: int) -> np.ndarray:
     """Return exp(2πj·f·late), by which a response turns if delays count from so much later."""
     frequencies = (np.arange(points) - points // 2) / points

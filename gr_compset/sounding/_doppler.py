@@ -39,6 +39,7 @@ class Series(NamedTuple):
     beats: np.ndarray  # the same in periods
     period: float
     centre: float  # the CFO that was taken out
+    slip: float  # samples by which the arrivals slide against the sampling instants in one period
 
 
 class _Sums(NamedTuple):
@@ -142,20 +143,22 @@ class Doppler:
         )
         # The first path fades and its timing jumps, so a regular schedule is the better origin.
         arrivals = times + fractions
-        scheduled = np.polyval(np.polyfit(beats, arrivals, 1), beats)
+        line = np.polyfit(beats, arrivals, 1)
+        scheduled = np.polyval(line, beats)
         if np.abs(scheduled - arrivals).max() <= max(self._reach, 1):
             arrivals = scheduled
         cycles = (
             np.outer(arrivals - times, self._frequencies[columns])
             - (drift + centre * times)[:, None]
         )
-        return Series(values * np.exp(2j * np.pi * cycles), times, beats, period, centre)
+        values = values * np.exp(2j * np.pi * cycles)
+        return Series(values, times, beats, period, centre, float(line[0] % 1))
 
     def _with_run(self) -> _Sums | None:
         if len(self._run) < _FEWEST:
             return self._sums
         reference = self._sums.reference if self._sums else None
-        series, times, beats, period, centre = self._series(self._run, self._probes, reference)
+        series, times, beats, period, centre, _ = self._series(self._run, self._probes, reference)
         power = np.sum(np.abs(series) ** 2, axis=1)
         old = self._sums or _Sums(
             np.zeros(_POINTS), np.zeros((2, 2), complex), 0, 0, period, centre

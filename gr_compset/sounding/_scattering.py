@@ -16,14 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ._autofocus import common_phase
+from ._doppler import Series
 
 _MOST_PATHS, _MOST_STEPS = 24, 12
 _CLOSEST = 0.4  # of a resolution cell, in delay or in Doppler
 _LOG_ODDS = 11.0  # against a peak of noise, on top of the number of cells
 # The estimators' errors and the radios' flaws leave weak copies of a strong path. Those lie at its
-# delay, at its Doppler shift, or at the mirror image of that. A path elsewhere can be much weaker.
+# delay, at its Doppler shift, or at the mirror image of that. An error that depends on where a path
+# lies between two samples has the harmonics of the clock's slip. Elsewhere a path can be weaker.
 _BESIDE_A_PATH = 10**-3.5
 _DYNAMIC_RANGE = 10**-5.8
+_HARMONICS = np.arange(-3, 4)
 _APART = 2.0  # resolution cells: the main lobe of the map's taper
 
 
@@ -127,17 +130,17 @@ class _Floor(NamedTuple):
     """The least power at which a path is believed."""
 
     cells: np.ndarray  # of resolution, in a unit of Doppler and in one of delay
-    period: float  # of the detections; shifts that differ by its inverse look alike
-    centre: float  # the CFO from which the Doppler shifts count
+    run: Series
 
     def at(
         self, dopplers: np.ndarray, delays: np.ndarray, places: np.ndarray, gains: np.ndarray
     ) -> np.ndarray:
         """Return it for each Doppler and delay, beside the paths at `places`."""
         powers = np.abs(gains) ** 2
-        own_and_mirrored = np.array([places[0], -2 * self.centre - places[0]])
-        cycles = (dopplers[:, None, None] - own_and_mirrored) * self.period
-        in_doppler = np.abs(cycles - np.rint(cycles)).min(axis=1) / self.period * self.cells[0]
+        period, mirrored = self.run.period, -2 * self.run.centre - places[0]
+        copies = np.vstack([places[0] + _HARMONICS[:, None] * self.run.slip / period, mirrored])
+        cycles = (dopplers[:, None, None] - copies) * period  # whole ones look like none
+        in_doppler = np.abs(cycles - np.rint(cycles)).min(axis=1) / period * self.cells[0]
         in_delay = np.abs(delays[:, None] - places[1]) * self.cells[1]
         by_doppler = np.max((in_doppler < _APART) * powers, axis=1)
         by_delay = np.max((in_delay < _APART) * powers, axis=1)
@@ -156,24 +159,24 @@ def _clutter(left: np.ndarray, detections: int) -> np.ndarray:
     return np.maximum.outer(np.median(left, axis=1) / math.log(2), by_delay)
 
 
-def find_paths(
-    series: np.ndarray,
-    times: np.ndarray,
-    frequencies: np.ndarray,
-    dopplers: np.ndarray,
-    delays: np.ndarray,
-    centre: float,
-) -> list[Path]:
-    """`series` is H without the CFO `centre`, and `times` count from its middle.
+def _hann(axis: np.ndarray) -> np.ndarray:
+    """Return a taper over those places, which sums to 1."""
+    taper = np.sin(np.pi * (axis - axis[0]) / np.ptp(axis)) ** 2 + 1e-9
+    return taper / taper.sum()
 
-    It searches `dopplers` by `delays`. The first span all that the detections can tell apart.
-    """
+
+def find_paths(
+    run: Series, frequencies: np.ndarray, dopplers: np.ndarray, delays: np.ndarray
+) -> list[Path]:
+    """The run's values are H, and its times count from its middle. It searches the two axes."""
+    series, times = run.values, run.times
+    taper = np.outer(_hann(times), _hann(frequencies))
     in_time = np.exp(-2j * np.pi * np.outer(times, dopplers))
     in_frequency = np.exp(2j * np.pi * np.outer(frequencies, delays))
     series = _without_migration(series, times, frequencies, in_time, in_frequency)
     model, places, gains = _Model(series, times, frequencies), np.zeros((2, 0)), np.zeros(0)
     cells = np.array([np.ptp(times), np.ptp(frequencies)])  # in a unit of Doppler, and of delay
-    floor = _Floor(cells, 1 / (len(dopplers) * (dopplers[1] - dopplers[0])), centre)
+    floor = _Floor(cells, run)
     is_open = np.ones((len(dopplers), len(delays)), bool)
     for _ in range(_MOST_PATHS):
         residual = model.series - model.fitted(places, gains)
@@ -182,6 +185,9 @@ def find_paths(
         if len(gains):
             left *= is_open & (left > clutter * (math.log(left.size) + _LOG_ODDS))
             left *= left > floor.at(dopplers, delays, places, gains)
+            # A copy that is too weak to be fitted keeps its sidelobes, but not under a taper.
+            tapered = np.abs(in_time.T @ ((residual * taper) @ in_frequency)) ** 2
+            left *= (tapered > left / 4) | (left > _BESIDE_A_PATH * np.max(np.abs(gains) ** 2))
         if not left.any():
             break
         row, column = np.unravel_index(np.argmax(left), left.shape)

@@ -128,9 +128,8 @@ class Sounder:
         flat = np.abs(frequencies) <= (
             0.5 if isinstance(self.preamble, OfdmPreamble) else _FLAT_BAND
         )
-        paths = find_paths(
-            run.values[:, flat], times, frequencies[flat], dopplers, view.delays[::2], run.centre
-        )
+        in_flat_band = run._replace(values=run.values[:, flat], times=times)
+        paths = find_paths(in_flat_band, frequencies[flat], dopplers, view.delays[::2])
         return Scattering(
             delays=view.delays / rate,
             dopplers=(run.centre + dopplers) * rate,

@@ -167,3 +167,12 @@ def test_the_command_loads_estimators_from_a_file(cli, monkeypatch):
         ("beside.py:SCALE --csv beside.py", "is an input"),
     ]:
         assert cause in cli(f"{line} {spec}").err
+
+
+def test_carriers_at_the_bands_edges_are_warned_of_where_that_matters(recwarn):
+    wide, own = cs.OfdmPreamble.preset("802.11ax-20"), {"mine": lambda received, _: received[0]}
+    cs.simulate(OFDM, CHANNEL, 80, trials=1, estimators=own)
+    cs.simulate(wide, cs.FadingChannel.from_taps([1, 0.5], 20e6), 40, trials=1, estimators=own)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="stops near -2. dB"):
+        cs.simulate(wide, cs.FadingChannel("EPA", 20e6), 40, trials=1, estimators=own)

@@ -91,3 +91,9 @@ def test_a_prefix_that_is_far_longer_than_the_noise_before_it():
     preamble = cs.OfdmPreamble.of_length(64, fft_len=8192, cp_len=2048)
     curves = cs.simulate(preamble, cs.FadingChannel("EPA", 7.68e6), [10], trials=3)
     assert curves["least squares"].nmse_db[0] < -20
+
+
+def test_a_frame_that_is_timed_by_a_late_and_stronger_path_counts_as_found():
+    channel = cs.FadingChannel([(0, -25), (5.5e-6, 0)], 1.92e6)
+    ours = cs.simulate(cs.Frame(LTE, cs.PilotGrid(128, 72)), channel, 30, trials=5)["ours"]
+    assert ours.detection_rate[0] == 1 and ours.ber[0] < 0.05 and ours.timing_error[0] > 5

@@ -83,3 +83,19 @@ def test_a_path_at_the_strongest_ones_delay_is_not_taken_for_phase_noise():
         pytest.approx(-20, abs=1),
         pytest.approx(400, abs=4),
     )
+
+
+@pytest.mark.parametrize(
+    "p, radio",
+    [
+        (cs.ChipPreamble(290, 32), {"impairments": cs.Impairments(backoff_db=3)}),
+        (SOUNDED[1], {"impairments": cs.Impairments(backoff_db=3)}),
+        (
+            cs.TemplatePreamble(1j ** np.random.default_rng(0).integers(4, size=800)),
+            {"clock_ppm": 5},
+        ),
+    ],
+    ids=["chips", "shaped", "clock"],
+)
+def test_a_still_channel_has_no_moving_path(p, radio):
+    assert all(abs(hertz) < 10 for _, _, hertz in listed_paths(p, [(0, 0, 0)], 50, **radio))
