@@ -75,3 +75,23 @@ def check_same_rate(name: str, measured: float | None, wanted: float | None) -> 
             f"{name} was measured at a sample rate of {measured:.9g}, and the rate here is "
             f"{wanted:.9g}; measure the cable again at this rate"
         )
+
+
+class Settled:
+    """Refuses an assignment that would be ignored, since the object has been built from the value.
+
+    The attributes in `_SET_ONCE` keep their first value. `_NOT_KEPT` are arguments that leave no
+    attribute. Any other name is the user's to assign, as is all of a subclass of theirs.
+    """
+
+    _SET_ONCE: tuple[str, ...] = ()
+    _NOT_KEPT: tuple[str, ...] = ()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_fixed = name in self._NOT_KEPT or (name in self._SET_ONCE and name in vars(self))
+        if is_fixed and type(self).__module__.startswith("gr_compset"):
+            raise AttributeError(f"{name} cannot be assigned; {self._instead_of_assigning(name)}")
+        super().__setattr__(name, value)
+
+    def _instead_of_assigning(self, name: str) -> str:
+        return f"make a new {type(self).__name__}"

@@ -59,7 +59,18 @@ templates:
         calibration=${calibration},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'sample_rate', ${sample_rate})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'report_every', ${report_every})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'calibration', ${calibration})
 
 documentation: |-
   In: a Correlator Sink's detections. Any message on the reset port starts the average again.

@@ -15,6 +15,8 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then, and
+# cannot take a multiplicity down again. So each port is listed, and hidden once it is known to be spare.
 inputs:
 - domain: stream
   dtype: complex
@@ -23,12 +25,14 @@ outputs:
 - label: sum
   domain: stream
   dtype: complex
-- label: sequence
-  domain: stream
-  dtype: complex
-  multiplicity: ${ getattr(preamble, 'size', 1) if each else 1 }
-  optional: ${ not each }
-  hide: ${ not each }
+- {domain: stream, dtype: complex, label: sequence0, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 0 }"}
+- {domain: stream, dtype: complex, label: sequence1, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 1 }"}
+- {domain: stream, dtype: complex, label: sequence2, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 2 }"}
+- {domain: stream, dtype: complex, label: sequence3, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 3 }"}
+- {domain: stream, dtype: complex, label: sequence4, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 4 }"}
+- {domain: stream, dtype: complex, label: sequence5, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 5 }"}
+- {domain: stream, dtype: complex, label: sequence6, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 6 }"}
+- {domain: stream, dtype: complex, label: sequence7, hide: "${ each is not None and not each or getattr(preamble, 'size', 8) <= 7 }", multiplicity: "${ max(getattr(preamble, 'size', 8) - 7, 1) }"}
 
 asserts:
 - ${ isinstance(preamble, (gr_compset.OfdmPreamble, gr_compset.ChipPreamble, gr_compset.TemplatePreamble)) }
@@ -44,7 +48,12 @@ templates:
         each=${each},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'each', ${each})
 
 documentation: |-
   In: samples, with no frequency offset.

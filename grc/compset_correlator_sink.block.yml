@@ -71,10 +71,17 @@ parameters:
   default: '1'
   hide: ${ 'part' if channels == 1 else 'none' }
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then, and
+# cannot take a multiplicity down again. So each port is listed, and hidden once it is known to be spare.
 inputs:
-- domain: stream
-  dtype: complex
-  multiplicity: ${ channels }
+- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, label: in1, hide: "${ (channels or 8) <= 1 }"}
+- {domain: stream, dtype: complex, label: in2, hide: "${ (channels or 8) <= 2 }"}
+- {domain: stream, dtype: complex, label: in3, hide: "${ (channels or 8) <= 3 }"}
+- {domain: stream, dtype: complex, label: in4, hide: "${ (channels or 8) <= 4 }"}
+- {domain: stream, dtype: complex, label: in5, hide: "${ (channels or 8) <= 5 }"}
+- {domain: stream, dtype: complex, label: in6, hide: "${ (channels or 8) <= 6 }"}
+- {domain: stream, dtype: complex, label: in7, hide: "${ (channels or 8) <= 7 }"}
 
 outputs:
 - domain: message
@@ -86,7 +93,7 @@ outputs:
 - domain: message
   id: mate
   optional: true
-  hide: ${ not mate }
+  hide: ${ mate is not None and not mate }
 - domain: message
   id: impulse
   optional: true
@@ -96,7 +103,6 @@ outputs:
 - domain: message
   id: lock
   optional: true
-  hide: ${ period is None }
 
 asserts:
 - ${ 1 <= channels <= 8 and antennas in (1, 2, 4, 8) }
@@ -130,10 +136,39 @@ templates:
         log=${log},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
-  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
-  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
-  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'swap_iq', ${swap_iq})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'period', ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'average', ${average})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'antennas', ${antennas})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'channels', ${channels})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'mate', ${mate})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'log', ${log})
 
 documentation: |-
   In: samples.

@@ -45,6 +45,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.curve(
         start=${start},
@@ -53,6 +54,22 @@ templates:
         db=${db},
         entry=${entry},
     )
+  callbacks:
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'start', ${start})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'step', ${step})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'points', ${points})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'db', ${db})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'entry', ${entry})
 
 documentation: |-
   In: PDUs with an axis, from the Correlator Sink's response, mate, impulse and correlation ports, or from the Channel Sounder.

@@ -73,7 +73,27 @@ templates:
         gain=${gain},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_channel, ${channel})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_grid, ${grid})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_channel, ${channel})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'period', ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'start', ${start})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'cp_len', ${cp_len})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'gain', ${gain})
 
 documentation: |-
   In: a Correlator Sink's detections, or the responses of a Frame Receiver or a Pilot Estimator.

@@ -59,6 +59,7 @@ parameters:
   default: ''
   hide: part
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then.
 inputs:
 - domain: stream
   dtype: complex
@@ -70,7 +71,7 @@ outputs:
 - domain: stream
   label: noise
   dtype: float
-  hide: ${ not with_noise }
+  hide: ${ with_noise is not None and not with_noise }
 - domain: message
   id: response
   optional: true
@@ -80,7 +81,6 @@ outputs:
 - domain: message
   id: lock
   optional: true
-  hide: ${ period is None }
 
 asserts:
 - ${ isinstance(frame, gr_compset.Frame) }
@@ -110,9 +110,33 @@ templates:
         length_tag_key=${length_tag_key},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
-  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
-  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_frame, ${frame})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'test_data', ${test_data})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'period', ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'swap_iq', ${swap_iq})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'with_noise', ${with_noise})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
 
 documentation: |-
   In: samples.

@@ -68,7 +68,14 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if period is not None else 'all' }
+- id: radio
+  label: Radio (block ID)
+  category: Bursts
+  dtype: string
+  default: ''
+  hide: ${ 'part' if start_time is not None or radio else 'all' }
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then.
 inputs:
 - domain: stream
   dtype: complex
@@ -76,7 +83,7 @@ inputs:
 - domain: message
   id: trigger
   optional: true
-  hide: ${ not triggered }
+  hide: ${ triggered is not None and not triggered }
 
 outputs:
 - domain: stream
@@ -110,10 +117,42 @@ templates:
         start_time=${start_time},
         period=${period},
         sample_rate=${sample_rate},
+        radio=gr_compset.companion.block_named(self, ${radio}),
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_gap, ${gap})
-  - gr_compset.companion.apply(self.${id}.set_start_time, ${start_time})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_frame, ${frame})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_gap, ${gap})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_start_time, ${start_time})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'test_data', ${test_data})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'count', ${count})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'triggered', ${triggered})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'burst_tags', ${burst_tags})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'padding', ${padding})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'period', ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'sample_rate', ${sample_rate})
 
 documentation: |-
   In: data values of unit mean power, such as QPSK points. With Test data there is no input.
@@ -123,6 +162,6 @@ documentation: |-
   Test data: the same known data in every frame, by which a Frame Receiver measures the EVM and the bit error rate.
   Wait for a trigger: each message on the trigger port sends one frame.
 
-  On the Bursts tab, each frame becomes a burst for a radio, as in the Preamble Source.
+  On the Bursts tab, each frame becomes a burst for a radio, as in the Preamble Source, which also says what Radio is for.
 
 file_format: 1

@@ -158,9 +158,57 @@ templates:
         swap_iq=${swap_iq},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
-  - gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
-  - gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_sample_rate, ${sample_rate})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_false_alarm, ${false_alarm})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.${ 'set_max_cfo, %s' % max_cfo if str(max_cfo_hz) == 'None' else 'set_max_cfo_hz, %s' % max_cfo_hz })
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'preset', ${preset})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'fft_len', ${fft_len})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'cp_len', ${cp_len})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'occupied_carriers', ${occupied_carriers})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'packet_length_tag_key', ${packet_length_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'pilot_carriers', ${pilot_carriers})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'pilot_symbols', ${pilot_symbols})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'bps_header', ${bps_header})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'bps_payload', ${bps_payload})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'scramble_bits', ${scramble_bits})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'debug_log', ${debug_log})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'packet_num_tag_key', ${packet_num_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'frame_length_tag_key', ${frame_length_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'swap_iq', ${swap_iq})
 
 documentation: |-
   Takes the place of the stock OFDM Receiver. Its settings must match the OFDM Packet Transmitter's.

@@ -27,6 +27,7 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then.
 inputs:
 - domain: stream
   dtype: complex
@@ -38,7 +39,7 @@ outputs:
 - domain: stream
   label: noise
   dtype: float
-  hide: ${ not with_noise }
+  hide: ${ with_noise is not None and not with_noise }
 - domain: message
   id: response
   optional: true
@@ -50,6 +51,7 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.pilot_estimator(
         grid=${grid},
@@ -57,6 +59,19 @@ templates:
         length_tag_key=${length_tag_key},
         with_noise=${with_noise},
     )
+  callbacks:
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_grid, ${grid})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'method', ${method})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'with_noise', ${with_noise})
 
 documentation: |-
   In: whole frames of OFDM symbols, from a forward FFT that has Shift on.

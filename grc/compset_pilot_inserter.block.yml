@@ -30,11 +30,19 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.pilot_inserter(
         grid=${grid},
         length_tag_key=${length_tag_key},
     )
+  callbacks:
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_grid, ${grid})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
 
 documentation: |-
   In: data values, such as QPSK points.

@@ -32,12 +32,23 @@ templates:
   imports: |-
     import gr_compset
     import gr_compset.blocks
+    import gr_compset.companion
   make: |-
     gr_compset.blocks.pilot_source(
         preamble=${preamble},
         count=${count},
         length_tag_key=${length_tag_key},
     )
+  callbacks:
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'preamble', ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'count', ${count})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
 
 documentation: |-
   Out: the preamble's symbols in turn, as vectors with DC in the middle. Follow it with a reverse FFT that has Shift on.

@@ -62,12 +62,19 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if period is not None else 'all' }
+- id: radio
+  label: Radio (block ID)
+  category: Bursts
+  dtype: string
+  default: ''
+  hide: ${ 'part' if start_time is not None or radio else 'all' }
 
+# Until GRC knows the variables, a parameter is None. Its Qt front end needs every port by then.
 inputs:
 - domain: message
   id: trigger
   optional: true
-  hide: ${ not triggered }
+  hide: ${ triggered is not None and not triggered }
 
 outputs:
 - domain: stream
@@ -100,11 +107,39 @@ templates:
         start_time=${start_time},
         period=${period},
         sample_rate=${sample_rate},
+        radio=gr_compset.companion.block_named(self, ${radio}),
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
-  - gr_compset.companion.apply(self.${id}.set_gap, ${gap})
-  - gr_compset.companion.apply(self.${id}.set_start_time, ${start_time})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_preamble, ${preamble})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_gap, ${gap})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_start_time, ${start_time})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'count', ${count})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'triggered', ${triggered})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'burst_tags', ${burst_tags})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'length_tag_key', ${length_tag_key})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'padding', ${padding})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'period', ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'sample_rate', ${sample_rate})
 
 documentation: |-
   Out: the preamble and then Gap zeros, Count times. A Count of None repeats for ever.
@@ -118,5 +153,6 @@ documentation: |-
   Padding: zeros before and after the preamble, inside the burst.
   Start time and Period: burst n gets the tx_time Start time + n * Period, on the radio's clock. Before a USRP Sink, times that have passed are skipped with a warning.
   Sample rate: if given, a Period shorter than the burst is refused before the run.
+  Radio: the ID of the USRP Sink whose clock paces timed bursts. If it is empty, the first one downstream does.
 
 file_format: 1

@@ -39,7 +39,12 @@ templates:
         keys=${keys},
     )
   callbacks:
-  - gr_compset.companion.apply(self.${id}.set_period, ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.apply(self.${id}.set_period, ${period})
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    gr_compset.companion.fixed(self.${id}, 'keys', ${keys})
 
 documentation: |-
   In: a Correlator Sink's detections.

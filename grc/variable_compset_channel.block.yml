@@ -129,18 +129,29 @@ parameters:
   options: ['0', "'low'", "'medium'", "'high'"]
   option_labels: [None, 3GPP low, 3GPP medium, 3GPP high]
   hide: ${ 'all' if channels == 1 else 'part' }
+- id: own_tx_correlation
+  label: Own transmit correlation
+  dtype: raw
+  default: None
+  hide: ${ 'all' if profile == 'taps' else 'part' if own_tx_correlation is None else 'none' }
+- id: own_rx_correlation
+  label: Own receive correlation
+  dtype: raw
+  default: None
+  hide: ${ 'all' if profile == 'taps' else 'part' if own_rx_correlation is None else 'none' }
 
-value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed, antennas, channels, tx_correlation, rx_correlation, overall_k_factor_db, taps, impairments, (backoff_db, leak_db, image_db, linewidth_hz, dc_db), senders_power) }
+value: ${ gr_compset.companion.fading_channel(profile, paths, spread, k_factor_db, sample_rate, doppler_hz, snr_db, signal_power, cfo_hz, clock_ppm, seed, antennas, channels, tx_correlation, rx_correlation, overall_k_factor_db, taps, impairments, (backoff_db, leak_db, image_db, linewidth_hz, dc_db), senders_power, (own_tx_correlation, own_rx_correlation)) }
 
 templates:
   imports: |-
     import gr_compset
     import gr_compset.companion
   var_make: |-
-    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power})
+    self.${id} = ${id} = gr_compset.companion.fading_channel(${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power}, (${own_tx_correlation}, ${own_rx_correlation}))
   callbacks:
   - |-
-    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power}))
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.fading_channel, ${profile}, ${paths}, ${spread}, ${k_factor_db}, ${sample_rate}, ${doppler_hz}, ${snr_db}, ${signal_power}, ${cfo_hz}, ${clock_ppm}, ${seed}, ${antennas}, ${channels}, ${tx_correlation}, ${rx_correlation}, ${overall_k_factor_db}, ${taps}, ${impairments}, (${backoff_db}, ${leak_db}, ${image_db}, ${linewidth_hz}, ${dc_db}), ${senders_power}, (${own_tx_correlation}, ${own_rx_correlation})))
 
 documentation: |-
   A simulated channel that knows its own true response. Type this block's ID into a Fading Channel, which applies it, and into an Error Meter.
@@ -150,7 +161,7 @@ documentation: |-
   SNR: sets white noise below Signal power, which is your waveform's mean power. None adds no noise.
   Take the sender's power: while Signal power is left at 1, the Fading Channel takes it from the block of ours that sends. It warns if the power in use is far from the stream's.
   Clock offset: makes everything that much longer. It cannot change while the flowgraph runs.
-  Antennas and channels: every entry has the same profile and its own fading. A correlation is one of 3GPP's, that of neighbours from 0 to 1, or a matrix.
+  Antennas and channels: every entry has the same profile and its own fading. A correlation is one of 3GPP's. An own one takes its place, and is that of neighbours from 0 to 1, or a matrix.
   K factors: a line of sight over the scatter of the first path alone, or over all the scatter as in TR 38.901. Give one at most. None is Rayleigh, but for TDL-D and TDL-E.
   Radio's flaws: the sender's amplifier and carrier leak, phase noise, and the receiver's IQ image and DC. Levels count from Signal power, and None leaves one out. Typical is what Custom starts from.
 

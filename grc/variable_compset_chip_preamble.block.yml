@@ -73,6 +73,7 @@ templates:
     self.${id} = ${id} = gr_compset.companion.chip_preamble(${source}, ${length}, ${guard}, ${q}, ${size}, ${peak}, ${samples_per_chip}, ${rolloff}, ${set}, ${file})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.chip_preamble, ${source}, ${length}, ${guard}, ${q}, ${size}, ${peak}, ${samples_per_chip}, ${rolloff}, ${set}, ${file}))
 
 documentation: |-

@@ -21,9 +21,13 @@ templates:
     import gr_compset.companion
   var_make: |-
     self.${id} = ${id} = gr_compset.companion.frame(${preamble}, ${grid})
+  callbacks:
+  - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
+    self.set_${id}(gr_compset.companion.rebuilt_frame(self.get_${id}(), ${preamble}, ${grid}))
 
 documentation: |-
-  An OFDM preamble, and then a grid of pilots and data with the same prefix. Type this block's ID into a Frame Transmitter, a Frame Receiver and an Error Meter. It cannot change while the flowgraph runs.
+  An OFDM preamble, and then a grid of pilots and data with the same prefix. Type this block's ID into a Frame Transmitter, a Frame Receiver and an Error Meter. They follow it when a slider changes its preamble or its grid.
 
   Preamble: the ID of an OFDM Preamble block. The frame's RMS is a quarter of its Peak.
   Grid: the ID of a Pilot Grid block, with the preamble's FFT length and with carriers inside its band.

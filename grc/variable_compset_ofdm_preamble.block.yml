@@ -116,6 +116,7 @@ templates:
     self.${id} = ${id} = gr_compset.companion.ofdm_preamble(${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file}, ${phases}, ${number}, ${centred})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.ofdm_preamble, ${plan}, ${fft_len}, ${cp_len}, ${carriers}, ${q}, ${size}, ${peak}, ${length}, ${null_dc}, (${chosen_fft_len}, ${chosen_cp_len}, ${chosen_carriers}), ${set}, ${symbols}, ${file}, ${phases}, ${number}, ${centred}))
 
 documentation: |-

@@ -70,6 +70,7 @@ templates:
     self.${id} = ${id} = gr_compset.companion.pilot_grid(${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}, ${set})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.pilot_grid, ${fft_len}, ${carriers}, (${carrier_step}, ${symbol_step}), ${symbols}, ${q}, ${stagger}, ${values}, ${empty}, ${set}))
 
 documentation: |-

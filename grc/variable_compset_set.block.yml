@@ -86,6 +86,7 @@ templates:
     self.${id} = ${id} = gr_compset.companion.complementary_set(${method}, ${length}, ${q}, ${size}, ${rows}, (${pair_a}, ${pair_b}, ${x}, ${y}), (${pair}, ${quad}, ${quad_x}, ${quad_y}), ${file})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.complementary_set, ${method}, ${length}, ${q}, ${size}, ${rows}, (${pair_a}, ${pair_b}, ${x}, ${y}), (${pair}, ${quad}, ${quad_x}, ${quad_y}), ${file}))
 
 documentation: |-

@@ -33,6 +33,7 @@ templates:
     self.${id} = ${id} = gr_compset.stock_ofdm(${fft_len}, ${carriers}, ${pilot_carriers}, q=${q})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.stock_ofdm, ${fft_len}, ${carriers}, ${pilot_carriers}, ${q}))
 
 documentation: |-

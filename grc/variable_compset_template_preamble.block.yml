@@ -39,6 +39,7 @@ templates:
     self.${id} = ${id} = gr_compset.companion.template_preamble(${file}, ${samples}, ${guard}, ${peak})
   callbacks:
   - |-
+    <%! from gr_compset.companion import followed %><%page expression_filter='followed'/>\
     self.set_${id}(gr_compset.companion.rebuilt(self.get_${id}(), gr_compset.companion.template_preamble, ${file}, ${samples}, ${guard}, ${peak}))
 
 documentation: |-

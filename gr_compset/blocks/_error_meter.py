@@ -29,10 +29,8 @@ from ..waveforms import (
     require_grid,
     require_preamble,
 )
-from ._fading_channel import fading_channel
-from ._frame_transmitter import frame_transmitter
+from ._connections import Connections
 from ._guards import guarded, is_worth_logging, log
-from ._wiring import Wiring
 from .messages import (
     Screens,
     Subscriber,
@@ -45,8 +43,10 @@ from .messages import (
     pdu_of,
     subscribers_of,
 )
+from .runtime import CHANNEL_KEY, EXPECTED_KEY, SENDER_KEY, Announcer, Named
 
 _KEPT = 10_000
+_KEPT_MODELS = 64  # by which a slider may be ahead of the stream
 _PORTS = ("errors", "truth", "estimate")
 
 
@@ -57,6 +57,43 @@ class _Heard(NamedTuple):
     claim: Claim
     fraction: float
     cfo: float
+
+
+class _Expected(NamedTuple):
+    """What the receiver was looking for."""
+
+    preamble: Preamble | None
+    grid: PilotGrid | None
+    cp_len: int
+    before_frame: int  # samples of the preamble
+    length: int  # samples in all
+
+
+def _expected(
+    preamble: Any, grid: PilotGrid | None, cp_len: int | None, antennas: int
+) -> _Expected:
+    if isinstance(preamble, Frame):
+        grid, preamble = preamble.grid, preamble.preamble
+    if preamble is not None or grid is None:
+        require_preamble(preamble)
+    before = sent_length(preamble, antennas) if preamble else 0
+    if grid is None:
+        return _Expected(preamble, None, 0, before, before)
+    require_grid(grid)
+    if cp_len is None and not isinstance(preamble, OfdmPreamble):
+        raise ValueError("a grid needs a cp_len, unless an OfdmPreamble gives it")
+    prefix = whole("cp_len", preamble.cp_len if cp_len is None else cp_len, 0)
+    return _Expected(
+        preamble, grid, prefix, before, before + grid.symbols * (grid.fft_len + prefix)
+    )
+
+
+def _named_in(message: Any, name: str, upstream: Announcer | None = None) -> Any:
+    """Return the object that a PDU names, or else the latest of the block upstream, or None."""
+    named = upstream.latest.named if upstream else None
+    if has_field(message, name):
+        named = Named.find(pmt.dict_ref(pmt.car(message), key(name), pmt.PMT_NIL)) or named
+    return named.value if named else None
 
 
 class error_meter(Subscriber):
@@ -86,27 +123,18 @@ class error_meter(Subscriber):
         cp_len: int | None = None,
         gain: float = 1,
     ) -> None:
+        self._models = deque[FadingChannel](maxlen=_KEPT_MODELS)
         self.set_channel(channel)
-        if isinstance(preamble, Frame):
-            grid, preamble = preamble.grid, preamble.preamble
-        if preamble is not None or grid is None:
-            require_preamble(preamble)
-        self._preamble, self._grid = preamble, grid
-        length = self._before_frame = sent_length(preamble, channel.antennas) if preamble else 0
-        if grid is not None:
-            require_grid(grid)
-            if cp_len is None and not isinstance(preamble, OfdmPreamble):
-                raise ValueError("a grid needs a cp_len, unless an OfdmPreamble gives it")
-            self._cp_len = whole(
-                "cp_len", getattr(preamble, "cp_len", 0) if cp_len is None else cp_len, 0
-            )
-            length += grid.symbols * (grid.fft_len + self._cp_len)
-        self._period = length if period is None else whole("period", period, length)
+        self._given, self._cp_len = (preamble, grid), cp_len
+        self._expected = _expected(preamble, grid, cp_len, channel.antennas)
+        self._period = None if period is None else whole("period", period, self._expected.length)
         self._start, self._gain = whole("start", start, 0), positive("gain", gain)
-        self._referee = Referee(length, period and self._period, self._start or None)
+        self._referee = self._new_referee()
         self._latest: deque[dict[str, float]] = deque(maxlen=_KEPT)
-        self._simulator: fading_channel | None = None
-        self._sent, self._refused = preamble, 0
+        # For PDUs that name neither, as behind a block that drops tags.
+        self._upstream_channel: Announcer | None = None
+        self._upstream_sender: Announcer | None = None
+        self._refused = 0
         self._screens, self._wanted = Screens(), set[str]()
         super().__init__("error_meter", "in")
         for port in _PORTS:
@@ -116,29 +144,56 @@ class error_meter(Subscriber):
     def set_channel(self, channel: FadingChannel) -> None:
         require_channel(channel)
         self._channel = channel
+        self._models.append(channel)
+
+    def set_preamble(self, preamble: Preamble | Frame | None) -> None:
+        """PDUs that are still on their way are judged by the one that they came from."""
+        self._give(preamble, self._given[1])
+
+    def set_grid(self, grid: PilotGrid | None) -> None:
+        self._give(self._given[0], grid)
+
+    def _give(self, preamble: Preamble | Frame | None, grid: PilotGrid | None) -> None:
+        _expected(preamble, grid, self._cp_len, self._channel.antennas)
+        self._given = preamble, grid
 
     def errors(self) -> list[dict[str, float]]:
         """The latest 10,000, as port "errors" has them."""
         return list(self._latest.copy())
 
-    def before_run(self, wiring: Wiring) -> None:
-        self._referee.reset()
-        upstream = wiring.upstream(self)
-        simulators = [each for each in upstream if isinstance(each, fading_channel)]
-        self._simulator = simulators[0] if len(simulators) == 1 else None
-        senders = (each._frame.preamble for each in upstream if isinstance(each, frame_transmitter))
-        self._sent = next(senders, self._preamble)  # a frame turns its preamble down
+    def find_neighbours(self, graph: Connections) -> None:
+        upstream = graph.upstream(self)
+        channels = Announcer.among(upstream, CHANNEL_KEY)
+        self._upstream_channel = channels[0] if len(channels) == 1 else None
+        self._upstream_sender = next(iter(Announcer.among(upstream, SENDER_KEY)), None)
 
     def start(self) -> bool:
+        self._referee = self._new_referee()
         self._wanted = set(self._screens.divide({p: subscribers_of(self, p) for p in _PORTS}))
         return super().start()
+
+    def _new_referee(self) -> Referee:
+        return Referee(self._expected.length, self._period, self._start or None)
+
+    def _follow_receiver(self, message: Any) -> None:
+        """Expect the waveform that the PDU's receiver had, or else the one that was given."""
+        (preamble, grid), named = self._given, _named_in(message, EXPECTED_KEY)
+        if isinstance(named, PilotGrid):
+            preamble, grid = getattr(preamble, "preamble", preamble), named
+        elif named is not None:
+            preamble = named
+        expected = _expected(preamble, grid, self._cp_len, self._channel.antennas)
+        has_changed, self._expected = expected.length != self._expected.length, expected
+        if has_changed:
+            self._referee = self._new_referee()
 
     @guarded
     def handle_estimate(self, message: Any) -> None:
         if self.must_drop():
             return
         try:
-            is_frame = self._grid is not None and has_field(message, "frame")
+            self._follow_receiver(message)
+            is_frame = self._expected.grid is not None and has_field(message, "frame")
             read = self._read_frame if is_frame else self._read_detection
             channel, claim, fraction, cfo = read(message)
             comparison, sent_at = self._referee.judge(channel, claim)
@@ -162,11 +217,12 @@ class error_meter(Subscriber):
         self._screens.offer(lambda: pdu_of({"problem": key(cause)}, np.zeros(0)))
         self._screens.show(at_once=not self.nmsgs(self._port))
 
-    def _model_at(self, offset: int) -> FadingChannel:
-        if not self._simulator:
-            return self._channel
-        running = self._simulator._model_at(offset)
-        if not any(has_same_truth(self._channel, e) for e in (running, self._simulator.channel)):
+    def _running_model(self, message: Any) -> FadingChannel | None:
+        """Return the one that the samples went through, if a block of ours says so."""
+        running = _named_in(message, CHANNEL_KEY, self._upstream_channel)
+        if running and not any(
+            has_same_truth(each, running) for each in reversed(self._models.copy())
+        ):
             raise Contradiction(
                 f"the meter's model ({self._channel!r}) is not the one that the fading channel "
                 f"runs ({running!r}); give both the same"
@@ -174,11 +230,17 @@ class error_meter(Subscriber):
         return running
 
     def _read_detection(self, message: Any) -> _Heard:
-        found, sent, own = from_pdu(message), self._sent, self._preamble
-        if sent is None or own is None:
+        found, own = from_pdu(message), self._expected.preamble
+        if own is None:
             raise ValueError("a detection needs the meter's preamble")
-        channel, layout = self._model_at(found.offset), lay_out(own)
-        gain = self._gain * sent.peak / own.peak if self._grid is None else 1.0
+        channel, layout = self._running_model(message) or self._channel, lay_out(own)
+        # The sender may have another peak, as a frame does, which turns its preamble down.
+        announced = _named_in(message, SENDER_KEY, self._upstream_sender)
+        sent = announced.preamble if isinstance(announced, Frame) else announced
+        if not isinstance(sent, Preamble) or len(sent.samples) != len(own.samples):
+            sent = own
+        is_own_chain = self._given[1] is not None  # then the gain is for the grid alone
+        gain = 1.0 if is_own_chain else self._gain * sent.peak / own.peak
 
         def compare(sent_at: int) -> Comparison:
             comparison = compare_detection(channel, sent, found, sent_at)
@@ -195,16 +257,18 @@ class error_meter(Subscriber):
         return _Heard(channel, claim, found.fraction, found.cfo)
 
     def _read_frame(self, message: Any) -> _Heard:
-        grid, cp_len, before = self._grid, self._cp_len, self._before_frame
+        _, grid, cp_len, before, length = self._expected
         assert grid
         response = pmt.to_python(pmt.cdr(message))
         if response.size != grid.values.size:
             raise ValueError(f"a response of {response.size} values is not from {grid!r}")
         response = response.reshape(grid.values.shape) / self._gain
-        offset, fraction, cfo = self._start + self._period * number_in(message, "frame"), 0.0, 0.0
+        offset = self._start + (self._period or length) * number_in(message, "frame")
+        fraction = cfo = 0.0
         if is_synchronized := has_field(message, "offset"):
             offset, fraction, cfo = (number_in(message, k) for k in ("offset", "time_est", "cfo"))
-        channel = self._model_at(offset)
+        running = self._running_model(message)
+        channel = running or self._channel
 
         def compare(sent_at: int) -> Comparison:
             places = sent_at + before, offset + before
@@ -213,7 +277,7 @@ class error_meter(Subscriber):
         noise = number_in(message, "noise_power") / self._gain**2
         variance = noise / float(np.sum(np.abs(grid.values) ** 2))
         # Pilots that are too sparse give a large error with the right model too.
-        error = math.inf if self._simulator else noise
+        error = math.inf if running else noise
         claim = Claim(compare, offset, cp_len, variance, error)
         return _Heard(channel, claim, *((fraction, cfo) if is_synchronized else (math.nan,) * 2))
 

@@ -1,94 +1,135 @@
 """A simulated channel as a block."""
 
 import math
-from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..channels import (
     FadingChannel,
+    SwitchedChannel,
+    arguments_of,
     compile_kernels,
     has_levels,
     require_channel,
     stated_power,
-    successor,
     varied,
 )
+from ._connections import Connections
 from ._guards import log
-from ._wiring import Wiring
-from .runtime import StreamingBlock
+from .runtime import CHANNEL_KEY, SENDER_KEY, Announcement, Announcer, Named, StreamingBlock, Tag
 
 _MEASURED = 4096  # samples that are not zero, which tell a power to 0.1 dB
 _MOST_MEASURED = 16 * _MEASURED  # of one chunk; more would only take time
 _TOO_HIGH, _TOO_LOW = 10**0.2, 10**-0.6  # a power may be stated with guards, which lower it
-_KEPT_CHANGES = 64
 
 
-class _Switchable:
-    """Runs a copy of `model`, and changes over between two pushes when the model is replaced."""
+class _PowerCheck:
+    """Warns once if the power in use is far from that of the samples that are not zero."""
 
-    def __init__(self, model: FadingChannel) -> None:
-        self.model = model
-        self.senders: list[Any] = []
-        self.block: Any = None
+    def __init__(
+        self, stated: float, expected: float, warn: Callable[[str], None], skipped: int
+    ) -> None:
+        self.stated, self._expected, self._warn = stated, expected, warn
+        self._energy, self._count = 0.0, 0
+        self._skipped = skipped  # samples still to come that were sent at the former power
+
+    def add(self, samples: np.ndarray) -> None:
+        skipped, self._skipped = self._skipped, max(self._skipped - samples.shape[-1], 0)
+        samples = samples[..., skipped:]
+        if self._count < _MEASURED:
+            active = samples[samples != 0][:_MOST_MEASURED]
+            self._energy += float(np.vdot(active, active).real)
+            self._count += len(active)
+            if self._count >= _MEASURED:
+                self._compare()
+
+    def finish(self) -> None:
+        if 0 < self._count < _MEASURED:
+            self._compare()
+
+    def _compare(self) -> None:
+        measured = self._energy / self._count
+        if 0 < measured < math.inf and not _TOO_LOW < self._expected / measured < _TOO_HIGH:
+            excess = 10 * math.log10(self._expected / measured)
+            self._warn(
+                f"signal_power is {self.stated:.3g}, but the stream has {measured:.3g} where it is "
+                f"not zero. So the noise and the flaws are {abs(excess):.1f} dB "
+                f"{'stronger' if excess > 0 else 'weaker'} than you set them"
+            )
+
+
+class _Simulator:
+    """Runs a copy of `model` at the senders' power, and follows each change of either."""
+
+    def __init__(self, model: FadingChannel, announcer: Announcer) -> None:
+        self.model, self._announcer = model, announcer
+        self.upstream: list[Announcer] = []  # for a stream whose tags are dropped on the way
+        self.warn: Callable[[str], None] = print
         self.reset()
 
     def reset(self) -> None:
-        self._copied, self._given = self.model, 0
-        self._running = varied(self._with_power(self._copied))
-        self.changes = deque([(0, varied(self._running))], _KEPT_CHANGES)
-        self._energy, self._count = 0.0, 0
+        self._senders = {each.source: each.latest for each in self.upstream}
+        self._check: _PowerCheck | None = None
+        self._channel = SwitchedChannel(self._resolved())
+        self._announcer.restart()
 
-    def _senders_power(self) -> float | None:
-        powers = [vars(each)["_signal_power"] for each in self.senders]
-        return float(np.mean(powers)) if powers else None
+    def _senders_powers(self) -> tuple[float, float] | None:
+        """Return the mean and the active power of the first senders, one for each antenna."""
+        powers = [each[1:] for each in self._senders.values() if each.power]
+        if not powers:
+            return None
+        mean, active = np.mean(np.array(powers[: self.model.antennas], float), axis=0).tolist()
+        return mean, active
 
-    def _with_power(self, model: FadingChannel) -> FadingChannel:
-        power = stated_power(model) or self._senders_power() or 1
-        return model if power == stated_power(model) else varied(model, signal_power=power)
+    def _resolved(self, ahead: int = 0) -> FadingChannel:
+        """Return the model with its power filled in, which is checked from `ahead` samples on."""
+        model, (mean, active) = self.model, self._senders_powers() or (1.0, 1.0)
+        self._in_use = arguments_of(model), self._senders_powers()
+        power = stated_power(model) or mean
+        resolved = varied(model, signal_power=power)
+        if not has_levels(resolved):
+            self._check = None
+        elif not self._check or self._check.stated != power:
+            is_senders = math.isclose(power, mean, rel_tol=0.1)
+            self._check = _PowerCheck(power, active if is_senders else power, self.warn, ahead)
+        self._announcer.latest = Announcement(Named.of(resolved))
+        return resolved
+
+    def _follow(self, input_index: int) -> None:
+        arguments, powers = self._in_use
+        if arguments is not arguments_of(self.model) or powers != self._senders_powers():
+            self._channel.change(self._resolved(input_index - self._channel.taken), input_index)
+
+    def read_tags(self, tags: list[Tag]) -> list[Tag]:
+        """A sender's tag moves with the clock, and so stays on its waveform."""
+        self._follow(self._channel.taken)
+        passed = []
+        for tag in sorted(tags, key=lambda each: each.at):
+            if str(tag.key) == SENDER_KEY:
+                self._senders[str(tag.source)] = Announcement.from_pmt(tag.value)
+                self._follow(tag.at)
+                tag = tag._replace(at=self._channel.output_index(tag.at))
+            passed.append(tag)
+        return passed
+
+    def take_tags(self) -> list[Tag]:
+        changes = self._channel.take_changes()
+        tags = (self._announcer.tag(at, Announcement(Named.of(model))) for at, model in changes)
+        outputs = range(self.model.channels)
+        return [tag._replace(port=port) for tag in tags if tag for port in outputs]
 
     def push(self, samples: np.ndarray) -> np.ndarray:
-        if (model := self.model) is self._copied:
-            out = self._running.push(samples)
-        else:
-            rest, resolved = self._running.flush(), self._with_power(model)
-            if stated_power(resolved) != stated_power(self._running) or not has_levels(
-                self._running
-            ):
-                self._energy, self._count = 0.0, 0
-            self._copied, self._running = model, successor(self._running, resolved)
-            self.changes.append((self._given + rest.shape[-1], resolved))
-            out = np.hstack([rest, self._running.push(samples)])
-        self._given += out.shape[-1]
-        if self._count < _MEASURED and has_levels(self._running):
-            self._check_power(samples[samples != 0][:_MOST_MEASURED])
-        return out
+        if self._check:
+            self._check.add(samples)
+        return self._channel.push(samples)
 
     def flush(self) -> np.ndarray:
-        if 0 < self._count < _MEASURED:
-            self._compare_powers()
-        return self._running.flush()
-
-    def _check_power(self, active: np.ndarray) -> None:
-        self._energy += float(np.vdot(active, active).real)
-        self._count += len(active)
-        if self._count >= _MEASURED:
-            self._compare_powers()
-
-    def _compare_powers(self) -> None:
-        stated, measured = stated_power(self._running) or 1, self._energy / self._count
-        is_senders = math.isclose(stated, self._senders_power() or 0, rel_tol=0.1)
-        lowest = _TOO_LOW**2 if is_senders else _TOO_LOW  # then its guards may be long
-        if 0 < measured < math.inf and not lowest < stated / measured < _TOO_HIGH:
-            excess = 10 * math.log10(stated / measured)
-            log(
-                self.block,
-                "warn",
-                f"signal_power is {stated:.3g}, but the stream has {measured:.3g} where it is not "
-                f"zero. So the noise and the flaws are {abs(excess):.1f} dB "
-                f"{'stronger' if excess > 0 else 'weaker'} than you set them",
-            )
+        if self._check:
+            self._check.finish()
+        return self._channel.flush()
 
 
 class fading_channel(StreamingBlock):
@@ -103,32 +144,21 @@ class fading_channel(StreamingBlock):
         is_made = isinstance(profile, FadingChannel)
         if is_made and (arguments or keywords):
             raise ValueError("give a FadingChannel or its arguments, not both")
-        self._switch = _Switchable(
-            profile if is_made else FadingChannel(profile, *arguments, **keywords)
-        )
+        model = profile if is_made else FadingChannel(profile, *arguments, **keywords)
+        self._announcer = Announcer(CHANNEL_KEY)
+        self._simulator = _Simulator(model, self._announcer)
         compile_kernels()
         super().__init__(
-            "fading_channel",
-            self._switch,
-            self.channel.channels,
-            self.channel.sample_rate,
-            self.channel.antennas,
+            "fading_channel", self._simulator, model.channels, model.sample_rate, model.antennas
         )
-        self._switch.block = self._intake
+        self._simulator.warn = partial(log, self._intake, "warn")
 
-    def before_run(self, wiring: Wiring) -> None:
-        upstream = wiring.upstream(self)
-        senders = [each for each in upstream if "_signal_power" in getattr(each, "__dict__", ())]
-        self._switch.senders = senders[: self.channel.antennas]
-
-    def _model_at(self, index: int) -> FadingChannel:
-        """The one that made that output sample."""
-        changes = self._switch.changes.copy()
-        return next((model for first, model in reversed(changes) if first <= index), changes[0][1])
+    def find_neighbours(self, graph: Connections) -> None:
+        self._simulator.upstream = Announcer.among(graph.upstream(self), SENDER_KEY)
 
     @property
     def channel(self) -> FadingChannel:
-        return self._switch.model
+        return self._simulator.model
 
     def set_profile(self, profile: FadingChannel) -> None:
         """Change to another channel. With the same seed and Doppler, the fading runs on."""
@@ -139,4 +169,4 @@ class fading_channel(StreamingBlock):
             raise ValueError(
                 "antennas and channels cannot change, since they are the block's ports"
             )
-        self._switch.model = profile
+        self._simulator.model = profile

@@ -7,13 +7,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..frames import FrameDemodulator, KnownData, ReceivedFrame, Score
+from ..frames import FrameDemodulator, KnownData, ReceivedFrame, Score, check_receiver
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
 from ..waveforms import Frame, require_frame
 from ._guards import SaidOnce, tag_key
 from ._publisher import Publisher
 from .messages import key, measurement_tags, pilot_pdu, to_pdu, whole_to_pmt
-from .runtime import Outlet, ReceivingBlock, Tag
+from .runtime import Handover, Named, Outlet, ReceivingBlock, Tag
 
 _PORTS = ("response", "detections", "lock")
 _RECENT_FRAMES = 100  # over which `ber` counts, so that it follows a slider
@@ -25,34 +25,63 @@ class _Deliverer(Publisher):
         self,
         frame: Frame,
         receiver: LiveReceiver,
-        known: KnownData | None,
+        test_data: str | None,
         item_types: list[Any],
         length_tag_key: str | None,
     ) -> None:
         super().__init__("frame_receiver", _PORTS, receiver, False, delay=frame.length)
-        self._frame, self._known, self._length_name = frame, known, length_tag_key
-        self.demodulator = FrameDemodulator(frame, receiver, SaidOnce(self.relay))
+        self._test_data, self._length_name = test_data, length_tag_key
+        self._say, self.handover = SaidOnce(self.relay), Handover(frame)
+        self._adopt(self.handover.latest)
         self.outlet = Outlet("frame_receiver", item_types, paced=False, optional=True)
-        self._outputs = self.bits = self.bit_errors = 0
-        self._recent_errors: deque[int] = deque(maxlen=_RECENT_FRAMES)
+        self._item_types, self.bits, self.bit_errors = item_types, 0, 0
+        self._recent_errors: deque[Score] = deque(maxlen=_RECENT_FRAMES)
+        self._first_sent: Named | None = None
+
+    @property
+    def _outputs(self) -> int:
+        return len(self._item_types) if self.outlet.is_connected else 0
+
+    def _adopt(self, named: Named) -> None:
+        self._current, self._frame, self._delay = named, named.value, named.value.length
+        self._known = (
+            KnownData(self._test_data, self._frame.data_count) if self._test_data else None
+        )
+        self.demodulator = FrameDemodulator(self._frame, self.receiver, self._say)
+
+    def switch(self, named: Named) -> None:
+        """Finish with the last frame, and take this one from the next sample on."""
+        if named is self._current:
+            return
+        self.report(self.receiver.flush(), ended=True)
+        counts = self.demodulator.counts
+        prepared = self.receiver.prepare(named.value.preamble, self.receiver.asked_cfo)
+        self.receiver.switch(prepared, lambda _: None)
+        self._adopt(named)
+        self.demodulator.counts = counts
 
     def restart(self) -> None:
         super().restart()
         self.demodulator.reset()
         self.outlet.reopen()
-        self._outputs = detail.noutputs() if (detail := self.outlet.detail()) else 0
         self.bits = self.bit_errors = 0
         self._recent_errors.clear()
+        self._first_sent = None
 
     def room(self) -> int:
         return min(super().room(), self.outlet.room()) if self._outputs else super().room()
 
     def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         super().store(samples, tags)
+        self._first_sent = self._first_sent or self.provenance.sent(0)
+        self.switch(self.handover.due(self.provenance, self.receiver.position))
         self.demodulator.store(samples)
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
-        frames = self.demodulator.decode(found, stalled=stalled, ended=ended)
+        decoded = self.demodulator.decode(found, stalled=stalled, ended=ended)
+        frames = [each for each in decoded if not self._has_another_grid(each)]
+        self.demodulator.counts["frames"] -= len(decoded) - len(frames)
+        self.demodulator.counts["unfinished"] += len(decoded) - len(frames)
         quality: dict[str, Any] = {}
         for number, each in enumerate(frames, self.count):
             quality = self._quality(self._known.score(each.equalised)) if self._known else {}
@@ -62,6 +91,18 @@ class _Deliverer(Publisher):
             quality = quality | {"equalised": frames[-1].equalised[::step]}
         self.note([each.detection for each in frames], quality, stalled or ended)
 
+    def _has_another_grid(self, got: ReceivedFrame) -> bool:
+        """Return whether a change has reached only one end, by the word of the sender's tags."""
+        sent = self.provenance.sent(got.detection.offset + self._frame.length // 2)
+        if sent is None or sent is self._current or not isinstance(sent.value, Frame):
+            return False
+        has_changed = self.handover.has_changed or sent is not self._first_sent
+        return has_changed and Named.of(sent.value.grid) is not Named.of(self._frame.grid)
+
+    def origin(self, found: Detection) -> dict[str, Any]:
+        middle = found.offset + len(self._frame.preamble.samples) // 2
+        return self.provenance.fields(middle, self._current)
+
     def close(self) -> None:
         super().close()
         self.outlet.close()
@@ -69,14 +110,17 @@ class _Deliverer(Publisher):
     def _quality(self, score: Score) -> dict[str, Any]:
         self.bits += score.bits
         self.bit_errors += score.bit_errors
-        self._recent_errors.append(score.bit_errors)
-        ber = sum(self._recent_errors) / (len(self._recent_errors) * score.bits)
+        self._recent_errors.append(score)
+        errors = sum(each.bit_errors for each in self._recent_errors)
+        ber = errors / sum(each.bits for each in self._recent_errors)
         return score._asdict() | {"ber": ber}
 
     def _deliver(self, got: ReceivedFrame, number: int, quality: dict[str, Any]) -> None:
         found, wanted = got.detection, self.relay.wanted
         if "detections" in wanted:
-            self.relay.publish("detections", [to_pdu(found, found.taps, **quality)])
+            self.relay.publish(
+                "detections", [to_pdu(found, found.taps, **quality, **self.origin(found))]
+            )
         if not self._outputs and "response" not in wanted:
             return
         fields = dict(measurement_tags(found))
@@ -84,7 +128,7 @@ class _Deliverer(Publisher):
         for name, value in numbers.items():
             fields[name] = whole_to_pmt(value) if isinstance(value, int) else pmt.from_double(value)
         if "response" in wanted:
-            more = fields | {"sample_rate": self.receiver.sample_rate}
+            more = fields | {"sample_rate": self.receiver.sample_rate} | self.origin(found)
             self.relay.publish("response", [pilot_pdu(self._frame.grid, got, number, more)])
         if self._length_name:
             fields[self._length_name] = pmt.from_long(len(got.equalised))
@@ -125,19 +169,31 @@ class frame_receiver(ReceivingBlock):
         length_tag_key: str | None = None,
     ) -> None:
         require_frame(frame)
-        known = KnownData(test_data, frame.data_count) if test_data else None
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
         receiver = LiveReceiver(
             frame.preamble, max_cfo, false_alarm, sample_rate=sample_rate, period=period
         )
         kinds = [np.complex64, np.float32] if with_noise else [np.complex64]
         name = tag_key("length_tag_key", length_tag_key) if length_tag_key else None
-        self._deliverer = _Deliverer(frame, receiver, known, kinds, name)
+        self._deliverer = _Deliverer(frame, receiver, test_data, kinds, name)
         sizes = [gr.sizeof_gr_complex, gr.sizeof_float][: len(kinds)]
         super().__init__("frame_receiver", sizes, receiver, self._deliverer, max_cfo_hz, swap_iq)
         self._deliverer.attach(self)
         for port in range(len(kinds)):
             self.connect((self._deliverer.outlet, port), (self, port))
+
+    def set_frame(self, frame: Frame) -> None:
+        """Change where the stream does, if a sender of ours is given the same frame; else at once.
+
+        A frame that the change cuts short, or that has the other grid, counts as `unfinished`.
+        """
+        require_frame(frame)
+        check_receiver(frame, self._receiver)
+        deliverer = self._deliverer
+        deliverer.handover.offer(frame)
+        if not self._feed.is_running:
+            with self._feed.lock:
+                deliverer.switch(deliverer.handover.latest)
 
     def detections(self) -> list[Detection]:
         """Those of the latest 10,000 frames, oldest first."""

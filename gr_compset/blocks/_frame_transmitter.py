@@ -8,8 +8,19 @@ import pmt
 from ..frames import KnownData
 from ..receiver import Time
 from ..waveforms import Frame, frame_samples, require_frame
-from ._guards import DONE, SaidOnce, guarded, log
-from .runtime import BurstTags, Sender
+from ._guards import DONE, guarded, log
+from .runtime import (
+    BurstTags,
+    Handover,
+    Named,
+    Provenance,
+    Sender,
+    Tag,
+    Wave,
+    announced,
+    has_ended,
+    is_announcement,
+)
 
 
 class frame_transmitter(Sender):
@@ -34,19 +45,36 @@ class frame_transmitter(Sender):
         period: float | None = None,
         triggered: bool = False,
         sample_rate: float | None = None,
+        radio: Any = None,
     ) -> None:
         require_frame(frame)
-        self._frame, self._signal_power = frame, frame.power
-        known = KnownData(test_data, frame.data_count) if test_data else None
+        self._test_data = test_data
         bursts = BurstTags(burst_tags, length_tag_key, padding)
         length, timing = frame.length + 2 * bursts.padding, (start_time, period, sample_rate)
-        inputs = [] if known else [np.complex64]
-        super().__init__("frame_transmitter", inputs, length, gap, count, bursts, timing, triggered)
-        self._data, self._gathered = np.zeros(frame.data_count, np.complex64), 0
-        self._tags: list[Any] = []
-        self._say = SaidOnce(self)
-        self._ready = self._wave_of(known.values) if known else None
-        self._unread, self._taken = self._data[:0], 0
+        inputs = [] if test_data else [np.complex64]
+        name = "frame_transmitter"
+        super().__init__(name, inputs, length, gap, count, bursts, timing, triggered, radio)
+        self._handover, self._provenance = Handover(frame), Provenance()
+        self._parts: list[np.ndarray] = []  # of the data for the next frame
+        self._tags: list[Tag] = []  # on those
+        self._ready: Wave | None = None
+        self._unread, self._taken = np.zeros(0, np.complex64), 0
+        self._begin_frame(self._handover.latest)
+        self.set_frame(frame)
+
+    def set_frame(self, frame: Frame) -> None:
+        """From the next frame on. What an encoder made for the last one still goes out in that."""
+        require_frame(frame)
+        length = frame.length + 2 * self._bursts.padding
+        self._check_period(length + self._gap)
+        self._wave_length, self._announcer.latest = length, announced(frame)
+        self._handover.offer(frame)
+        if self._test_data:
+            self._ready = self._wave_of(frame, KnownData(self._test_data, frame.data_count).values)
+
+    def start(self) -> bool:
+        self._provenance = Provenance()
+        return super().start()
 
     def forecast(self, _: int, inputs: int) -> list[int]:
         return [0 if self._at < self._length or self._ready is not None else 1] * inputs
@@ -59,44 +87,56 @@ class frame_transmitter(Sender):
         written = self._write(output_items[0])
         if written != DONE:
             self.consume(0, self._taken)
-        self._unread = self._data[:0]
+        self._unread = self._unread[:0].copy()
         return written
 
-    def next_wave(self) -> np.ndarray | None:
-        if self._ready is None:
-            values = self._unread[self._taken :][: len(self._data) - self._gathered]
-            self._data[self._gathered :][: len(values)] = values
-            self._tags += self.get_tags_in_window(0, self._taken, self._taken + len(values))
-            self._taken, self._gathered = self._taken + len(values), self._gathered + len(values)
-            if self._gathered == len(self._data):
-                self._ready, self._gathered = self._wave_of(self._data), 0
+    def next_wave(self) -> Wave | None:
+        if self._ready is None and self._taken < len(self._unread):
+            if not self._parts:
+                self._provenance.note(self._next_tags(1))
+                self._begin_frame(self._handover.due(self._provenance, 0))
+            values = self._unread[self._taken :][: self._lacking]
+            self._tags += self._next_tags(len(values))
+            self._parts.append(values.copy())
+            self._taken, self._lacking = self._taken + len(values), self._lacking - len(values)
+            if not self._lacking:
+                self._ready, self._parts = self._wave_of(self._frame, np.hstack(self._parts)), []
         return self._ready
+
+    def _begin_frame(self, named: Named) -> None:
+        self._frame: Frame = named.value
+        self._lacking: int = self._frame.data_count
+
+    def _next_tags(self, count: int) -> list[Tag]:
+        found = self.get_tags_in_window(0, self._taken, self._taken + count)
+        return [Tag(0, each.key, each.value, each.srcid) for each in found]
 
     def _began(self, first: int) -> None:
         own = {"tx_sob", "tx_eob"} | ({"tx_time"} if self._schedule else set())
         for tag in self._tags:
             is_length = self._bursts.length_key and pmt.eq(tag.key, self._bursts.length_key)
-            if not is_length and str(tag.key) not in own:
-                self.add_item_tag(0, first, tag.key, tag.value, tag.srcid)
+            if not is_length and str(tag.key) not in own and not is_announcement(tag):
+                self.add_item_tag(0, first, tag.key, tag.value, tag.source)
         if self._has_input:
             self._ready, self._tags = None, []
 
-    def _wave_of(self, data: np.ndarray) -> np.ndarray:
+    def _wave_of(self, frame: Frame, data: np.ndarray) -> Wave:
         if not (is_finite := np.isfinite(data)).all():
             self._say("data that were no finite numbers were sent as zeros")
             data = np.where(is_finite, data, 0)
-        samples, warning = frame_samples(self._frame, data)
+        samples, warning = frame_samples(frame, data)
         if warning:
             self._say(warning)
-        return np.pad(samples, self._bursts.padding) if self._bursts.padding else samples
+        if self._bursts.padding:
+            samples = np.pad(samples, self._bursts.padding)
+        latest = self._announcer.latest
+        is_latest = latest.named is not None and latest.named.value is frame
+        return Wave(samples, latest if is_latest else announced(frame))
 
     def stop(self) -> bool:
-        if self._gathered and self.detail().done():
-            count = len(self._data)
-            log(
-                self,
-                "warn",
-                f"the last {self._gathered} values are not sent: a frame takes {count}",
-            )
-            self._gathered, self._tags = 0, []
+        if self._parts and has_ended(self):
+            count = self._frame.data_count
+            left = count - self._lacking
+            log(self, "warn", f"the last {left} values are not sent: a frame takes {count}")
+            self._parts, self._tags = [], []
         return super().stop()

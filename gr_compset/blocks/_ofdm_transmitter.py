@@ -7,7 +7,7 @@ import numpy as np
 from ..link import DEFAULT_CP_LEN, DEFAULT_FFT_LEN, RMS, Modulator, carrier_plan
 from ._guards import log, tag_key
 from ._link import packet_format
-from .runtime import BurstTags, PacketBlock
+from .runtime import Announcement, BurstTags, PacketBlock
 
 
 class ofdm_transmitter(PacketBlock):
@@ -45,10 +45,11 @@ class ofdm_transmitter(PacketBlock):
         packets = packet_format(plan, bps_header, bps_payload, scramble_bits, **words)
         self.preamble = plan.preamble
         self._modulator, self._debug_log = Modulator(packets, rolloff), debug_log
-        self._number, self._signal_power = 0, RMS**2
+        self._number = 0
         name = tag_key("packet_length_tag_key", packet_length_tag_key)
         bursts = BurstTags(burst_tags, name, padding)
         super().__init__("ofdm_transmitter", np.uint8, name, bursts, growth=32)
+        self._announcer.latest = Announcement(None, RMS**2, RMS**2)
 
     def frame(self, packet: np.ndarray) -> list[np.ndarray]:
         try:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..waveforms import Preamble, mean_power, require_preamble
+from ..waveforms import Preamble, require_preamble
 from ._guards import tag_key
-from .runtime import BurstTags, PacketBlock
+from .runtime import Announcement, BurstTags, PacketBlock, announced
 
 
 class preamble_inserter(PacketBlock):
@@ -24,18 +24,23 @@ class preamble_inserter(PacketBlock):
         burst_tags: bool = False,
         padding: int = 0,
     ) -> None:
-        self.set_preamble(preamble)
+        require_preamble(preamble)
         bursts = BurstTags(burst_tags, tag_key("length_tag_key", length_tag_key), padding)
         super().__init__("preamble_inserter", np.complex64, length_tag_key, bursts, growth=2)
+        self.set_preamble(preamble)
 
     def set_preamble(self, preamble: Preamble) -> None:
         """From the next packet on."""
         require_preamble(preamble)
-        self._samples, self._signal_power = preamble.samples, mean_power(preamble.samples)
+        self._announcer.latest = announcement = announced(preamble)
+        self._next = preamble.samples, announcement
 
     def frame(self, packet: np.ndarray) -> list[np.ndarray]:
-        self._inserted = self._samples
+        self._inserted, self._announced = self._next
         return [self._inserted, packet]
+
+    def _announcement(self) -> Announcement:
+        return self._announced
 
     def place(self, tag: Any, index: int) -> int | None:
         leads = index == 0 and str(tag.key) in ("tx_time", "tx_sob", "tx_freq", "tx_command")

@@ -1,10 +1,12 @@
 """A preamble, repeated or in bursts."""
 
+from typing import Any
+
 import numpy as np
 
 from ..receiver import Time
-from ..waveforms import Preamble, mean_power, require_preamble
-from .runtime import BurstTags, Sender
+from ..waveforms import Preamble, require_preamble
+from .runtime import BurstTags, Sender, Wave, announced
 
 
 class preamble_source(Sender):
@@ -15,6 +17,8 @@ class preamble_source(Sender):
     gets the tx_time `start_time + n·period`, in seconds. A period shorter than the burst is
     refused once the rate is known, from `sample_rate` or from a USRP Sink. With `triggered`, each
     message on port "trigger" sends one burst, at the message's tx_time if it has one.
+
+    `radio` is the USRP Sink whose clock paces timed bursts. None takes the first downstream.
     """
 
     def __init__(
@@ -30,6 +34,7 @@ class preamble_source(Sender):
         period: float | None = None,
         triggered: bool = False,
         sample_rate: float | None = None,
+        radio: Any = None,
     ) -> None:
         require_preamble(preamble)
         bursts = BurstTags(burst_tags, length_tag_key, padding)
@@ -37,7 +42,9 @@ class preamble_source(Sender):
             len(preamble.samples) + 2 * bursts.padding,
             (start_time, period, sample_rate),
         )
-        super().__init__("preamble_source", [], length, gap, count, bursts, timing, triggered)
+        super().__init__(
+            "preamble_source", [], length, gap, count, bursts, timing, triggered, radio
+        )
         self.set_preamble(preamble)
 
     def set_preamble(self, preamble: Preamble) -> None:
@@ -45,8 +52,8 @@ class preamble_source(Sender):
         require_preamble(preamble)
         wave = np.pad(preamble.samples, self._bursts.padding)
         self._check_period(len(wave) + self._gap)
-        self._next_wave, self._wave_length = wave, len(wave)
-        self._signal_power = mean_power(preamble.samples)
+        self._announcer.latest = announcement = announced(preamble)
+        self._next_wave, self._wave_length = Wave(wave, announcement), len(wave)
 
-    def next_wave(self) -> np.ndarray:
+    def next_wave(self) -> Wave:
         return self._next_wave

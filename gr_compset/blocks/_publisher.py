@@ -11,10 +11,11 @@ from ..sounding import impulse_response, measured_band
 from ..waveforms import Preamble, lay_out
 from ._guards import log
 from .messages import Axis, Relay, band_fields, change_to_pmt, subscribers_keep_up, to_pdu
-from .runtime import Consumer, Tag
+from .runtime import Consumer, Named, Provenance, Tag
 
 PORTS = ("detections", "response", "mate", "impulse", "correlation", "lock")
 _KEPT = 10_000
+_KEPT_WAVEFORMS = 16  # whose PDUs may still wait at a meter
 _LEAST_LAGS = 16  # on either side of the correlation's peak, where the guard is shorter
 
 
@@ -40,6 +41,9 @@ class Publisher(Consumer):
         self.latest: deque[Detection] = deque(maxlen=_KEPT)
         self.relay = Relay(name, ports)
         self._recent, self.count = History(1, 0), 0
+        self.provenance = Provenance()
+        self._expected = receiver.preamble
+        self._named = deque([Named.of(receiver.preamble)], _KEPT_WAVEFORMS)
 
     def attach(self, block: Any) -> None:
         block.connect(self.relay)
@@ -50,11 +54,13 @@ class Publisher(Consumer):
     def restart(self) -> None:
         self.relay.find_subscribers()
         self._recent, self.count = History(1, 0), 0
+        self.provenance = Provenance()
 
     def room(self) -> int:
         return super().room() if subscribers_keep_up(self.relay.subscribers) else 0
 
     def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
+        self.provenance.note(tags, self.receiver.position)
         if "correlation" in self.relay.wanted or self.relay.screens.viewers:
             self._recent.forget(self.receiver.position - 2 * self.receiver.latency - self._delay)
             self._recent.add(np.atleast_2d(samples)[:1])
@@ -85,6 +91,16 @@ class Publisher(Consumer):
     def close(self) -> None:
         self.relay.close()
 
+    def origin(self, found: Detection) -> dict[str, Any]:
+        """Return the fields by which a meter finds what was sent, and through which channel."""
+        if not self.provenance:
+            return {}
+        if self._expected is not self.receiver.preamble:
+            self._expected = self.receiver.preamble
+            self._named.append(Named.of(self._expected))
+        middle = found.offset + len(self._expected.samples) // 2
+        return self.provenance.fields(middle, self._named[-1])
+
     def _around(self, found: Detection) -> np.ndarray:
         side, length = _side(self.receiver.sent[0]), len(self.receiver.sent[0].samples)
         return self._recent.take(found.offset - side, found.offset + length + side)[0]
@@ -98,7 +114,7 @@ class Publisher(Consumer):
 
     def _message(self, port: str, found: Detection) -> Any:
         if port == "detections":
-            return to_pdu(found, found.taps)
+            return to_pdu(found, found.taps, **self.origin(found))
         rate = self.receiver.sample_rate or 1.0
         if port == "response":
             step = rate / len(found.response)

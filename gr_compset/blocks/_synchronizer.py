@@ -206,9 +206,8 @@ class synchronizer(ReceivingBlock):
         )
         for port in range(receiver.setup.channels):
             self.connect((self._tagger.outlet, port), (self, port))
-        if period is not None:
-            self.message_port_register_hier_out("lock")
-            self.msg_connect(self._tagger.outlet, "lock", self, "lock")
+        self.message_port_register_hier_out("lock")
+        self.msg_connect(self._tagger.outlet, "lock", self, "lock")
 
     def set_correct_cfo(self, correct_cfo: bool) -> None:
         self._tagger.correct_cfo = bool(correct_cfo)

@@ -3,6 +3,7 @@
 from ._amplifier import Amplified, amplified, compressed_share
 from ._channel import (
     FadingChannel,
+    arguments_of,
     compile_kernels,
     fastest_hz,
     has_levels,
@@ -18,13 +19,13 @@ from ._channel import (
     require_channel,
     saturation_of,
     stated_power,
-    successor,
     varied,
     without_receiver_flaws,
 )
 from ._filters import HALF_SPAN
 from ._impairments import Impairments
 from ._profiles import PROFILES
+from ._switched import SwitchedChannel
 
 __all__ = [
     "HALF_SPAN",
@@ -32,7 +33,9 @@ __all__ = [
     "Amplified",
     "FadingChannel",
     "Impairments",
+    "SwitchedChannel",
     "amplified",
+    "arguments_of",
     "compressed_share",
     "compile_kernels",
     "fastest_hz",
@@ -49,7 +52,6 @@ __all__ = [
     "require_channel",
     "saturation_of",
     "stated_power",
-    "successor",
     "varied",
     "without_receiver_flaws",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import dsp
-from .._checks import positive, real, sample_array, whole
+from .._checks import Settled, positive, real, sample_array, whole
 from . import _amplifier
 from ._correlation import correlation_root
 from ._fading import FixedGains, MatrixFading
@@ -46,7 +46,7 @@ def _delayed(delays: np.ndarray, fft_len: int) -> np.ndarray:
     return np.exp(-2j * np.pi * np.outer(delays, frequencies))
 
 
-class FadingChannel:
+class FadingChannel(Settled):
     """Multipath fading, a clock offset, a CFO, a radio's flaws and white noise, from a seed.
 
         y[n] = exp(2πj·cfo·n) · Σ g_p(n) · x((n - τ_p) / (1 + ε)) + w[n]
@@ -67,11 +67,24 @@ class FadingChannel:
     (channels, n). Every entry has the same profile and its own fading. A correlation is a matrix,
     a number ρ for ρ^|i - k|, or 3GPP's "low", "medium" or "high". The SNR is that of one entry.
 
+    `snr_db`, `noise_power` and `cfo_hz` can be assigned at any time. All else needs a new channel.
+
     >>> channel = FadingChannel("EVA", 7.68e6, doppler_hz=70, seed=1)
     >>> out = np.concatenate([channel.push(np.ones(5000)), channel.flush()])
     >>> len(out), bool(abs(out[2000] - channel.response(2000, 64)[32]) < 1e-3)
     (5000, True)
     """
+
+    _SET_ONCE = ("sample_rate", "doppler_hz", "clock_ppm", "antennas", "channels", "impairments")
+    _NOT_KEPT: tuple[str, ...] = (
+        "profile",
+        "signal_power",
+        "seed",
+        "delay_spread",
+        "k_factor_db",
+        "overall_k_factor_db",
+    )
+    _NOT_KEPT += ("tx_correlation", "rx_correlation")
 
     def __init__(
         self,
@@ -96,14 +109,13 @@ class FadingChannel:
         self._arguments = {k: x for k, x in locals().items() if k not in ("self", "__class__")}
         self.sample_rate = rate = positive("sample_rate", sample_rate)
         self.doppler_hz = real("doppler_hz", doppler_hz, 0, rate / 100)
-        self.cfo_hz = real("cfo_hz", cfo_hz, -rate / 2, rate / 2)
+        self.cfo_hz = cfo_hz
         self.clock_ppm = real("clock_ppm", clock_ppm, -1e4, 1e4)
         self.antennas = whole("antennas", antennas, 1, 8)
         self.channels = whole("channels", channels, 1, 8)
         self._stretch = 1 + self.clock_ppm * 1e-6
         self._signal_power = 1.0 if signal_power is None else positive("signal_power", signal_power)
-        snr = math.inf if snr_db is None else 10 ** (real("snr_db", snr_db, -300, 300) / 10)
-        self.noise_power = self._signal_power / snr
+        self.snr_db = snr_db
         self._set_impairments(Impairments() if impairments is None else impairments)
         self._set_paths(find_paths(profile, delay_spread, k_factor_db, overall_k_factor_db))
         self._correlation_root = np.kron(
@@ -185,6 +197,34 @@ class FadingChannel:
         self.reset()
 
     @property
+    def cfo_hz(self) -> float:
+        return self._cfo_hz
+
+    @cfo_hz.setter
+    def cfo_hz(self, value: float) -> None:
+        self._cfo_hz = real("cfo_hz", value, -self.sample_rate / 2, self.sample_rate / 2)
+        self._arguments = self._arguments | {"cfo_hz": value}
+
+    @property
+    def snr_db(self) -> float | None:
+        return self._arguments["snr_db"]
+
+    @snr_db.setter
+    def snr_db(self, value: float | None) -> None:
+        snr = math.inf if value is None else 10 ** (real("snr_db", value, -300, 300) / 10)
+        self._noise_power = self._signal_power / snr
+        self._arguments = self._arguments | {"snr_db": value}
+
+    @property
+    def noise_power(self) -> float:
+        return self._noise_power
+
+    @noise_power.setter
+    def noise_power(self, value: float) -> None:
+        power = real("noise_power", value, 0)
+        self.snr_db = 10 * math.log10(self._signal_power / power) if power else None
+
+    @property
     def path_delays(self) -> np.ndarray:
         """Each path's delay, in seconds."""
         return self._paths.delays.copy()
@@ -243,8 +283,7 @@ class FadingChannel:
 
     def flush(self) -> np.ndarray:
         """The rest of the output, up to the last input sample. Later samples keep counting."""
-        held_back = 2 * self._hop + 4 * HALF_SPAN + _amplifier.LATENCY
-        silence = np.zeros((self.antennas, held_back), np.complex64)
+        silence = np.zeros((self.antennas, latency_of(self)), np.complex64)
         out = self._advance(silence, self._output_index(self._taken))
         self._begin(self._taken)
         return out
@@ -378,11 +417,15 @@ def has_levels(channel: FadingChannel) -> bool:
     return bool(channel.noise_power or channel._saturation or channel._leak or channel._dc)
 
 
-@lru_cache(maxsize=16)
 def has_same_truth(one: FadingChannel, other: FadingChannel) -> bool:
     """Whether an estimate of either is one of both. Noise may differ."""
+    return one.cfo_hz == other.cfo_hz and _has_same_paths(one, other)
+
+
+@lru_cache(maxsize=256)
+def _has_same_paths(one: FadingChannel, other: FadingChannel) -> bool:
     first, second = (
-        (each.sample_rate, each.cfo_hz, each.impairments.backoff_db, each.antennas, each.channels)
+        (each.sample_rate, each.impairments.backoff_db, each.antennas, each.channels)
         for each in (one, other)
     )
     return first == second and all(
@@ -443,11 +486,26 @@ def without_receiver_flaws(channel: FadingChannel, output: np.ndarray) -> np.nda
     return samples
 
 
-def successor(old: FadingChannel, model: FadingChannel) -> FadingChannel:
-    """A copy of `model` that takes the stream up where `old` was flushed."""
-    new = varied(model)
-    new._begin(old._taken)
+def resumed(model: FadingChannel, input_index: int) -> FadingChannel:
+    """Return a copy of `model` that takes the stream up at that sample, as after silence."""
+    new = redrawn(model, model._seed)
+    new._begin(input_index)
     return new
+
+
+def latency_of(channel: FadingChannel) -> int:
+    """Return the most samples that `push` holds back."""
+    return 2 * channel._hop + 4 * HALF_SPAN + _amplifier.LATENCY
+
+
+def memory_of(channel: FadingChannel) -> int:
+    """Return how far back an output depends on the input: by the paths, clock and amplifier."""
+    return channel._taps + 4 * HALF_SPAN
+
+
+def arguments_of(channel: FadingChannel) -> dict[str, Any]:
+    """Return what it was made with. An assignment replaces that dict with another."""
+    return channel._arguments
 
 
 def compile_kernels() -> None:

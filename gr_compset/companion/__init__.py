@@ -4,7 +4,7 @@ Arguments go by position, because GRC would rewrite a keyword that is also a var
 """
 
 from ._captions import caption
-from ._changes import apply, rebuilt
+from ._changes import apply, block_named, fixed, followed, rebuilt, rebuilt_frame
 from ._variables import (
     chip_preamble,
     complementary_set,
@@ -18,14 +18,18 @@ from ._variables import (
 
 __all__ = [
     "apply",
+    "block_named",
     "caption",
     "chip_preamble",
     "complementary_set",
     "fading_channel",
+    "fixed",
+    "followed",
     "frame",
     "ofdm_preamble",
     "pilot_grid",
     "rebuilt",
+    "rebuilt_frame",
     "stock_ofdm",
     "template_preamble",
 ]

@@ -190,11 +190,14 @@ def fading_channel(
     impairments: Any = None,
     levels: tuple[Any, ...] = (),
     senders_power: bool = False,
+    own_correlations: tuple[Any, Any] = (None, None),
 ) -> FadingChannel:
     """`impairments` may also be "typical", or "custom" for an `Impairments` of these `levels`.
 
-    With `senders_power`, a `signal_power` of 1 stands for None.
+    With `senders_power`, a `signal_power` of 1 stands for None. An own correlation overrules the
+    drop-down's, into which GRC's Qt front end lets nothing be typed.
     """
+    own_tx, own_rx = own_correlations
     if isinstance(impairments, str) and impairments in ("typical", "custom"):
         impairments = Impairments(*levels) if impairments == "custom" else Impairments.typical()
     common = {
@@ -216,7 +219,7 @@ def fading_channel(
         overall_k_factor_db=overall_k_factor_db,
         antennas=antennas,
         channels=channels,
-        tx_correlation=tx_correlation,
-        rx_correlation=rx_correlation,
+        tx_correlation=tx_correlation if own_tx is None else own_tx,
+        rx_correlation=rx_correlation if own_rx is None else own_rx,
         **common,
     )

@@ -17,25 +17,29 @@ _DROWNED = 0.5  # of a frame's power: under more than that, not even BPSK is of 
 _STOPPED = 0.25  # of a frame's power; one that goes on puts all of it under the next preamble
 
 
+def check_receiver(frame: Frame, receiver: LiveReceiver) -> None:
+    setup = receiver.setup
+    if (setup.antennas, setup.channels, setup.average) != (1, 1, 1):
+        raise ValueError("frames take one antenna, one channel and no average")
+    if setup.period is not None and setup.period < frame.length * 0.99:
+        raise ValueError(
+            f"period is {setup.period:g} samples, and a frame alone has {frame.length}"
+        )
+
+
 class FrameDemodulator:
     """Feed it each chunk that the receiver gets, and the detections that the receiver returns."""
 
     def __init__(self, frame: Frame, receiver: LiveReceiver, warn: Callable[[str], None]) -> None:
-        setup = receiver.setup
-        if (setup.antennas, setup.channels, setup.average) != (1, 1, 1):
-            raise ValueError("frames take one antenna, one channel and no average")
-        if setup.period is not None and setup.period < frame.length * 0.99:
-            raise ValueError(
-                f"period is {setup.period:g} samples, and a frame alone has {frame.length}"
-            )
+        check_receiver(frame, receiver)
         self._frame, self._receiver = frame, receiver
-        bands = BandFilter(frame.preamble, receiver.max_cfo, setup.compiled)
+        bands = BandFilter(frame.preamble, receiver.max_cfo, receiver.setup.compiled)
         self._context, self._equaliser = bands.context, FrameEqualiser(frame, bands, warn)
         self._own_pilots = OwnPilots(frame)
         self.reset()
 
     def reset(self) -> None:
-        self._history = History(1, 0)
+        self._history = History(1, self._receiver.position)
         self._waiting: deque[Detection] = deque()
         self._equaliser.reset()
         self.counts = dict.fromkeys(("frames", *REASONS), 0)

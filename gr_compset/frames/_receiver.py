@@ -4,14 +4,14 @@ import warnings
 from functools import partial
 from typing import Any
 
-from .._checks import sample_array
+from .._checks import Settled, sample_array
 from ..receiver import DEFAULT_FALSE_ALARM, LiveReceiver, swapped_iq
 from ..waveforms import Frame, require_frame
 from ._demodulator import FrameDemodulator
 from ._received import ReceivedFrame
 
 
-class FrameReceiver:
+class FrameReceiver(Settled):
     """Finds each frame by its preamble, and equalises its data by its pilots.
 
     The arguments and the methods are `Receiver`'s, for one channel and with no average. The pilots
@@ -29,6 +29,9 @@ class FrameReceiver:
     (100, True)
     """
 
+    _SET_ONCE = ("frame",)
+    _NOT_KEPT = ("max_cfo", "false_alarm", "swap_iq", "sample_rate", "period", "compiled")
+
     def __init__(
         self,
         frame: Frame,
@@ -43,6 +46,15 @@ class FrameReceiver:
         self._receiver = LiveReceiver(frame.preamble, max_cfo, false_alarm, **keywords)
         warn = partial(warnings.warn, stacklevel=4)
         self._demodulator = FrameDemodulator(frame, self._receiver, warn)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """As for a `Receiver`, one that has had no samples is built anew."""
+        receiver = self._receiver
+        if receiver.position or type(self) is not FrameReceiver:
+            return super().__reduce_ex__(protocol)
+        keywords: dict[str, Any] = {"sample_rate": receiver.sample_rate, "swap_iq": self._swap_iq}
+        arguments = self.frame, receiver.asked_cfo, receiver.false_alarm
+        return partial(FrameReceiver, **keywords, **receiver.setup._asdict()), arguments
 
     def reset(self) -> None:
         """Forget the stream; the next sample has index 0."""

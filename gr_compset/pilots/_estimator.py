@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import Settled
 from ..waveforms import PilotGrid, require_grid
 from ._estimate import Errors, PilotEstimate
 from ._frame_filter import FrameFit
@@ -32,7 +33,7 @@ class SideEvidence(NamedTuple):
     is_disturbed: bool  # whether it has a flaw that could pass for sparse pilots
 
 
-class PilotEstimator:
+class PilotEstimator(Settled):
     """Estimates each frame with a Wiener filter, and is told nothing about the channel.
 
         received[m, k] = H[m, k] · sent[m, k] + noise
@@ -50,6 +51,9 @@ class PilotEstimator:
     >>> np.allclose(found.equalised, 1, atol=1e-3)
     True
     """
+
+    _SET_ONCE = ("grid",)
+    _NOT_KEPT = ("method",)
 
     def __init__(self, grid: PilotGrid, *, method: str = "wiener") -> None:
         require_grid(grid)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import dsp
-from .._checks import optional_rate, real, sample_array, whole
+from .._checks import Settled, optional_rate, real, sample_array, whole
 from ..waveforms import Layout, Preamble
 from ._detection import Detection, Time, as_mates
 from ._examine import Examiner
@@ -44,7 +44,7 @@ class Prepared(NamedTuple):
         self.toolkit.search.warn_if_too_short()
 
 
-class Receiver:
+class Receiver(Settled):
     """Finds a preamble in a stream, and measures timing, CFO, SNR and channel from each one.
 
     `max_cfo` is in cycles a sample; None means a quarter of a cycle over one sequence, and 0
@@ -65,6 +65,9 @@ class Receiver:
     >>> found.offset, np.allclose(found.taps[:3], [1, 0, 0.5j], atol=1e-5)
     (100, True)
     """
+
+    _NOT_KEPT: tuple[str, ...] = ("mate", "compiled", "swap_iq", "period", "average", "antennas")
+    _NOT_KEPT += ("channels",)
 
     def __init__(
         self,
@@ -101,6 +104,18 @@ class Receiver:
         self._searched_from = 0
         self._cfo_beyond_range: float | None = None
         self._standing_advice: str | None = None  # on the run before the last gap or flush
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Compiled code cannot be pickled, so one that has had no samples is built anew."""
+        if self.position or self._clock or type(self).__init__ is not Receiver.__init__:
+            return super().__reduce_ex__(protocol)
+        keywords: dict[str, Any] = {"sample_rate": self._sample_rate, "swap_iq": self._swap_iq}
+        arguments = self.preamble, self._prepared.asked_cfo, self._false_alarm
+        return partial(type(self), **keywords, **self._setup._asdict()), arguments
+
+    @property
+    def preamble(self) -> Preamble:
+        return self._prepared.preamble
 
     @property
     def position(self) -> int:
@@ -217,7 +232,7 @@ class Receiver:
 
     def _adopt(self, prepared: Prepared) -> None:
         prepared.set_false_alarm(self._false_alarm)
-        self._prepared, self._toolkit, self.preamble = prepared, prepared.toolkit, prepared.preamble
+        self._prepared, self._toolkit = prepared, prepared.toolkit
 
     def _retune(self, prepared: Prepared) -> None:
         self._adopt(prepared)

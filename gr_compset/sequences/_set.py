@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Settled
 from ._alphabet import FREE_Q, SYMBOLS, check_q, from_symbols, roots, to_phases, unit_values
 
 MAX_LENGTH = 2**20
@@ -14,7 +15,7 @@ _HALF_AN_ENTRY = 0.5  # an entry that is lost, added or negated leaves a sidelob
 FREE_TOLERANCE = 1e-3  # of the peak; phases with three decimals stay well below it
 
 
-class ComplementarySet:
+class ComplementarySet(Settled):
     """Sequences whose aperiodic autocorrelations sum to zero at every lag but 0.
 
     Entry k of row r is exp(2πj·phases[r, k]/q). Get one from `complementary_set`, or verify
@@ -24,6 +25,8 @@ class ComplementarySet:
     >>> ComplementarySet.from_sequences(["++-", "+i+"], q=4).phases.tolist()
     [[0, 0, 2], [0, 1, 0]]
     """
+
+    _SET_ONCE = ("phases", "q", "size", "length")
 
     def __init__(self, phases: np.ndarray, q: int, recipe: str) -> None:
         self.phases = np.asarray(phases % q, np.int32)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_same_rate, optional_rate
+from .._checks import Settled, check_same_rate, optional_rate
 from ..receiver import Detection
 from ..waveforms import OfdmPreamble, Preamble, lay_out, require_preamble
 from ._delay_view import DelayView
@@ -30,7 +30,7 @@ def _at_rate(cable: Iterable[Detection], sample_rate: float | None) -> Iterator[
         yield each
 
 
-class Sounder:
+class Sounder(Settled):
     """Channel statistics over any number of detections, in constant memory.
 
     `calibration` is detections of the same preamble through a cable: the radios' own response,
@@ -45,6 +45,9 @@ class Sounder:
     >>> round(sounder.statistics().rms_delay_spread, 1)
     3.0
     """
+
+    _SET_ONCE = ("preamble",)
+    _NOT_KEPT = ("calibration",)
 
     def __init__(
         self,

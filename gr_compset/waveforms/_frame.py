@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Settled
 from ._grid import PilotGrid, require_grid
 from ._ofdm import OfdmPreamble, modulate
 from ._papr import mean_power
@@ -37,7 +38,7 @@ def _check_fit(preamble: OfdmPreamble, grid: PilotGrid) -> None:
         raise ValueError(f"{grid!r} has pilots on every carrier, and no room for data")
 
 
-class Frame:
+class Frame(Settled):
     """An OFDM preamble, and then the symbols of a grid with the same prefix.
 
         symbol[n] = gain · mean over k of value[k] · exp(2πj·k·n / fft_len)
@@ -51,6 +52,8 @@ class Frame:
     >>> frame.data_count, frame.length, round(frame.power**0.5, 3)
     (4000, 8768, 0.175)
     """
+
+    _SET_ONCE = ("preamble", "grid", "data_count", "gain", "length", "power")
 
     def __init__(self, preamble: OfdmPreamble, grid: PilotGrid) -> None:
         _check_fit(preamble, grid)

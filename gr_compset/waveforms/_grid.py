@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import whole
+from .._checks import Settled, whole
 from ..sequences import ComplementarySet, require_set
 from ._carriers import carrier_list, check_fft_len
 from ._own_sets import are_whole_sets, on_carriers, widest_comb
@@ -85,7 +85,7 @@ def _symbols_in_a_cycle(
     return math.lcm(*sizes) * len(firsts) * symbol_step
 
 
-class PilotGrid:
+class PilotGrid(Settled):
     """Pilots on every `carrier_step`-th of `carriers`, in every `symbol_step`-th symbol.
 
     `symbol_step=1` is a comb, `carrier_step=1` a block, and anything else is scattered. `stagger`
@@ -100,6 +100,9 @@ class PilotGrid:
     >>> int(np.count_nonzero(grid.values)), int(grid.data.sum())
     (200, 4000)
     """
+
+    _SET_ONCE = ("symbols", "fft_len", "carriers", "values", "data")
+    _NOT_KEPT = ("carrier_step", "symbol_step", "stagger", "q")
 
     _cycle: Callable[[], int] | None = None  # gives the symbols that hold whole sets
 
@@ -173,10 +176,7 @@ class PilotGrid:
         if not np.isfinite(known).all() or not known.any():
             raise ValueError("values must be finite, and hold at least one pilot")
         grid = cls.__new__(cls)
-        grid._fill(known, carrier_list(carriers, check_fft_len(known.shape[1])))
-        if empty is not None:
-            grid.data = grid.data & ~_empty_places(empty, known)
-            grid.data.flags.writeable = False
+        grid._fill(known, carrier_list(carriers, check_fft_len(known.shape[1])), empty)
         return grid
 
     @cached_property
@@ -187,7 +187,7 @@ class PilotGrid:
         ]
         return are_whole_sets(band[band.any(axis=1)])
 
-    def _fill(self, values: np.ndarray, carriers: list[int]) -> None:
+    def _fill(self, values: np.ndarray, carriers: list[int], empty: Any = None) -> None:
         self.symbols, self.fft_len = values.shape
         is_used = np.isin(np.arange(self.fft_len) - self.fft_len // 2, carriers)
         if len(strays := np.flatnonzero(values.any(axis=0) & ~is_used)):
@@ -196,7 +196,8 @@ class PilotGrid:
                 "the carriers; values have DC in the middle"
             )
         self.carriers: tuple[int, ...] = tuple(carriers)
-        self.values, self.data = frozen(values), is_used & (values == 0)
+        is_empty = np.False_ if empty is None else _empty_places(empty, values)
+        self.values, self.data = frozen(values), is_used & (values == 0) & ~is_empty
         self.data.flags.writeable = False
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import positive, whole
+from .._checks import Settled, positive, whole
 
 DEFAULT_PEAK = 0.7
 MAX_SAMPLES = 2**25
@@ -14,11 +14,15 @@ MAX_ROWS = 64
 _GRID = 2.0**24
 
 
-class Preamble:
+class Preamble(Settled):
     """A waveform of `size` slots, `slot_len` samples apart.
 
     `samples` is complex64, read-only and exactly what is sent; its largest magnitude is `peak`.
     """
+
+    _SET_ONCE: tuple[str, ...] = ("samples", "size", "slot_len", "peak", "symbols", "fft_len")
+    _SET_ONCE += ("cp_len", "carriers", "set", "length", "q", "guard")
+    _SET_ONCE += ("samples_per_chip", "rolloff")
 
     samples: np.ndarray
     size: int

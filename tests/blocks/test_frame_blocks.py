@@ -176,3 +176,13 @@ def test_the_viewer_takes_a_detection_from_another_host():
     viewer.handle_pdu(pmt.deserialize_str(pmt.serialize_str(debug.get_message(0))))
     (trace,) = shown(viewer).plots["Impulse response"].traces
     assert np.allclose(np.interp([0, 2e-6], trace.x, trace.y), [1, 0.5], atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*too short")
+def test_the_viewer_shows_an_fft_of_16():
+    p, viewer = cs.OfdmPreamble.of_length(7), blocks.channel_viewer()
+    graph = fg.graph_of(blocks.preamble_source(p, 500, 3), sink := blocks.correlator_sink(p))
+    graph.msg_connect(sink, "detections", viewer, "in")
+    fg.run(graph)
+    (trace,) = shown(viewer).plots["Impulse response"].traces
+    assert trace.x[trace.y.argmax()] == 0

@@ -16,7 +16,7 @@ WIFI = cs.OfdmPreamble.preset("802.11a")
 def test_source_sends_the_preamble_then_the_gap(gap, count, max_items):
     out = fg.collect(blocks.preamble_source(WIFI, gap, count), max_items=max_items)
     assert np.array_equal(fg.samples_of(out), np.tile(np.pad(WIFI.samples, (0, gap)), count))
-    assert not out.tags()
+    assert [(tag.offset, str(tag.key)) for tag in out.tags()] == [(0, "compset_sender")][:count]
 
 
 def test_source_repeats_for_ever():
@@ -38,15 +38,16 @@ def test_bursts_follow_uhd_rules(max_items):
     for tag in out.tags():
         if str(tag.key) == "tx_time":
             assert pmt.is_uint64(pmt.tuple_ref(tag.value, 0))
-        else:
+        elif str(tag.key) != "compset_sender":
             assert pmt.is_bool(tag.value)
 
 
 def test_length_tags_are_longs_that_cover_every_sample():
     out = fg.collect(blocks.preamble_source(WIFI, 40, 3, length_tag_key="burst"))
     assert fg.tags(out, "burst") == [(0, 200), (200, 200), (400, 200)]
-    assert len(out.tags()) == 3 and len(out.data()) == 600
-    assert all(pmt.is_integer(tag.value) for tag in out.tags())
+    others = [tag for tag in out.tags() if str(tag.key) != "compset_sender"]
+    assert len(others) == 3 and len(out.data()) == 600
+    assert all(pmt.is_integer(tag.value) for tag in others)
 
 
 def test_each_message_sends_one_whole_burst():

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import gr_compset as cs
-from gr_compset import blocks
+from gr_compset import blocks, companion
 from tests.simulate import ROOT
 
 DEFINITIONS = {
@@ -206,3 +206,46 @@ def test_grc_shows_clear_errors(grcc, tmp_path):
 def test_grc_offers_every_preset(name, parameter):
     (shown,) = (each for each in DEFINITIONS[name]["parameters"] if each["id"] == parameter)
     assert set(cs.PRESETS) <= set(shown["options"])
+
+
+def test_a_slider_reaches_a_frame_and_what_cannot_follow_says_so(grcc, shell, tmp_path):
+    on_preamble = {"fft_len": "p.fft_len", "carriers": "p.carriers"}
+    graph = {
+        "length": ("variable", {"value": "87"}),
+        "number": ("variable", {"value": "2"}),
+        "frame": ("variable_compset_frame", {"preamble": "p", "grid": "grid"}),
+        "grid": ("variable_compset_pilot_grid", on_preamble | {"symbols": "7 * number"}),
+        "p": ("variable_compset_ofdm_preamble", {"plan": "length", "length": "length"}),
+        "tx": (
+            "compset_frame_transmitter",
+            {"frame": "frame", "test_data": "'qpsk'", "count": "number"},
+        ),
+        "rx": ("compset_frame_receiver", {"frame": "frame", "test_data": "'qpsk'"}),
+    }
+    grcc(flowgraph(tmp_path, graph, [["tx", "0", "rx", "0"]]))
+    code = (
+        "import graph; g = graph.graph(); g.set_length(290); g.set_number(2); g.set_number(3);"
+        "g.run(); print(g.rx.counters()['frames'], len(g.rx.detections()[0].response))"
+    )
+    said = shell(sys.executable, "-c", code)
+    assert "2 512\n" in said and said.count("error") == 1
+    assert "count cannot change while the flowgraph runs; the frame_transmitter keeps 2" in said
+
+
+@pytest.mark.parametrize(
+    "typed, seen",
+    [
+        ("len(p.samples) + 1.5e3", "len((p).samples) + 1.5e3"),
+        ("p.mate().set.size + np.pi", "(p).mate().set.size + (np).pi"),
+        (r"""load('a.csv', "b.c", 'it\'s.x')""",) * 2,
+    ],
+)
+def test_grc_is_shown_the_variable_before_a_dot_and_text_stays(typed, seen):
+    assert companion.followed(typed) == seen
+
+
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {*VARIABLES, "compset_throttle"}))
+def test_no_parameter_ignores_its_variable(name):
+    callbacks = " ".join(DEFINITIONS[name]["templates"].get("callbacks", ()))
+    typed = {each["id"] for each in DEFINITIONS[name]["parameters"] if each["dtype"] != "enum"}
+    assert {each for each in typed - {"gui_hint", "radio"} if each not in callbacks} == set()

@@ -17,8 +17,9 @@ from gnuradio import gr
 from ...receiver import Detection, LiveReceiver, swapped_iq
 from ...waveforms import Preamble
 from .._guards import DONE, guarded, log
-from ._outlets import Tag, first_items
-from ._pace import BATCH, Paced
+from ._outlets import Tag, first_items, tags_in
+from ._pace import BATCH, Paced, has_ended
+from ._provenance import SENDER_KEY
 from ._radio_tags import RadioFollower, radio_tags
 
 _STALL_SECONDS, _STALLS_TO_GIVE_UP = 0.1, 6
@@ -83,7 +84,7 @@ class Feed(Paced, gr.sync_block):
         self._stopping.set()
         if self._watch:
             self._watch.join()
-        ended = self.detail().done()
+        ended = has_ended(self)
         self._report_rest(ended)
         if ended:
             self._log_hint()
@@ -96,13 +97,15 @@ class Feed(Paced, gr.sync_block):
         room = self.consumer.room()
         if room <= 0:
             return DONE if room else 0
-        samples = first_items(input_items, room)
-        samples, count = swapped_iq(samples) if self._swap_iq else samples, samples.shape[-1]
-        tags = [
-            Tag(tag.offset - self.nitems_read(port), tag.key, tag.value, tag.srcid, port)
-            for port in range(len(input_items))
-            for tag in self.get_tags_in_window(port, 0, count)
-        ]
+        count = min(room, *map(len, input_items))
+        tags = tags_in(self, len(input_items), count)
+        # A chunk ends where the sender changes its waveform, so that a consumer can follow there.
+        count = min(
+            (tag.at for tag in tags if tag.at and str(tag.key) == SENDER_KEY), default=count
+        )
+        tags = [tag for tag in tags if tag.at < count]
+        samples = first_items(input_items, count)
+        samples = swapped_iq(samples) if self._swap_iq else samples
         with self.lock:
             self.consumer.store(samples, tags)
             found, done = [], 0
@@ -143,6 +146,10 @@ class Feed(Paced, gr.sync_block):
         prepared = self.receiver.prepare(preamble, max_cfo)
         with self.lock:
             self.receiver.switch(prepared, self.consumer.report)
+
+    @property
+    def is_running(self) -> bool:
+        return self._watch is not None and not self._stopping.is_set()
 
     def hint(self) -> str | None:
         with self.lock:

@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 
 from .._guards import DONE, guarded
-from ._pace import BATCH, Paced
+from ._pace import BATCH, Paced, has_ended
 
 _LEAST_BATCH = 1024
 _WAIT_SECONDS = 0.05  # the longest that a block waits before it looks whether it must stop
@@ -41,7 +41,13 @@ class Outlet(Paced, gr.sync_block):
         self._changed, self._paced = threading.Condition(), paced
         self._chunks: deque[tuple[Sequence[np.ndarray], list[Tag]]] = deque()
         self._queued, self._closed, self._abandoned = 0, False, False
+        self._is_running = False
         self.ask_for_buffers()
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether it is part of the present run. All blocks start before any works."""
+        return self._is_running or self._abandoned
 
     def put(self, items: np.ndarray | list[np.ndarray], tags: list[Tag]) -> None:
         """`items` has a row for each output, if there are several."""
@@ -73,9 +79,13 @@ class Outlet(Paced, gr.sync_block):
             self._chunks.clear()
             self._queued, self._closed, self._abandoned = 0, False, False
 
+    def start(self) -> bool:
+        self._is_running = True
+        return super().start()
+
     def stop(self) -> bool:
         with self._changed:
-            self._abandoned = self.detail().done()
+            self._is_running, self._abandoned = False, has_ended(self)
             self._changed.notify_all()
         return super().stop()
 
@@ -110,3 +120,12 @@ def first_items(inputs: list[np.ndarray], most: int) -> np.ndarray:
     """One input as it is, or a row for each of several."""
     count = min(most, *map(len, inputs))
     return inputs[0][:count] if len(inputs) == 1 else np.array([each[:count] for each in inputs])
+
+
+def tags_in(block: Any, ports: int, count: int) -> list[Tag]:
+    """Return the tags on the next `count` items of each input, counted from the first of those."""
+    return [
+        Tag(tag.offset - block.nitems_read(port), tag.key, tag.value, tag.srcid, port)
+        for port in range(ports)
+        for tag in block.get_tags_in_window(port, 0, count)
+    ]

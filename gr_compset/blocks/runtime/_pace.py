@@ -23,6 +23,8 @@ _SHORTEST_NAP, _USUAL_NAP, _LONGEST_NAP = 5e-5, 5e-4, 2e-3
 _LONGEST_WAIT = 0.02  # before the block looks whether it must stop
 _SHORTEST_SILENCE, _LONGEST_SILENCE = 0.2, 3.0  # seconds after which a reader seems to have ended
 
+_NO_DETAIL = AttributeError, TypeError  # GNU Radio's main branch has no binding for `block_detail`
+
 
 class Backlog:
     """A reader that takes nothing may be asleep, as a throttle is, or may need more items at once.
@@ -108,8 +110,16 @@ def _fullness(block: Any, side: str = "output") -> float:
         detail.start_perf_counters()
         detail.stop_perf_counters(0, 0)
         return max(getattr(detail, f"pc_{side}_buffers_full")())
-    except AttributeError:  # a build without them gets whole buffers, and no naps
+    except _NO_DETAIL:  # a build without them gets whole buffers, and no naps
         return float(side == "input")
+
+
+def has_ended(block: Any) -> bool:
+    """In `stop`, return whether its stream is over. Where that is hidden, every stop counts."""
+    try:
+        return bool(block.detail().done())
+    except _NO_DETAIL:
+        return True
 
 
 def has_unread_output(block: Any) -> bool:

@@ -14,6 +14,7 @@ from .._wiring import KeptAlive
 from ..messages import key
 from ._bursts import BurstTags
 from ._pace import Paced
+from ._provenance import SENDER_KEY, Announcement, Announcer
 
 Carried = list[tuple[int, Any]]  # tags, each with its index in the packet
 
@@ -27,12 +28,17 @@ class PacketBlock(KeptAlive, Paced, gr.basic_block):
         self._length_key, self._bursts, self._growth = key(length_tag_key), bursts, growth
         self._padding = np.zeros(bursts.padding, np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._announcer = Announcer(SENDER_KEY)
         self._restart()
         self.ask_for_buffers()
 
     def frame(self, packet: np.ndarray) -> list[np.ndarray]:
         """The parts of the packet's burst; none to drop it."""
         raise NotImplementedError
+
+    def _announcement(self) -> Announcement:
+        """Return that of the burst which `frame` has just made."""
+        return self._announcer.latest
 
     def place(self, tag: Any, index: int) -> int | None:
         """Where in the unpadded burst a tag goes; None for the burst's very first sample."""
@@ -52,6 +58,7 @@ class PacketBlock(KeptAlive, Paced, gr.basic_block):
     def start(self) -> bool:
         if self.nitems_read(0) == 0:
             self._restart()
+        self._announcer.restart()
         return super().start()
 
     def forecast(self, _: int, inputs: int) -> list[int]:
@@ -85,7 +92,7 @@ class PacketBlock(KeptAlive, Paced, gr.basic_block):
         for tag in self.gateway.get_tags_in_range(0, origin, origin + len(items)):
             if pmt.eq(tag.key, self._length_key):
                 starts.append((tag.offset - origin, tag.value))
-            else:
+            elif str(tag.key) != SENDER_KEY:  # from here on, this block is the sender
                 others.append((tag.offset - origin, tag))
         others.reverse()
         for at, length in [*starts, (len(items), None)]:
@@ -124,6 +131,7 @@ class PacketBlock(KeptAlive, Paced, gr.basic_block):
             length = sum(map(len, burst)) + 2 * padding
             pieces += [self._padding, *burst, self._padding] if padding else burst
             self._bursts.mark(self, first, length)
+            self._announcer.mark(self, first, self._announcement())
             for index, tag in self._carried:
                 name = str(tag.key)
                 if name in ("tx_sob", "tx_eob") and self._bursts.edges:

@@ -13,18 +13,33 @@ from gnuradio import gr
 
 from ..._checks import optional_rate, whole
 from ...receiver import Time
-from .._guards import DONE, guarded, is_worth_logging, log
-from .._wiring import KeptAlive, Wiring
+from ...waveforms import Frame, Preamble, mean_power
+from .._connections import Connections
+from .._guards import DONE, SaidOnce, guarded, is_worth_logging, log
+from .._wiring import KeptAlive
 from ..messages import key, time_from_pmt, time_to_pmt
 from ._bursts import BurstTags
 from ._pace import BATCH, Paced, has_unread_output
+from ._provenance import SENDER_KEY, Announcement, Announcer, Named
+from ._radio_link import RadioLink
 from ._schedule import Schedule
 
 _MOST_REQUESTS = 2**16
 _POLL_SECONDS = 0.001  # messages are handled only between calls to work
 _LONGEST_WHOLE_BURST = 2**22  # samples; its buffer takes 64 MB
-_RESERVE_SECONDS = 0.1  # of a stream that waits for a USRP or Soapy Sink, so that it never runs dry
 _PERIODS_OF_GRACE, _LEAST_GRACE, _MOST_GRACE = 4, 1.0, 10.0  # for which a radio may take nothing
+
+
+class Wave(NamedTuple):
+    samples: np.ndarray  # with the padding
+    announcement: Announcement
+
+
+def announced(waveform: Preamble | Frame) -> Announcement:
+    if isinstance(waveform, Frame):
+        return Announcement(Named.of(waveform), waveform.power, waveform.power)
+    samples = waveform.samples
+    return Announcement(Named.of(waveform), mean_power(samples), mean_power(samples[samples != 0]))
 
 
 class _Repeats(NamedTuple):
@@ -48,6 +63,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         bursts: BurstTags,
         timing: tuple[Any, float | None, float | None],
         triggered: bool,
+        radio: Any,
     ) -> None:
         """`timing` is the start time, the period and the sample rate."""
         start_time, self._period, sample_rate = timing
@@ -55,8 +71,8 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         self._count = math.inf if count is None else whole("count", count, 0)
         self._sample_rate, self._wave_length = optional_rate(sample_rate), wave_length
         self._schedule: Schedule | None = None
-        self._radio: Any = None
-        self._has_input, self._reserve = bool(inputs), 0
+        self._radio, self._announcer = RadioLink(radio), Announcer(SENDER_KEY)
+        self._has_input, self._say = bool(inputs), SaidOnce(self)
         if start_time is None and self._period is not None:
             raise ValueError("period needs a start_time; without one, `gap` spaces the bursts")
         self.set_start_time(start_time)
@@ -75,8 +91,8 @@ class Sender(KeptAlive, Paced, gr.basic_block):
             self.batch = max(BATCH, min(wave_length + self._gap, _LONGEST_WHOLE_BURST))
         self.ask_for_buffers()
 
-    def next_wave(self) -> np.ndarray | None:
-        """With its padding; None if there is none yet."""
+    def next_wave(self) -> Wave | None:
+        """Return what to send next, or None if there is nothing yet."""
         raise NotImplementedError
 
     def _began(self, first: int) -> None:
@@ -97,7 +113,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
             raise ValueError("start_time needs a period, unless count is 1")
         if not self._bursts.enabled:
             raise ValueError("start_time needs bursts: set burst_tags or length_tag_key")
-        schedule.follow(self._radio)
+        schedule.follow(self._radio.clock)
         self._schedule = schedule
 
     def skipped_bursts(self) -> int:
@@ -105,7 +121,7 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         return self._schedule.skipped if self._schedule else 0
 
     def _check_period(self, length: int) -> None:
-        rate = self._radio.get_samp_rate() if self._radio else self._sample_rate
+        rate = self._radio.clock.get_samp_rate() if self._radio.clock else self._sample_rate
         if self._period and rate and length > self._period * rate + 0.5:
             raise ValueError(
                 f"period is {self._period:g} s, and a burst of {length} samples with its padding "
@@ -135,25 +151,24 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         except (TypeError, ValueError) as error:
             log(self, "error", f"ignored a trigger with a bad tx_time: {error}")
 
-    def before_run(self, wiring: Wiring) -> None:
-        readers = wiring.downstream(self)
-        self._radio = next((each for each in readers if hasattr(each, "get_time_now")), None)
-        rates = [each.get_sample_rate(0) for each in readers if hasattr(each, "list_antennas")]
-        rates += [self._radio.get_samp_rate()] if self._radio else []
-        is_continuous = not self._bursts.enabled
-        self._reserve = int(_RESERVE_SECONDS * max(rates, default=0)) * is_continuous
-        self._check_period(self._wave_length + self._gap)
-        has_finished = self._sent >= self._count
-        self._sent = 0 if has_finished else self._sent
+    def find_neighbours(self, graph: Connections) -> None:
+        self._radio.find(graph.downstream(self))
         if self._schedule:
-            self._schedule.slot = 0 if has_finished else self._schedule.slot
-            self._schedule.follow(self._radio)
+            self._schedule.follow(self._radio.clock)
+
+    def before_run(self) -> None:
+        self._check_period(self._wave_length + self._gap)
+        if self._sent >= self._count:
+            self._sent = 0
+            if self._schedule:
+                self._schedule.slot = 0
+                self._schedule.follow(self._radio.clock)
 
     def before_rewiring(self) -> None:
         """Let the bursts in the buffer leave, and begin no other."""
         if self._bursts.enabled and self._is_running:
             deadline = time.monotonic() + self._grace()
-            self._holds_until = deadline + _LEAST_GRACE  # a nested unlock starts nothing
+            self._holds_until = deadline + _LEAST_GRACE
             time.sleep(_POLL_SECONDS)
             while (
                 self._at < self._length or has_unread_output(self)
@@ -167,7 +182,8 @@ class Sender(KeptAlive, Paced, gr.basic_block):
         if self.nitems_written(0) == 0:
             self._at = self._length = 0
         super().start()
-        self.backlog.keep_at_least(self._reserve)
+        self._announcer.restart()
+        self.backlog.keep_at_least(0 if self._bursts.enabled else self._radio.reserve)
         self.backlog.grace = self._grace() if self._schedule else 0.0
         self._is_running, self._holds_until = True, 0.0
         return True
@@ -193,9 +209,14 @@ class Sender(KeptAlive, Paced, gr.basic_block):
                     return done or DONE
                 if done >= room or (wave := self._due_wave(may_wait=not done)) is None:
                     break
-                if self._bursts.enabled and done and done + len(wave) + self._gap > len(out):
+                if (
+                    self._bursts.enabled
+                    and done
+                    and done + len(wave.samples) + self._gap > len(out)
+                ):
                     break
-                self._wave, self._at, self._length = wave, 0, len(wave) + self._gap
+                self._wave, self._at, self._length = wave.samples, 0, len(wave.samples) + self._gap
+                self._announcer.mark(self, self.nitems_written(0) + done, wave.announcement)
                 if copied := self._copy_repeats(out[done:]):
                     done += copied
                     continue
@@ -214,9 +235,9 @@ class Sender(KeptAlive, Paced, gr.basic_block):
             return self.backlog.room_for_source(self, space)
         if self._at < self._length:
             return 0
-        return space if self._schedule and self._radio else self.backlog.room(self, space)
+        return space if self._schedule and self._radio.clock else self.backlog.room(self, space)
 
-    def _due_wave(self, may_wait: bool) -> np.ndarray | None:
+    def _due_wave(self, may_wait: bool) -> Wave | None:
         self._requested.clear()
         is_wanted = time.monotonic() > self._holds_until and (self._requests or not self._triggered)
         if (wave := self.next_wave()) is None:
@@ -245,6 +266,11 @@ class Sender(KeptAlive, Paced, gr.basic_block):
     def _begin_burst(self, first: int) -> None:
         time, schedule = self._requests.popleft() if self._triggered else None, self._schedule
         if schedule:
+            if not self._radio.clock:
+                self._say(
+                    "the bursts are timed, but there is no radio's clock to read, so none that is "
+                    "late can be skipped; give the USRP Sink as `radio`"
+                )
             scheduled = schedule.take()
             time = time or scheduled
             if self._count == math.inf and not self._triggered:

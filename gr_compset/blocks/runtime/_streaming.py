@@ -4,15 +4,15 @@ The last outputs can be made only once the stream has ended, so these are hierar
 _feed.py says why.
 """
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from gnuradio import gr
 
 from .._guards import DONE, guarded
 from .._wiring import KeptAlive
-from ._outlets import Outlet, Tag, first_items
-from ._pace import Paced, batch_for
+from ._outlets import Outlet, Tag, first_items, tags_in
+from ._pace import Paced, batch_for, has_ended
 
 
 class Processor(Protocol):
@@ -23,12 +23,24 @@ class Processor(Protocol):
     def flush(self) -> np.ndarray: ...
 
 
+@runtime_checkable
+class TagReader(Protocol):
+    """A processor that heeds tags, or adds its own. They count from the start of the stream."""
+
+    def read_tags(self, tags: list[Tag]) -> list[Tag]:
+        """Take those on the next samples of all inputs, and return the ones to pass on."""
+
+    def take_tags(self) -> list[Tag]:
+        """Return its own, for the output so far."""
+
+
 class _Intake(Paced, gr.sync_block):
     def __init__(
         self, name: str, processor: Processor, outlet: Outlet, inputs: int, batch: int
     ) -> None:
         gr.sync_block.__init__(self, name, [np.complex64] * inputs, None)
         self._processor, self._outlet = processor, outlet
+        self._reader = processor if isinstance(processor, TagReader) else None
         self._tags: list[Tag] = []
         self._made, self.batch = 0, batch
         self.ask_for_buffers()
@@ -41,7 +53,7 @@ class _Intake(Paced, gr.sync_block):
         return super().start()
 
     def stop(self) -> bool:
-        if self.detail().done():
+        if has_ended(self):
             self._finish()
             self._outlet.close()
         return super().stop()
@@ -52,8 +64,10 @@ class _Intake(Paced, gr.sync_block):
         if room <= 0:
             return DONE if room else 0
         samples = first_items(input_items, room)
-        tags = self.get_tags_in_window(0, 0, count := samples.shape[-1])
-        self._tags += [Tag(tag.offset, tag.key, tag.value, tag.srcid) for tag in tags]
+        count, origin = samples.shape[-1], self.nitems_read(0)
+        tags = [tag._replace(at=origin + tag.at) for tag in tags_in(self, len(input_items), count)]
+        tags = self._reader.read_tags(tags) if self._reader else tags
+        self._tags += [tag for tag in tags if tag.port == 0]
         self._deliver(self._processor.push(samples))
         self.wait_for_input(count)
         return count
@@ -63,6 +77,7 @@ class _Intake(Paced, gr.sync_block):
         self._deliver(self._processor.flush())
 
     def _deliver(self, items: np.ndarray) -> None:
+        self._tags += self._reader.take_tags() if self._reader else []
         start, self._made = self._made, self._made + items.shape[-1]
         due = [tag._replace(at=tag.at - start) for tag in self._tags if tag.at < self._made]
         self._tags = [tag for tag in self._tags if tag.at >= self._made]

@@ -94,7 +94,7 @@ def _channel_plots(fields: Fields, longest: int | None) -> dict[str, Plot]:
     """h(τ) = mean over the band of response(f) · exp(2πj·f·τ), as in `impulse_response`."""
     estimates, rate = _responses(fields), _rate(fields)
     points = estimates.shape[-1]
-    band, longest = _band(fields, points), longest or points // 8
+    band, longest = _band(fields, points), min(longest or points // 8, points // 2)
     steps = np.arange(-_STEPS * longest // 4, _STEPS * longest + 1)
     shown = {"line": estimates}
     if "truth" in fields:
@@ -105,7 +105,8 @@ def _channel_plots(fields: Fields, longest: int | None) -> dict[str, Plot]:
             name = "estimate" if matrix.size == points else "channel {}, antenna {}".format(*entry)
             name = "truth" if style == "truth" else name
             in_band = matrix[entry][band + points // 2]
-            impulse = np.fft.ifft(in_band, _STEPS * points)[steps] * _STEPS * points / len(band)
+            impulse = np.fft.ifft(in_band, _STEPS * points).take(steps, mode="wrap")
+            impulse *= _STEPS * points / len(band)
             delays = steps / _STEPS / (rate or 1)
             impulses.append(Trace(name, delays, np.abs(impulse), colour, style))
             responses.append(Trace(name, band / points * (rate or 1), _db(in_band), colour, style))
