@@ -15,6 +15,8 @@ from ._correlator_sink import correlator_sink
 from ._displays import curve, readout
 from ._error_meter import error_meter
 from ._fading_channel import fading_channel
+from ._frame_decoder import frame_decoder
+from ._frame_encoder import frame_encoder
 from ._frame_receiver import frame_receiver
 from ._frame_transmitter import frame_transmitter
 from ._ofdm_receiver import ofdm_receiver
@@ -34,6 +36,8 @@ __all__ = [
     "curve",
     "error_meter",
     "fading_channel",
+    "frame_decoder",
+    "frame_encoder",
     "frame_receiver",
     "frame_transmitter",
     "from_pdu",

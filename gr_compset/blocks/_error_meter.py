@@ -1,5 +1,6 @@
 """Estimates against a simulated channel's truth, live."""
 
+import dataclasses
 import math
 from collections import deque
 from typing import Any, NamedTuple
@@ -43,7 +44,7 @@ from .messages import (
     pdu_of,
     subscribers_of,
 )
-from .runtime import CHANNEL_KEY, EXPECTED_KEY, SENDER_KEY, Announcer, Named
+from .runtime import CHANNEL_KEY, EXPECTED_KEY, SENDER_KEY, SHIFT_KEY, Announcer, Named
 
 _KEPT = 10_000
 _KEPT_MODELS = 64  # by which a slider may be ahead of the stream
@@ -94,6 +95,11 @@ def _named_in(message: Any, name: str, upstream: Announcer | None = None) -> Any
     if has_field(message, name):
         named = Named.find(pmt.dict_ref(pmt.car(message), key(name), pmt.PMT_NIL)) or named
     return named.value if named else None
+
+
+def _delay_in(message: Any) -> int:
+    """Return the samples by which blocks behind the channel have delayed the stream."""
+    return int(number_in(message, SHIFT_KEY)) if has_field(message, SHIFT_KEY) else 0
 
 
 class error_meter(Subscriber):
@@ -207,7 +213,10 @@ class error_meter(Subscriber):
             "cfo_error_hz": float(cfo * channel.sample_rate - channel.cfo_hz),
         }
         self._latest.append(errors)
-        heard = {"cfo_hz": cfo * channel.sample_rate, "arrival": float(claim.offset + fraction)}
+        heard = {
+            "cfo_hz": cfo * channel.sample_rate,
+            "arrival": float(claim.offset + _delay_in(message) + fraction),
+        }
         self._publish(errors, heard, comparison)
 
     def _refuse(self, cause: str) -> None:
@@ -233,6 +242,10 @@ class error_meter(Subscriber):
         found, own = from_pdu(message), self._expected.preamble
         if own is None:
             raise ValueError("a detection needs the meter's preamble")
+        if delay := _delay_in(message):
+            found = dataclasses.replace(
+                found, offset=found.offset - delay, taps_start=found.taps_start - delay
+            )
         channel, layout = self._running_model(message) or self._channel, lay_out(own)
         # The sender may have another peak, as a frame does, which turns its preamble down.
         announced = _named_in(message, SENDER_KEY, self._upstream_sender)
@@ -267,6 +280,7 @@ class error_meter(Subscriber):
         fraction = cfo = 0.0
         if is_synchronized := has_field(message, "offset"):
             offset, fraction, cfo = (number_in(message, k) for k in ("offset", "time_est", "cfo"))
+            offset -= _delay_in(message)
         running = self._running_model(message)
         channel = running or self._channel
 

@@ -1,5 +1,6 @@
 """A simulated channel as a block."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,7 @@ from .runtime import CHANNEL_KEY, SENDER_KEY, Announcement, Announcer, Named, St
 
 _MEASURED = 4096  # samples that are not zero, which tell a power to 0.1 dB
 _MOST_MEASURED = 16 * _MEASURED  # of one chunk; more would only take time
+_LONGEST_DEFERRAL = 2**18  # samples; what lasts longer is mostly a gap
 _TOO_HIGH, _TOO_LOW = 10**0.2, 10**-0.6  # a power may be stated with guards, which lower it
 
 
@@ -73,12 +75,14 @@ class _Simulator:
     def reset(self) -> None:
         self._senders = {each.source: each.latest for each in self.upstream}
         self._check: _PowerCheck | None = None
+        self._waves = 0, Announcement(None)  # the latest sender's tag, and its input sample
+        self._given_early = 0  # samples of a pause's rest, which the channel has yet to give
         self._channel = SwitchedChannel(self._resolved())
         self._announcer.restart()
 
     def _senders_powers(self) -> tuple[float, float] | None:
         """Return the mean and the active power of the first senders, one for each antenna."""
-        powers = [each[1:] for each in self._senders.values() if each.power]
+        powers = [(each.power, each.active_power) for each in self._senders.values() if each.power]
         if not powers:
             return None
         mean, active = np.mean(np.array(powers[: self.model.antennas], float), axis=0).tolist()
@@ -103,13 +107,32 @@ class _Simulator:
         if arguments is not arguments_of(self.model) or powers != self._senders_powers():
             self._channel.change(self._resolved(input_index - self._channel.taken), input_index)
 
+    def _left_of_wave(self) -> int:
+        """Return the samples until the sender begins its next, where a change harms no frame."""
+        first, announcement = self._waves
+        left = (first - self._channel.taken) % (announcement.period or 1)
+        return left if left < _LONGEST_DEFERRAL else 0
+
+    def rest_if_sender_pauses(self) -> np.ndarray | None:
+        if not self._waves[1].may_pause or self._left_of_wave():
+            return None
+        rest = copy.deepcopy(self._channel).flush()[..., self._given_early :]
+        self._given_early += rest.shape[-1]
+        return rest
+
+    def _not_yet_given(self, out: np.ndarray) -> np.ndarray:
+        given = min(self._given_early, out.shape[-1])
+        self._given_early -= given
+        return out[..., given:]
+
     def read_tags(self, tags: list[Tag]) -> list[Tag]:
         """A sender's tag moves with the clock, and so stays on its waveform."""
-        self._follow(self._channel.taken)
+        self._follow(self._channel.taken + self._left_of_wave())
         passed = []
         for tag in sorted(tags, key=lambda each: each.at):
             if str(tag.key) == SENDER_KEY:
-                self._senders[str(tag.source)] = Announcement.from_pmt(tag.value)
+                self._senders[str(tag.source)] = announcement = Announcement.from_pmt(tag.value)
+                self._waves = tag.at, announcement
                 self._follow(tag.at)
                 tag = tag._replace(at=self._channel.output_index(tag.at))
             passed.append(tag)
@@ -117,19 +140,21 @@ class _Simulator:
 
     def take_tags(self) -> list[Tag]:
         changes = self._channel.take_changes()
-        tags = (self._announcer.tag(at, Announcement(Named.of(model))) for at, model in changes)
+        tags = (
+            self._announcer.tag(at, Announcement(Named.of(model), at=at)) for at, model in changes
+        )
         outputs = range(self.model.channels)
         return [tag._replace(port=port) for tag in tags if tag for port in outputs]
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         if self._check:
             self._check.add(samples)
-        return self._channel.push(samples)
+        return self._not_yet_given(self._channel.push(samples))
 
     def flush(self) -> np.ndarray:
         if self._check:
             self._check.finish()
-        return self._channel.flush()
+        return self._not_yet_given(self._channel.flush())
 
 
 class fading_channel(StreamingBlock):

@@ -13,7 +13,16 @@ from ..waveforms import Frame, require_frame
 from ._guards import SaidOnce, tag_key
 from ._publisher import Publisher
 from .messages import key, measurement_tags, pilot_pdu, to_pdu, whole_to_pmt
-from .runtime import Handover, Named, Outlet, ReceivingBlock, Tag
+from .runtime import (
+    SENDER_KEY,
+    Announcement,
+    Announcer,
+    Handover,
+    Named,
+    Outlet,
+    ReceivingBlock,
+    Tag,
+)
 
 _PORTS = ("response", "detections", "lock")
 _RECENT_FRAMES = 100  # over which `ber` counts, so that it follows a slider
@@ -32,6 +41,7 @@ class _Deliverer(Publisher):
         super().__init__("frame_receiver", _PORTS, receiver, False, delay=frame.length)
         self._test_data, self._length_name = test_data, length_tag_key
         self._say, self.handover = SaidOnce(self.relay), Handover(frame)
+        self.announcer = Announcer(SENDER_KEY)  # by which a decoder follows a change of frame
         self._adopt(self.handover.latest)
         self.outlet = Outlet("frame_receiver", item_types, paced=False, optional=True)
         self._item_types, self.bits, self.bit_errors = item_types, 0, 0
@@ -64,6 +74,7 @@ class _Deliverer(Publisher):
         super().restart()
         self.demodulator.reset()
         self.outlet.reopen()
+        self.announcer.restart()
         self.bits = self.bit_errors = 0
         self._recent_errors.clear()
         self._first_sent = None
@@ -139,6 +150,8 @@ class _Deliverer(Publisher):
                 for port in range(self._outputs)
                 for name, value in fields.items()
             ]
+            if announcement := self.announcer.tag(0, Announcement(self._current)):
+                tags.append(announcement)
             self.outlet.put(rows, tags)
 
 
@@ -191,6 +204,7 @@ class frame_receiver(ReceivingBlock):
         check_receiver(frame, self._receiver)
         deliverer = self._deliverer
         deliverer.handover.offer(frame)
+        deliverer.announcer.latest = Announcement(deliverer.handover.latest)
         if not self._feed.is_running:
             with self._feed.lock:
                 deliverer.switch(deliverer.handover.latest)

@@ -10,6 +10,7 @@ from ..receiver import Time
 from ..waveforms import Frame, frame_samples, require_frame
 from ._guards import DONE, guarded, log
 from .runtime import (
+    FRAME_START_KEY,
     BurstTags,
     Handover,
     Named,
@@ -57,6 +58,7 @@ class frame_transmitter(Sender):
         self._handover, self._provenance = Handover(frame), Provenance()
         self._parts: list[np.ndarray] = []  # of the data for the next frame
         self._tags: list[Tag] = []  # on those
+        self._lacking: int = 0  # values, until that is whole
         self._ready: Wave | None = None
         self._unread, self._taken = np.zeros(0, np.complex64), 0
         self._begin_frame(self._handover.latest)
@@ -91,12 +93,15 @@ class frame_transmitter(Sender):
         return written
 
     def next_wave(self) -> Wave | None:
-        if self._ready is None and self._taken < len(self._unread):
+        while self._ready is None and self._taken < len(self._unread):
             if not self._parts:
                 self._provenance.note(self._next_tags(1))
                 self._begin_frame(self._handover.due(self._provenance, 0))
             values = self._unread[self._taken :][: self._lacking]
-            self._tags += self._next_tags(len(values))
+            tags = self._next_tags(len(values))
+            if self._drops_what_precedes_a_start(tags):
+                continue
+            self._tags += tags
             self._parts.append(values.copy())
             self._taken, self._lacking = self._taken + len(values), self._lacking - len(values)
             if not self._lacking:
@@ -105,14 +110,28 @@ class frame_transmitter(Sender):
 
     def _begin_frame(self, named: Named) -> None:
         self._frame: Frame = named.value
-        self._lacking: int = self._frame.data_count
+        self._lacking = self._frame.data_count
 
     def _next_tags(self, count: int) -> list[Tag]:
-        found = self.get_tags_in_window(0, self._taken, self._taken + count)
-        return [Tag(0, each.key, each.value, each.srcid) for each in found]
+        first = self.nitems_read(0) + self._taken
+        found = self.get_tags_in_range(0, first, first + count)
+        return [Tag(each.offset - first, each.key, each.value, each.srcid) for each in found]
+
+    def _drops_what_precedes_a_start(self, tags: list[Tag]) -> bool:
+        """An encoder's frame must begin one of ours, although a rewiring has cut the last short."""
+        for tag in (each for each in tags if str(each.key) == FRAME_START_KEY):
+            if tag.at or self._parts:
+                self._taken, self._parts, self._tags = self._taken + tag.at, [], []
+                return True
+            if (count := pmt.to_long(tag.value)) != self._frame.data_count:
+                self._say(
+                    f"the encoder's frames have {count} data values, and this transmitter's "
+                    f"{self._frame.data_count}; give both the same frame"
+                )
+        return False
 
     def _began(self, first: int) -> None:
-        own = {"tx_sob", "tx_eob"} | ({"tx_time"} if self._schedule else set())
+        own = {"tx_sob", "tx_eob", FRAME_START_KEY} | ({"tx_time"} if self._schedule else set())
         for tag in self._tags:
             is_length = self._bursts.length_key and pmt.eq(tag.key, self._bursts.length_key)
             if not is_length and str(tag.key) not in own and not is_announcement(tag):

@@ -20,6 +20,7 @@ from ._profiles import MOST_PATHS, Paths, find_paths, fixed_paths
 _MOST_TURN = 0.11  # radians between knots: a chord then errs by θ²/8 at most, or -56 dB
 _USUAL_HOP = 900  # with 3GPP's profiles it fills an FFT of 1024, which stays in the cache
 _LONGEST_DELAY = 2**16  # samples
+_KEPT_CFOS = 64  # by which assignments may be ahead of a stream
 _EMPTY = np.zeros(0, np.complex64)
 
 
@@ -85,6 +86,7 @@ class FadingChannel(Settled):
         "overall_k_factor_db",
     )
     _NOT_KEPT += ("tx_correlation", "rx_correlation")
+    _recent_cfos: tuple[float, ...] = ()
 
     def __init__(
         self,
@@ -204,6 +206,7 @@ class FadingChannel(Settled):
     def cfo_hz(self, value: float) -> None:
         self._cfo_hz = real("cfo_hz", value, -self.sample_rate / 2, self.sample_rate / 2)
         self._arguments = self._arguments | {"cfo_hz": value}
+        self._recent_cfos = (*self._recent_cfos[-_KEPT_CFOS:], self._cfo_hz)
 
     @property
     def snr_db(self) -> float | None:
@@ -418,8 +421,8 @@ def has_levels(channel: FadingChannel) -> bool:
 
 
 def has_same_truth(one: FadingChannel, other: FadingChannel) -> bool:
-    """Whether an estimate of either is one of both. Noise may differ."""
-    return one.cfo_hz == other.cfo_hz and _has_same_paths(one, other)
+    """Whether an estimate of `other` is one of `one`, or was before an assignment to it."""
+    return other.cfo_hz in one._recent_cfos and _has_same_paths(one, other)
 
 
 @lru_cache(maxsize=256)

@@ -27,8 +27,11 @@ class SwitchedChannel:
         return math.ceil(input_index * self._stretch)
 
     def change(self, model: FadingChannel, input_index: int) -> None:
-        """From that sample on, which is not before an earlier change or a sample already pushed."""
-        self._pending.append((self.output_index(input_index), model))
+        """From that sample on, which is not one already pushed. It overtakes any later change."""
+        first = self.output_index(input_index)
+        while self._pending and self._pending[-1][0] >= first:
+            self._pending.pop()
+        self._pending.append((first, model))
 
     def take_changes(self) -> list[tuple[int, FadingChannel]]:
         """Return each model that has begun since the last call, with its first output sample."""

@@ -2,13 +2,16 @@
 
 from ._demodulator import FrameDemodulator, check_receiver
 from ._known_data import KnownData, Score
+from ._qam import MODULATIONS, Qam
 from ._received import ReceivedFrame
 from ._receiver import FrameReceiver
 
 __all__ = [
+    "MODULATIONS",
     "FrameDemodulator",
     "FrameReceiver",
     "KnownData",
+    "Qam",
     "ReceivedFrame",
     "Score",
     "check_receiver",

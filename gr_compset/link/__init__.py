@@ -1,5 +1,6 @@
-"""OFDM packets: bytes to a burst of samples, and back."""
+"""Bytes over the air: OFDM packets, and the coded data of frames."""
 
+from ._coded_frames import FrameFormat
 from ._demodulator import DEFAULT_MAX_CFO_SUBCARRIERS, Demodulator, Packet, compile_equaliser
 from ._format import PacketFormat
 from ._modulator import RMS, Modulator
@@ -12,6 +13,7 @@ __all__ = [
     "RMS",
     "CarrierPlan",
     "Demodulator",
+    "FrameFormat",
     "Modulator",
     "Packet",
     "PacketFormat",

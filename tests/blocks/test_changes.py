@@ -77,6 +77,48 @@ def test_every_frame_in_flight_arrives_whole_when_the_frame_changes(name, receiv
     assert max(each["nmse_db"] for each in meter.errors()) < -25
 
 
+@pytest.mark.parametrize("change", ["doppler", "assigned cfo"])
+def test_a_channel_changes_between_two_frames_and_the_meter_follows(change, capfd):
+    model, valve = (
+        cs.FadingChannel("EPA", 1.92e6, 30, 35, None, seed=2),
+        Valve(11 * FRAME.length - 200),
+    )
+    receiver, channel = blocks.frame_receiver(FRAME, test_data="qpsk"), blocks.fading_channel(model)
+    sender = blocks.frame_transmitter(FRAME, 0, 20, test_data="qpsk")
+    graph = fg.graph_of(sender, valve, channel, receiver)
+    graph.connect(channel, out := stock.vector_sink_c())
+    graph.msg_connect(receiver, "response", meter := blocks.error_meter(model, FRAME), "in")
+
+    def slide():
+        fg.wait_until(lambda: len(out.data()) > 10 * FRAME.length)
+        if change == "doppler":
+            other = cs.FadingChannel("EPA", 1.92e6, 45, 35, None, seed=2)
+            meter.set_channel(other), channel.set_profile(other)
+        else:
+            model.cfo_hz = 50
+
+    run_with_change(graph, valve, slide)
+    assert [at for at, _ in fg.tags(out, "compset_channel")] == [0, 11 * FRAME.length]
+    assert len(meter.errors()) == 20 and max(each["nmse_db"] for each in meter.errors()) < -25
+    assert receiver.counters()["bit_errors"] == 0 and not logged(capfd)
+
+
+@pytest.mark.parametrize("port", ["response", "detections"])
+def test_a_delay_behind_the_channel_changes_no_figure(port):
+    def errors(delay):
+        model, receiver = (
+            cs.FadingChannel("EPA", 1.92e6, 30, 30, None, 300),
+            blocks.frame_receiver(FRAME),
+        )
+        sender = blocks.frame_transmitter(FRAME, 6000, 10, test_data="qpsk")
+        graph = fg.graph_of(sender, blocks.fading_channel(model), stock.delay(8, delay), receiver)
+        graph.msg_connect(receiver, port, meter := blocks.error_meter(model, FRAME), "in")
+        fg.run(graph)
+        return [each["nmse_db"] for each in meter.errors()]
+
+    assert len(plain := errors(0)) == 10 and np.allclose(errors(5000), plain, atol=1)
+
+
 def test_frames_with_another_grid_are_counted_and_not_given():
     sender, valve = blocks.frame_transmitter(FRAME, 0, 150, test_data="qpsk"), Valve(5000)
     graph = fg.graph_of(sender, valve, receiver := blocks.frame_receiver(FRAME, test_data="qpsk"))

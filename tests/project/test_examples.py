@@ -148,11 +148,20 @@ def test_file_transfer_example(shell, tmp_path, size):
     assert (tmp_path / "out").read_bytes() == (tmp_path / "in").read_bytes()
 
 
+def test_a_file_goes_through_fading_in_seven_blocks(shell, tmp_path):
+    listed = yaml.safe_load((ROOT / "examples/file_through_fading.grc").read_text())["blocks"]
+    assert sum(not each["id"].startswith(("variable", "parameter")) for each in listed) == 7
+    (tmp_path / "sent.bin").write_bytes(text := (b"Plain text, as users send. " * 2000)[:50_000])
+    said = shell(sys.executable, "file_through_fading.py")
+    assert (tmp_path / "received.bin").read_bytes() == text and ":warn" not in said
+
+
 def test_no_example_is_left_out():
     run = [
         "antenna_matrix",
         "chip_sounding",
         "delay_doppler",
+        "file_through_fading",
         "file_transfer",
         "ofdm_channel_estimation",
         "paper_examples",

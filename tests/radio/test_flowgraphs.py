@@ -126,3 +126,33 @@ def test_a_period_that_is_shorter_than_the_burst_is_refused(bench):
         "-c", SEND + "connected(start_time=1, period=1e-3); graph.start()", status=1
     )
     assert "period is 0.001 s, and a burst of 1288 samples" in errors
+
+
+FILE = f"""
+import os, time
+from gnuradio import blocks as stock, gr, uhd
+import gr_compset as cs
+from gr_compset import blocks
+
+frame, graph = cs.Frame(cs.OfdmPreamble.preset("lte-1.4"), cs.PilotGrid(128, 72)), gr.top_block()
+stream = uhd.stream_args("fc32", channels=[0])
+tx, rx = uhd.usrp_sink("{truth.UHD}", stream, ""), uhd.usrp_source("{truth.UHD}", stream)
+tx.set_samp_rate(250e3), rx.set_samp_rate(250e3)
+sender = blocks.frame_transmitter(frame, burst_tags=True, padding=200, radio=tx)
+graph.connect(stock.file_source(1, "sent.bin"), blocks.frame_encoder(frame), sender, tx)
+receiver = blocks.frame_receiver(frame, with_noise=True)
+graph.connect(rx, receiver, decoder := blocks.frame_decoder(frame), sink := stock.vector_sink_b())
+graph.connect((receiver, 1), (decoder, 1))
+graph.start()
+while not bytes(sink.data()).endswith(b"the end"):
+    time.sleep(0.05)
+with open("received.bin", "wb") as file:
+    file.write(bytes(sink.data()))
+os._exit(0)
+"""
+
+
+def test_a_file_goes_through_the_radio(bench):
+    (bench.folder / "sent.bin").write_bytes(text := b"Over the air. " * 700 + b"the end")
+    bench.run("-c", FILE, cfo_hz=300)
+    assert (bench.folder / "received.bin").read_bytes() == text

@@ -2,13 +2,15 @@
 
 from ._bursts import BurstTags
 from ._feed import Consumer, Feed
-from ._outlets import Outlet, Tag, tags_in
+from ._outlets import PAUSE_SECONDS, Outlet, Tag, tags_in
 from ._pace import BATCH, Paced, has_ended
 from ._packets import PacketBlock
 from ._provenance import (
     CHANNEL_KEY,
     EXPECTED_KEY,
+    FRAME_START_KEY,
     SENDER_KEY,
+    SHIFT_KEY,
     Announcement,
     Announcer,
     Handover,
@@ -25,7 +27,10 @@ __all__ = [
     "BATCH",
     "CHANNEL_KEY",
     "EXPECTED_KEY",
+    "FRAME_START_KEY",
+    "PAUSE_SECONDS",
     "SENDER_KEY",
+    "SHIFT_KEY",
     "Announcement",
     "Announcer",
     "BurstTags",

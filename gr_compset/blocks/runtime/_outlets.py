@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from gnuradio import gr
 from .._guards import DONE, guarded
 from ._pace import BATCH, Paced, has_ended
 
+PAUSE_SECONDS = 0.2  # without input, after which a block gives what it holds back
 _LEAST_BATCH = 1024
 _WAIT_SECONDS = 0.05  # the longest that a block waits before it looks whether it must stop
 
@@ -42,6 +43,7 @@ class Outlet(Paced, gr.sync_block):
         self._chunks: deque[tuple[Sequence[np.ndarray], list[Tag]]] = deque()
         self._queued, self._closed, self._abandoned = 0, False, False
         self._is_running = False
+        self.when_idle: Callable[[], None] = lambda: None  # after each wait for nothing
         self.ask_for_buffers()
 
     @property
@@ -93,8 +95,10 @@ class Outlet(Paced, gr.sync_block):
     def work(self, _: Any, output_items: list[np.ndarray]) -> int:
         with self._changed:
             self._changed.wait_for(lambda: self._chunks or self._closed, _WAIT_SECONDS)
-            if not self._chunks:
-                return DONE if self._closed else 0
+            is_empty, is_closed = not self._chunks, self._closed
+        if is_empty:
+            self.when_idle()
+            return DONE if is_closed else 0
         room, count = len(output_items[0]), 0
         room = self.backlog.room_for_source(self, room) if self._paced else room
         with self._changed:

@@ -20,6 +20,8 @@ from ._outlets import Tag
 
 SENDER_KEY, CHANNEL_KEY = "compset_sender", "compset_channel"
 EXPECTED_KEY = "compset_expected"  # in a PDU: the waveform that the receiver was given
+SHIFT_KEY = "compset_delay"  # in a PDU: samples by which blocks behind the channel delay the stream
+FRAME_START_KEY = "compset_frame"  # on the first value of an encoder's frame, with their number
 _KEPT = 64  # changes, which may all still be on their way through the buffers
 _GRACE_SECONDS = 0.25  # within which one slider has reached both ends
 
@@ -59,6 +61,9 @@ class Announcement(NamedTuple):
     named: Named | None  # the waveform, or the channel's model
     power: float | None = None  # a sender's mean power, from which an SNR counts
     active_power: float | None = None  # the same over the samples that are not zero
+    period: int | None = None  # samples from one of its waves to the next, with the gap
+    may_pause: bool | None = None  # between two waves, since it waits for data or a trigger
+    at: int | None = None  # the sample of the channel's output that the tag was put on
 
     def to_pmt(self) -> Any:
         fields = {"name": self.named and self.named.name, **self._asdict(), "named": None}
@@ -67,7 +72,7 @@ class Announcement(NamedTuple):
     @classmethod
     def from_pmt(cls, value: Any) -> "Announcement":
         fields = pmt.to_python(value) if pmt.is_dict(value) else {}
-        return cls(Named.find(fields.get("name")), fields.get("power"), fields.get("active_power"))
+        return cls(Named.find(fields.get("name")), *map(fields.get, cls._fields[1:]))
 
 
 class Announcer:
@@ -112,14 +117,19 @@ class Provenance:
 
     def __init__(self) -> None:
         self._heard: dict[tuple[str, str], deque[tuple[int, Announcement]]] = {}
+        self._shift: int | None = None
 
     def __bool__(self) -> bool:
         return bool(self._heard)
 
-    def note(self, tags: Iterable[Tag], origin: int = 0) -> None:
+    def note(self, tags: Iterable[Tag], origin: int | None = None) -> None:
+        """`origin` is the sample from which the tags count, if the stream is one of samples."""
         for tag in filter(is_announcement, tags):
             heard = self._heard.setdefault((str(tag.key), str(tag.source)), deque(maxlen=_KEPT))
-            heard.append((origin + tag.at, Announcement.from_pmt(tag.value)))
+            announcement = Announcement.from_pmt(tag.value)
+            heard.append((0 if origin is None else origin + tag.at, announcement))
+            if self._shift is None and origin is not None and announcement.at is not None:
+                self._shift = origin + tag.at - announcement.at
 
     def _only(self, tag_key: str, position: float) -> tuple[str, Named] | None:
         """Return the source and what it had announced by then; None unless there is just one."""
@@ -144,6 +154,8 @@ class Provenance:
         """Return what a PDU tells a meter: those names, and that of the receiver's own waveform."""
         found = {name: self._only(name, position) for name in (SENDER_KEY, CHANNEL_KEY)}
         fields = {name: key(each[1].name) for name, each in found.items() if each}
+        if self._shift and CHANNEL_KEY in fields:
+            fields[SHIFT_KEY] = pmt.from_long(self._shift)
         return fields and fields | {EXPECTED_KEY: key(expected.name)}
 
 

@@ -216,7 +216,10 @@ class Sender(KeptAlive, Paced, gr.basic_block):
                 ):
                     break
                 self._wave, self._at, self._length = wave.samples, 0, len(wave.samples) + self._gap
-                self._announcer.mark(self, self.nitems_written(0) + done, wave.announcement)
+                announcement = wave.announcement._replace(
+                    period=self._length, may_pause=self._has_input or self._triggered
+                )
+                self._announcer.mark(self, self.nitems_written(0) + done, announcement)
                 if copied := self._copy_repeats(out[done:]):
                     done += copied
                     continue

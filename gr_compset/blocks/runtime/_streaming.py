@@ -4,6 +4,8 @@ The last outputs can be made only once the stream has ended, so these are hierar
 _feed.py says why.
 """
 
+import threading
+import time
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -11,7 +13,7 @@ from gnuradio import gr
 
 from .._guards import DONE, guarded
 from .._wiring import KeptAlive
-from ._outlets import Outlet, Tag, first_items, tags_in
+from ._outlets import PAUSE_SECONDS, Outlet, Tag, first_items, tags_in
 from ._pace import Paced, batch_for, has_ended
 
 
@@ -33,6 +35,9 @@ class TagReader(Protocol):
     def take_tags(self) -> list[Tag]:
         """Return its own, for the output so far."""
 
+    def rest_if_sender_pauses(self) -> np.ndarray | None:
+        """The input has stalled. Return what is held back, if the tags say that a burst is over."""
+
 
 class _Intake(Paced, gr.sync_block):
     def __init__(
@@ -43,13 +48,15 @@ class _Intake(Paced, gr.sync_block):
         self._reader = processor if isinstance(processor, TagReader) else None
         self._tags: list[Tag] = []
         self._made, self.batch = 0, batch
+        self._lock, self._worked_at = threading.Lock(), 0.0
         self.ask_for_buffers()
+        outlet.when_idle = self._give_rest_in_a_pause
 
     def start(self) -> bool:
         if self.nitems_read(0) == 0:
             self._processor.reset()
             self._outlet.reopen()
-            self._tags, self._made = [], 0
+            self._tags, self._made, self._worked_at = [], 0, 0.0
         return super().start()
 
     def stop(self) -> bool:
@@ -66,20 +73,31 @@ class _Intake(Paced, gr.sync_block):
         samples = first_items(input_items, room)
         count, origin = samples.shape[-1], self.nitems_read(0)
         tags = [tag._replace(at=origin + tag.at) for tag in tags_in(self, len(input_items), count)]
-        tags = self._reader.read_tags(tags) if self._reader else tags
-        self._tags += [tag for tag in tags if tag.port == 0]
-        self._deliver(self._processor.push(samples))
+        with self._lock:
+            tags = self._reader.read_tags(tags) if self._reader else tags
+            self._tags += [tag for tag in tags if tag.port == 0]
+            self._deliver(self._processor.push(samples))
+            self._worked_at = time.monotonic()
         self.wait_for_input(count)
         return count
 
     @guarded
     def _finish(self) -> None:
-        self._deliver(self._processor.flush())
+        with self._lock:
+            self._deliver(self._processor.flush())
+            self._worked_at = 0.0
+
+    def _give_rest_in_a_pause(self) -> None:
+        with self._lock:
+            if self._reader and 0 < self._worked_at < time.monotonic() - PAUSE_SECONDS:
+                self._worked_at = 0.0
+                if (rest := self._reader.rest_if_sender_pauses()) is not None:
+                    self._deliver(rest)
 
     def _deliver(self, items: np.ndarray) -> None:
         self._tags += self._reader.take_tags() if self._reader else []
         start, self._made = self._made, self._made + items.shape[-1]
-        due = [tag._replace(at=tag.at - start) for tag in self._tags if tag.at < self._made]
+        due = [tag._replace(at=max(tag.at - start, 0)) for tag in self._tags if tag.at < self._made]
         self._tags = [tag for tag in self._tags if tag.at >= self._made]
         if self._made > start:
             self._outlet.put(items, due)

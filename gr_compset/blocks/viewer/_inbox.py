@@ -17,6 +17,7 @@ _KINDS = {
     "state": "lock",
     "rows": "scattering",
     "curve": "curve",
+    "delivered": "decoder",
 }
 
 

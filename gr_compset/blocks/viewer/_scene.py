@@ -18,6 +18,9 @@ _NUMBERS = {
     "clock_ppm": ("clock", "{:+.2f} ppm"),
     "evm_db": ("EVM", "{:.1f} dB"),
     "ber": ("bit error rate", "{:.1e}"),
+    "delivered": ("delivered", "{:d}"),
+    "bad_crc": ("bad CRC", "{:d}"),
+    "lost": ("lost", "{:d}"),
     "nmse_db": ("NMSE", "{:.1f} dB"),
     "timing_error": ("timing error", "{:+.2f} samples"),
     "cfo_error_hz": ("CFO error", "{:+.0f} Hz"),
@@ -155,7 +158,7 @@ def _sounder_plots(pdus: dict[str, Fields]) -> dict[str, Plot]:
 def scene_of(pdus: dict[str, Fields]) -> Scene:
     heard = pdus.get("detection") or pdus.get("frame", {})
     meter, profile = pdus.get("meter") or pdus.get("errors", {}), pdus.get("profile", {})
-    values = pdus.get("lock", {}) | heard
+    values = pdus.get("lock", {}) | heard | pdus.get("decoder", {})
     if "offset" in heard:
         values["arrival"] = heard["offset"] + heard.get("fraction", heard.get("time_est", 0))
     values |= meter  # which may be a frame behind, and has its own CFO and arrival
