@@ -10,4 +10,5 @@ dependencies:
   - scipy
   - matplotlib-base
   - tqdm
+  - h5py
   - joblib

@@ -11,11 +11,17 @@ from .._checks import check_same_rate, whole
 from ..files import (
     ANTENNAS_KEY,
     PREAMBLE_KEY,
+    MeasuredWith,
     Outputs,
     Recording,
     annotated_metadata,
     in_file_samples,
+    is_archive_name,
     load_detections,
+    load_setup,
+    pack_annotated,
+    setup_in,
+    warn_of_other_setup,
 )
 from ..receiver import Detection, Receiver, cfo_range, find_period
 from ..sounding import Sounder
@@ -119,6 +125,10 @@ def _receiver(options: argparse.Namespace, source: Input, preamble: Preamble) ->
     )
 
 
+def _setup_of(source: Input) -> MeasuredWith:
+    return setup_in(source.recording.metadata.get("global", {}))
+
+
 def _sounder(
     options: argparse.Namespace, source: Input, cable: Input | None, receiver: Receiver
 ) -> Sounder:
@@ -131,6 +141,9 @@ def _sounder(
         calibration = load_detections(
             options.calibration, receiver.preamble, sample_rate=source.rate
         )
+    if options.calibration:
+        made_with = _setup_of(cable) if cable else load_setup(options.calibration)
+        warn_of_other_setup(options.calibration, made_with, _setup_of(source))
     return Sounder(receiver.preamble, sample_rate=source.rate, calibration=calibration)
 
 
@@ -173,6 +186,8 @@ def run(options: argparse.Namespace) -> None:
             return
         if hint := receiver.hint():
             _reports.note(hint)
-        results.report(options.recording.name)
+        results.report(options.recording.name, _setup_of(source))
         if options.annotations:
-            results.annotate(metadata, recording.first_index)
+            results.annotate(metadata, recording.first_index, source.count)
+            if is_archive_name(options.annotations):
+                pack_annotated(staged["annotations"], options.annotations, recording)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import optional_rate, positive, real, whole
-from ..files import ENDLESS, Resampler, open_recording, together
+from ..files import ENDLESS, Resampler, open_recording, template_rate, together
 from ..receiver import Detection, Receiver, Time
 from ..waveforms import Preamble, TemplatePreamble, occupied_band
 from ._passband import read_passband
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--preamble-rate", type=hertz, help="the sender's sample rate, if the recording has another"
     )
+    add("--template-rate", type=hertz, help="the template's, where its file does not tell")
     where = parser.add_argument_group().add_mutually_exclusive_group().add_argument
     where("--shift-hz", type=hertz, help="the preamble's centre, above the recording's")
     where(
@@ -42,6 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=hertz,
         help="the preamble's centre on the air, if the file states its own",
     )
+
+
+def _template_rate(options: argparse.Namespace) -> float | None:
+    if options.template_rate is None:
+        return template_rate(options.template) if options.template else None
+    if not options.template:
+        raise ValueError("--template-rate needs --template")
+    return positive("--template-rate", options.template_rate)
 
 
 class Input:
@@ -59,8 +68,11 @@ class Input:
         self.rate, self.step, self.count = self.file_rate, Fraction(1), 0
         self._shift = self._shift_hz()
         wanted, self._passband = options.preamble_rate, None
+        own_rate = _template_rate(options)
         if self.recording.sample_type.real and options.template and self.file_rate:
-            self._passband = read_passband(options.template, self.file_rate, wanted)
+            self._passband = read_passband(options.template, own_rate, self.file_rate, wanted)
+        if not self._passband and wanted is None and options.template_rate:
+            wanted = own_rate
         if self._passband:
             centre, rate = self._passband.centre_and_rate()
             self._shift, wanted = self._shift or centre, rate if wanted is None else wanted
@@ -100,6 +112,8 @@ class Input:
         return TemplatePreamble(samples, self._options.guard, peak=preamble.peak)
 
     def check_holds(self, preamble: Preamble) -> None:
+        if self._passband and not (self._options.preamble_rate or self._shift_hz()):
+            return  # its band was chosen to hold it, perhaps with some of its mirror
         if self.file_rate and self.rate and (self._shift or self.step != 1):
             low, high = (self._shift + edge * self.rate for edge in occupied_band(preamble))
             lowest = 0 if self.recording.sample_type.real else -self.file_rate / 2
@@ -186,8 +200,13 @@ class Input:
             found += receiver.push(samples)
             if found and sys.stdout.isatty():
                 self._bar.clear()
-            yield from found
-        yield from receiver.flush()
+            yield from map(self._timed, found)
+        yield from map(self._timed, receiver.flush())
+
+    def _timed(self, found: Detection) -> Detection:
+        if time_at := self.recording.time_at:
+            found.time = time_at(round(found.offset * self.step))
+        return found
 
 
 class SlipWatch:

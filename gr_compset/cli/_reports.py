@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..files import MeasuredWith
 from ..receiver import Detection, has_matrix
 from ..sounding import ChannelStatistics, Scattering
 
 VERSION = 2  # version 1 had none of the fields from `doubts` on, and no paths
+_VERSION_WITH_SETUP = 3
 _PATHS_SHOWN = 8
 _LINE_WIDTH = 0.1  # of the repeat rate
 CSV_HEADER = "offset,fraction,cfo,snr_db,taps_start,cfo_hz,time,doubts,repeats,clock_ppm"
@@ -123,9 +125,10 @@ def summary(
 
 
 def statistics_json(
-    found: ChannelStatistics, rate: float | None, scattering: Scattering | None
+    found: ChannelStatistics, rate: float | None, scattering: Scattering | None, setup: MeasuredWith
 ) -> str:
-    values: dict[str, Any] = {"version": VERSION, "sample_rate": rate}
+    version = _VERSION_WITH_SETUP if setup else VERSION
+    values: dict[str, Any] = {"version": version, "sample_rate": rate, **setup}
     for field in dataclasses.fields(found):
         value = getattr(found, field.name)
         is_curve = isinstance(value, np.ndarray)

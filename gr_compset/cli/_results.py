@@ -5,7 +5,14 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..files import Outputs, Spool, in_file_samples, save_detections, write_annotations
+from ..files import (
+    MeasuredWith,
+    Outputs,
+    Spool,
+    in_file_samples,
+    save_detections,
+    write_annotations,
+)
 from ..receiver import DEFAULT_FALSE_ALARM, Detection
 from ..sounding import Sounder
 from . import _picture, _reports
@@ -75,7 +82,7 @@ class Results:
         if self._spool:
             self._spool.add(found)
 
-    def report(self, title: str) -> None:
+    def report(self, title: str, setup: MeasuredWith) -> None:
         """The statistics, printed, saved and drawn; and the taps."""
         options, staged, sounder = self._options, self._staged, self._sounder
         rate = sounder.sample_rate
@@ -87,23 +94,23 @@ class Results:
                 print(f"\n{_reports.summary(statistics, rate is not None, self.last, paths)}")
             if options.statistics:
                 staged["statistics"].write_text(
-                    _reports.statistics_json(statistics, rate, scattering)
+                    _reports.statistics_json(statistics, rate, scattering, setup)
                 )
             if options.plot:
                 _picture.draw(staged["plot"], title, sounder, self._history, scattering)
         if self._spool and options.taps:
             calibrated = sounder.calibrated if options.calibration else None
             save_detections(
-                staged["taps"], self._spool, sounder.preamble, rate, self._step, calibrated
+                staged["taps"], self._spool, sounder.preamble, rate, self._step, calibrated, setup
             )
 
-    def annotate(self, metadata: Any, first_index: int, end: float = float("inf")) -> None:
-        """Each preamble that begins before `end`."""
+    def annotate(self, metadata: Any, first_index: int, count: int) -> None:
+        """Write an annotation for each preamble among the recording's `count` samples."""
         antennas = self.last.tap_matrix.shape[1] if self.last else 1
         length = round(len(self._sounder.preamble.for_antennas(antennas)[0].samples) * self._step)
         marks = (in_file_samples(each, self._step) for each in self._spool or ())
-        held = (each for each in marks if each.offset < end)
-        write_annotations(self._staged["annotations"], metadata, first_index, length, held)
+        held = range(first_index, first_index + count)
+        write_annotations(self._staged["annotations"], metadata, held, length, marks)
 
     def close(self) -> None:
         if self._spool:

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._checks import positive, real, whole
-from ..files import Outputs, Recorder, load_detections
+from ..files import Outputs, Recorder, load_detections, load_setup, warn_of_other_setup
 from ..receiver import LiveReceiver, cfo_range
 from ..sounding import Sounder
 from ..waveforms import ChipPreamble, Preamble
 from . import _preamble_options, _results, _sound_report
 from ._reports import note
-from ._sound_report import Progress
+from ._sound_report import Progress, Run
 from ._units import hertz
 
 if TYPE_CHECKING:
@@ -28,14 +28,17 @@ if TYPE_CHECKING:
 _PERIOD_SECONDS = 0.01  # it shows Doppler shifts up to 50 Hz, which is a brisk walk at 6 GHz
 _SETTLING_SECONDS = 40e-6  # of zeros on either side of a burst, while the amplifier switches
 _SIMULATED_FREQUENCY = 2.45e9
-_POLL_SECONDS, _SILENT_SECONDS = 0.05, 20.0
+_POLL_SECONDS, _SILENT_SECONDS = 0.05, 10.0
+_OWN_CFO_HZ = (
+    5e3  # with one oscillator, for synthesisers' steps and the Doppler shift of an aircraft
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--radio", required=True, help="uhd:ARGS, soapy:ARGS, or simulated, which needs none")
     add("--frequency", type=hertz, help="of the carrier; a real radio must be given one")
-    add("--sample-rate", type=hertz, default=5e6, help="(default 5M)")
+    add("--sample-rate", type=hertz, help="(default: one that the radio has, near 5M)")
     add("--seconds", type=float, default=3.0, help="(default 3; inf runs until Ctrl-C)")
     add("--only", choices=("send", "listen"), help="where another radio does the other")
     add("--tx-gain", type=float, metavar="DB", help="(default: a tenth of the radio's range)")
@@ -64,7 +67,8 @@ def _open(options: argparse.Namespace) -> "Radio":
     from ..blocks.radio import Tuning, open_radio
 
     wanted = _SIMULATED_FREQUENCY if options.frequency is None else options.frequency
-    common = positive("--frequency", wanted), positive("--sample-rate", options.sample_rate)
+    asked = 0.0 if options.sample_rate is None else positive("--sample-rate", options.sample_rate)
+    common = positive("--frequency", wanted), asked
     sending = Tuning(*common, options.tx_gain, options.tx_antenna)
     listening = Tuning(*common, options.rx_gain, options.rx_antenna)
     radio = open_radio(
@@ -72,8 +76,14 @@ def _open(options: argparse.Namespace) -> "Radio":
         None if options.only == "listen" else sending,
         None if options.only == "send" else listening,
     )
-    if abs((rate := radio.tuning.sample_rate) / options.sample_rate - 1) > 1e-9:
+    rate = radio.tuning.sample_rate
+    if asked and abs(rate / asked - 1) > 1e-9:
         note(f"the radio rounds the rate to {rate:.9g} S/s; the other end needs the very same")
+    elif not asked and options.only:
+        note(f"the other end needs the very same rate: --sample-rate {rate:.9g}")
+    ends = (end for end in (radio.sender, radio.listener) if end)
+    for text in dict.fromkeys(text for end in ends for text in end.notes):
+        note(text)
     return radio
 
 
@@ -93,10 +103,13 @@ def _receiver(options: argparse.Namespace, radio: "Radio", plan: "Plan") -> Live
     """The two oscillators may err in opposite ways, so the CFO range is twice the error of one."""
     frequency, rate, *_ = radio.tuning
     ppm = radio.usual_ppm if options.ppm is None else real("--ppm", options.ppm, 0, 1000)
+    range_hz = 2e-6 * ppm * frequency
+    if radio.sender and radio.kind != "simulated" and options.ppm is None:
+        range_hz = min(range_hz, _OWN_CFO_HZ)
     max_cfo = cfo_range(options.max_cfo, options.max_cfo_hz, rate)
     return LiveReceiver(
         plan.preamble,
-        min(2e-6 * ppm * frequency / rate, 0.5) if max_cfo is None else max_cfo,
+        min(range_hz / rate, 0.5) if max_cfo is None else max_cfo,
         options.false_alarm,
         sample_rate=rate,
         swap_iq=options.swap_iq,
@@ -146,24 +159,21 @@ def _send(sounding: "Sounding", seconds: float) -> None:
             time.sleep(_POLL_SECONDS)
 
 
-def _listen(
-    sounding: "Sounding", seconds: float, receiver: LiveReceiver, results: _results.Results
-) -> None:
+def _listen(run: Run, seconds: float, receiver: LiveReceiver) -> None:
     progress, heard, heard_at = Progress(seconds), 0.0, time.monotonic()
+    sounding = run.sounding
     with _interruption() as interrupted, sounding, closing(progress):
         while not sounding.is_over and not interrupted.is_set():
             time.sleep(_POLL_SECONDS)
-            for found in sounding.take_detections():
-                results.add(found)
+            run.take_detections()
             if (health := sounding.health()).seconds > heard:
                 heard, heard_at = health.seconds, time.monotonic()
             elif time.monotonic() > heard_at + _SILENT_SECONDS:
-                note(f"the radio has given no samples for {_SILENT_SECONDS:g} s, so this ends here")
+                run.has_stalled = True
                 break
             if not sounding.is_over:
-                progress.show(heard, _sound_report.status(receiver.lock_state, results, health))
-    for found in sounding.take_detections():
-        results.add(found)
+                progress.show(heard, run.status(receiver.lock_state))
+    run.take_detections()
 
 
 def run(options: argparse.Namespace) -> None:
@@ -185,11 +195,14 @@ def run(options: argparse.Namespace) -> None:
         if not radio.listener:
             _sound_report.announce(radio, plan, None)
             _send(sounding := Sounding(radio, plan, None, None), plan.seconds)
-            return _sound_report.conclude(radio, sounding, None, sys.stdout)
+            return Run(options.radio, radio, sounding, None).conclude(sys.stdout)
         receiver = _receiver(options, radio, plan)
         cable = options.calibration and load_detections(
             options.calibration, preamble, sample_rate=rate
         )
+        if options.calibration:
+            settings = _sound_report.settings_of(options.radio, radio)
+            warn_of_other_setup(options.calibration, load_setup(options.calibration), settings)
         sounder = Sounder(preamble, sample_rate=rate, calibration=cable)
         if options.record:
             count = 0 if plan.seconds == math.inf else round(plan.seconds * rate)
@@ -197,17 +210,16 @@ def run(options: argparse.Namespace) -> None:
             staged["annotations"] = recorder.metadata_path
         results = stack.enter_context(closing(_results.Results(options, staged, sounder)))
         _sound_report.announce(radio, plan, receiver.max_cfo * rate)
-        _listen(
-            sounding := Sounding(radio, plan, receiver, recorder), plan.seconds, receiver, results
-        )
+        run = Run(options.radio, radio, Sounding(radio, plan, receiver, recorder), results)
+        _listen(run, plan.seconds, receiver)
 
         if recorder:
-            results.annotate(
-                recorder.close(preamble, f"heard by {options.radio}"), 0, recorder.count
-            )
+            results.annotate(recorder.close(preamble, run.setup()), 0, recorder.count)
         if results.last:
-            results.report(f"{options.radio} at {frequency / 1e6:g} MHz")
+            results.report(f"{options.radio} at {frequency / 1e6:g} MHz", run.setup())
         else:
             outputs.discard(measured)
-        stream = sys.stdout if results.is_table else sys.stderr
-        _sound_report.conclude(radio, sounding, results, stream, receiver.hint())
+        run.conclude(sys.stdout if results.is_table else sys.stderr, receiver.hint())
+    if run.has_stalled:  # only now, so that what was measured is saved
+        advice = "; if it cannot send and listen at once, give --only" if radio.sender else ""
+        raise ValueError(f"the radio gave no samples for {_SILENT_SECONDS:g} s{advice}")

@@ -1,9 +1,9 @@
 """Recordings, sequence files and saved measurements."""
 
-from ._annotations import annotated_metadata, write_annotations
+from ._annotations import annotated_metadata, is_archive_name, pack_annotated, write_annotations
 from ._known import read_symbols, read_template, template_rate
 from ._layouts import LAYOUTS
-from ._measurement import load_detections, save_detections
+from ._measurement import load_detections, load_setup, save_detections
 from ._npz import Spool
 from ._open import PREAMBLE_KEY, open_recording, read_preamble
 from ._outputs import Outputs
@@ -11,6 +11,7 @@ from ._recorder import Recorder
 from ._recording import ENDLESS, Recording
 from ._resampler import Resampler, in_file_samples
 from ._sequences import read_set, write_csv, write_mat
+from ._setup import MeasuredWith, setup_in, warn_of_other_setup
 from ._sigmf_reader import DATA, META
 from ._together import together
 from ._trials import save_trials, saved_size
@@ -31,6 +32,7 @@ __all__ = [
     "LAYOUTS",
     "META",
     "PREAMBLE_KEY",
+    "MeasuredWith",
     "Outputs",
     "Recorder",
     "Recording",
@@ -39,8 +41,11 @@ __all__ = [
     "Waveform",
     "annotated_metadata",
     "in_file_samples",
+    "is_archive_name",
     "load_detections",
+    "load_setup",
     "open_recording",
+    "pack_annotated",
     "read_preamble",
     "read_set",
     "read_symbols",
@@ -48,8 +53,10 @@ __all__ = [
     "save_detections",
     "save_trials",
     "saved_size",
+    "setup_in",
     "template_rate",
     "together",
+    "warn_of_other_setup",
     "write_annotations",
     "write_csv",
     "write_definition",

@@ -5,6 +5,7 @@ import filecmp
 import heapq
 import json
 import os
+import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,8 +16,9 @@ from ..waveforms import Preamble, to_definition
 from ._open import PREAMBLE_KEY
 from ._outputs import Outputs
 from ._recording import ENDLESS, Recording, read_what_is_there
-from ._sigmf_reader import DATA
-from ._waveform_writer import EXTENSION, checked
+from ._setup import extension_for
+from ._sigmf_reader import ARCHIVES, DATA
+from ._waveform_writer import checked, pack_archive
 
 _OURS = {"core:label": "preamble", "core:generator": "gr-compset"}
 _PIECE = 2**22
@@ -43,10 +45,32 @@ def _copy_samples(recording: Recording, path: Path) -> None:
                 copied.write(read_what_is_there(stream, min(piece, size - done)))
 
 
+def _forget_layout(metadata: Any) -> None:
+    """A copy of the samples has no bytes before, between or after them."""
+    for holder in (metadata["global"], *metadata["captures"]):
+        for key in ("core:header_bytes", "core:trailing_bytes", "core:sha512"):
+            holder.pop(key, None)
+
+
+def is_archive_name(name: Path) -> bool:
+    if name.suffix.lower() != ".sigmf" and name.name.lower().endswith(ARCHIVES):
+        raise ValueError(f"{name} names a compressed archive; write a .sigmf, and compress that")
+    return name.suffix.lower() == ".sigmf"
+
+
+def pack_annotated(path: Path, name: Path, recording: Recording) -> None:
+    """Turn the metadata at `path` into the archive `name`, which has the samples too."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        _copy_samples(recording, data := Path(folder, "samples"))
+        pack_archive(path, name.stem, path.read_bytes(), data)
+
+
 def _provide_samples(recording: Recording, metadata: Any, name: Path, outputs: Outputs) -> None:
     """SigMF finds samples by the metadata's own name, or in another format by core:dataset."""
     about, source, data = metadata["global"], recording.paths[-1], name.with_suffix(DATA)
     named = about.pop("core:dataset", None)
+    if is_archive_name(name):
+        return _forget_layout(metadata)
     if data.exists() and data.samefile(source):
         return
     is_beside = source.resolve().parent == name.resolve().parent
@@ -66,9 +90,7 @@ def _provide_samples(recording: Recording, metadata: Any, name: Path, outputs: O
         os.link(source, staged)  # a second name takes no room
     except OSError:
         _copy_samples(recording, staged)
-        for holder in (about, *metadata["captures"]):
-            for key in ("core:header_bytes", "core:trailing_bytes", "core:sha512"):
-                holder.pop(key, None)
+        _forget_layout(metadata)
     if data.exists() and not filecmp.cmp(data, staged, shallow=False):
         raise ValueError(f"{data} holds other samples; give the annotations another name")
 
@@ -96,7 +118,7 @@ def annotated_metadata(
     if isinstance(declared, dict):  # as the drafts before 1.0 had it
         declared = [{"name": k, "version": str(x), "optional": True} for k, x in declared.items()]
     others = [e for e in declared or [] if not isinstance(e, dict) or e.get("name") != "gr_compset"]
-    about["core:extensions"] = [*others, EXTENSION]
+    about["core:extensions"] = [*others, extension_for(about)]
     _provide_samples(recording, metadata, name, outputs)
     try:
         return json.loads(checked(metadata).dumps())
@@ -110,12 +132,13 @@ def _start(note: Any) -> int:
 
 
 def write_annotations(
-    path: Path, metadata: Any, first_index: int, length: int, detections: Iterable[Detection]
+    path: Path, metadata: Any, held: range, length: int, detections: Iterable[Detection]
 ) -> None:
+    """`held` are SigMF's indices of the samples, and each annotation is cut to them."""
     ours: Iterable[Any] = (
         {
-            "core:sample_start": first_index + max(each.offset, 0),
-            "core:sample_count": length + min(each.offset, 0),
+            "core:sample_start": held.start + max(each.offset, 0),
+            "core:sample_count": min(each.offset + length, len(held)) - max(each.offset, 0),
             **_OURS,
             "gr_compset:fraction": each.fraction,
             "gr_compset:cfo": each.cfo,
@@ -125,6 +148,7 @@ def write_annotations(
             **({} if each.clock_ppm is None else {"gr_compset:clock_ppm": each.clock_ppm}),
         }
         for each in detections
+        if each.offset < len(held)
     )
     merged = heapq.merge(metadata["annotations"], ours, key=_start)
     rest = {key: value for key, value in metadata.items() if key != "annotations"}

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ._hdf5 import is_version_7_3, load_version_7_3
 from ._recording import Capture, Recording, SampleType, whole_samples
 from ._source import Source
 
-_RATE_NAMES = ("fs", "samp_rate", "sample_rate", "samplerate")
+RATE_NAMES = ("fs", "samp_rate", "sample_rate", "samplerate")
 _MOST_CHANNELS = 64
 
 
@@ -102,12 +103,14 @@ def load_mat(stream: Any) -> dict[str, np.ndarray]:
     """The variables of a MATLAB file."""
     from scipy.io import loadmat
 
+    head = stream.read(16)
+    stream.seek(0)
+    if is_version_7_3(head):
+        return load_version_7_3(stream)
     try:
         return {name: value for name, value in loadmat(stream).items() if name[0] != "_"}
     except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise ValueError(
-            f"it is no MATLAB file of version 7 or lower; save it with -v7 ({error})"
-        ) from None
+        raise ValueError(f"it is no MATLAB file, or a damaged one ({error})") from None
 
 
 def open_mat(source: Source, real: bool, variable: str | None) -> Recording:
@@ -129,6 +132,10 @@ def open_mat(source: Source, real: bool, variable: str | None) -> Recording:
         )
     recording = _recording(source, arrays[chosen[0]], real)
     for name, value in arrays.items():
-        if name.lower() in _RATE_NAMES and value.size == 1 and value.real.item() > 0:
+        if (
+            name.lower().rpartition(".")[2] in RATE_NAMES
+            and value.size == 1
+            and value.real.item() > 0
+        ):
             recording.sample_rate = float(value.real.item())
     return recording

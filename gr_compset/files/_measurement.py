@@ -18,8 +18,9 @@ from ..receiver import Detection, has_matrix
 from ..waveforms import Preamble, from_definition, to_definition
 from ._npz import Spool, write_npz
 from ._resampler import in_file_samples
+from ._setup import NAMES, MeasuredWith
 
-VERSION = 2  # version 1 had none of the fields from `doubts` on
+VERSION = 3  # version 2 had no setup, and version 1 none of the fields from `doubts` on
 _SCALARS = {"offset": "<i8", "fraction": "<f8", "cfo": "<f8", "snr_db": "<f8"}
 _SCALARS |= {"taps_start": "<i8", "dc_offset": "<c16"}
 _RESAMPLED = ("offset", "fraction", "cfo", "taps_start")
@@ -36,6 +37,7 @@ def save_detections(
     rate: float | None,
     step: Fraction,
     calibrated: Callable[[Detection], np.ndarray] | None,
+    setup: MeasuredWith,
 ) -> None:
     """One row for each detection. Taps are padded with zeros to the longest.
 
@@ -70,7 +72,7 @@ def save_detections(
         for name in _RESAMPLED:
             columns[f"resampled_{name}"] = columns[name]
             columns[name] = _SCALARS[name], partial(_of_the_file, name, step)
-    about = {"version": VERSION, "sample_rate": rate or math.nan}
+    about = {"version": VERSION if setup else 2, "sample_rate": rate or math.nan, **setup}
     write_npz(path, about | {"preamble": json.dumps(to_definition(preamble))}, columns, spool)
 
 
@@ -86,17 +88,23 @@ def load_detections(
             stored = dict(archive)
         stored |= {k: stored[f"resampled_{k}"] for k in _RESAMPLED if "resampled_cfo" in stored}
         version = int(stored["version"])
-        if version in (1, VERSION):
+        if 1 <= version <= VERSION:
             used = from_definition(json.loads(str(stored["preamble"])))
             found = [_detection(stored, row) for row in range(len(stored["offset"]))]
     except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
         raise ValueError(f"{path} is not from `gr-compset analyze --taps`, or is damaged") from None
-    if version not in (1, VERSION):
+    if not 1 <= version <= VERSION:
         raise ValueError(f"{path} has version {version}, and this release reads {VERSION}; upgrade")
     if preamble is not None and used.checksum != preamble.checksum:
         raise ValueError(f"{path} was measured with another preamble, {used!r}")
     check_same_rate(str(path), float(stored["sample_rate"]), sample_rate)
     return found
+
+
+def load_setup(path: Path) -> MeasuredWith:
+    """Return how the detections were measured, in a file that `load_detections` accepts."""
+    with np.load(path) as archive:
+        return {name: archive[name].item() for name in NAMES if name in archive}
 
 
 def _detection(stored: dict[str, np.ndarray], row: int) -> Detection:

@@ -6,6 +6,7 @@ import warnings
 import zlib
 from typing import Any
 
+from ._kiwi import data_blocks, read_in_blocks
 from ._recording import ENDLESS, Capture, Recording, SampleType, whole_samples
 from ._source import Source
 
@@ -141,7 +142,13 @@ def open_wav(source: Source, real: bool) -> Recording:
     is_complex = channels == 2 and not real
     letter = "f" if code == _FLOAT else "u" if bits == 8 else "i"
     kind = SampleType.named(f"{'rc'[is_complex]}{letter}{bits}_{'le' if order == '<' else 'be'}")
-    promised = _data_size(source, start, size, order)
+    if b"kiwi" in chunks:
+        source.settle()
+    blocks = [] if size in _UNKNOWN_SIZES else list(data_blocks(source, order))
+    is_in_blocks = len(blocks) > 1 or bool(blocks) and b"kiwi" in chunks
+    promised = 0 if is_in_blocks else _data_size(source, start, size, order)
     recording = _recording(source, kind, start, promised, 1 if is_complex else channels)
     recording.sample_rate = float(rate) or None
+    if is_in_blocks:
+        read_in_blocks(recording, source, blocks)
     return recording

@@ -92,6 +92,7 @@ class Recording:
     first_index: int = 0  # what SigMF's indices call the first sample
     frequency: float | None = None  # at its centre
     gain: float = 1
+    time_at: Callable[[int], Time] | None = None  # a sample's, where the rate cannot tell it
     is_in_place: bool = True  # whether the last path holds the samples just as they are read
 
     @property

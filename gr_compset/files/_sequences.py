@@ -146,9 +146,10 @@ def _interpret(values: np.ndarray, lines: list[int], q: int | None) -> Complemen
     return _from_phases(values.real % 360, lines, q)
 
 
-def read_numbers(data: bytes) -> np.ndarray:
-    """Rows of any complex numbers, from text in the forms that a set can have."""
-    return _values(read_table(as_text(data)).rows, split_digits=False)
+def read_numbers(text: str) -> tuple[np.ndarray, list[str]]:
+    """Return rows of any complex numbers, from text in a set's forms, and the columns' titles."""
+    table = read_table(text)
+    return _values(table.rows, split_digits=False), table.header
 
 
 def _check_version(version: int) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sequences import SYMBOLS
+from ._columns import without_notes
 
 _LABEL = re.compile(r"^\s*[^\W\d]\w*\s*[:=]")
 _SETTING = re.compile(r"\s*\w+\s*[:=]\s*[1-9]\d{0,2}\W*")  # a title such as N = 32
@@ -97,7 +98,8 @@ def _unwrapped(text: str) -> str:
 
 
 def read_table(text: str) -> Table:
-    lines = (unicodedata.normalize("NFKC", line).translate(_TIDY) for line in text.splitlines())
+    typed = without_notes(text.splitlines())
+    lines = (unicodedata.normalize("NFKC", line).translate(_TIDY) for line in typed)
     text = _unwrapped("\n".join(_COMMENT.split(line)[0] for line in lines))
     rows: list[Row] = []
     header: list[str] = []

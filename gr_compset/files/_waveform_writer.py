@@ -12,9 +12,9 @@ import numpy as np
 from ..waveforms import Preamble, to_definition
 from ._open import PREAMBLE_KEY
 from ._outputs import Outputs
+from ._setup import extension_for
 from ._sigmf_reader import DATA, META
 
-EXTENSION = {"name": "gr_compset", "version": "1.1.0", "optional": True}
 ANTENNAS_KEY = "gr_compset:antennas"
 _PIECE = 2**20
 
@@ -90,7 +90,7 @@ def global_metadata(preamble: Preamble, rate: float | None, description: str) ->
         "core:sample_rate": rate,
         "core:description": description,
         "core:recorder": "gr-compset",
-        "core:extensions": [EXTENSION],
+        "core:extensions": [extension_for({})],
         PREAMBLE_KEY: to_definition(preamble),
     }
 
@@ -128,14 +128,14 @@ def write_sigmf(
         if len(staged) > 1:
             staged[0].write_bytes(text)
         else:
-            _pack(staged[0], base.name, text, data)
+            pack_archive(staged[0], base.name, text, data)
     finally:
         if len(staged) == 1:
             data.unlink(missing_ok=True)
     return paths
 
 
-def _pack(path: Path, name: str, metadata: bytes, data: Path) -> None:
+def pack_archive(path: Path, name: str, metadata: bytes, data: Path) -> None:
     """Metadata first, so that an archive which gets cut off can still be read."""
     with tarfile.open(path, "w", format=tarfile.PAX_FORMAT) as tar, data.open("rb") as samples:
         parts = (META, len(metadata), io.BytesIO(metadata)), (DATA, data.stat().st_size, samples)

@@ -63,6 +63,34 @@ def test_the_examples_measure_the_truth(bench, generated_examples, examples):
     assert not bench.events("late")
 
 
+MAKE = """
+import os
+module = __import__("{name}")
+graph = getattr(module, "{name}")(**{keywords})
+getattr(module, "snippets_main_after_init", id)(graph)
+os._exit(0)
+"""
+
+
+@pytest.mark.parametrize("rate, offset", [(5e6, 5e6), (20e6, 0)])
+def test_the_example_sends_on_its_frequency_on_a_b200(bench, generated_examples, rate, offset):
+    for path in generated_examples:
+        shutil.copy(path, bench.folder)
+    code = MAKE.format(name="usrp_transmit", keywords=UHD | {"samp_rate": rate})
+    _, errors = bench.run("-c", code, like="b200")
+    assert bench.events("tx_frequency")[-1] == [2.45e9, offset]
+    assert ("no LO offset" in errors) == (not offset)
+
+
+def test_the_example_opens_a_plutos_filter(bench, generated_examples):
+    for path in generated_examples:
+        shutil.copy(path, bench.folder)
+    bench.run(
+        "-c", MAKE.format(name="soapy_transmit", keywords=PAIRS[1]["soapy_transmit"]), like="pluto"
+    )
+    assert bench.events("tx_bandwidth")[-1][0] >= 2e6
+
+
 SEND = f"""
 import time
 from gnuradio import gr, uhd
@@ -144,7 +172,7 @@ receiver = blocks.frame_receiver(frame, with_noise=True)
 graph.connect(rx, receiver, decoder := blocks.frame_decoder(frame), sink := stock.vector_sink_b())
 graph.connect((receiver, 1), (decoder, 1))
 graph.start()
-while not bytes(sink.data()).endswith(b"the end"):
+while b"the end" not in bytes(sink.data()):
     time.sleep(0.05)
 with open("received.bin", "wb") as file:
     file.write(bytes(sink.data()))
@@ -153,6 +181,8 @@ os._exit(0)
 
 
 def test_a_file_goes_through_the_radio(bench):
-    (bench.folder / "sent.bin").write_bytes(text := b"Over the air. " * 700 + b"the end")
+    """The radio's time stops with its sender, so some more bytes must follow the text."""
+    text = b"Over the air. " * 700 + b"the end"
+    (bench.folder / "sent.bin").write_bytes(text + bytes(2000))
     bench.run("-c", FILE, cfo_hz=300)
-    assert (bench.folder / "received.bin").read_bytes() == text
+    assert (bench.folder / "received.bin").read_bytes().rstrip(b"\0") == text

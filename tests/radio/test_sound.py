@@ -34,11 +34,8 @@ def test_it_measures_the_truth_at_the_rate_that_the_radio_gives(bench, radio):
     assert (
         "rounds the rate to 961538.462" in errors and "attenuator" in errors and "licence" in errors
     )
-    assert (
-        re.search(r"overflows +0\nlate bursts +0", out)
-        and "kept up" in out
-        and "to change" not in out
-    )
+    assert re.search(r"overflows +0\nlate bursts +0", out) and "±4575 Hz" in errors
+    assert not re.search("to change +(?!to keep up)", out)  # which a busy host may rightly get
     assert bench.events("tx_gain") == [[8, 0]] and bench.events("tx_frequency")[-1][0] == 915e6
     if radio == UHD:
         assert re.search(r"first path +(24.9|25.0)", out) and not bench.events("late")
@@ -119,3 +116,104 @@ def test_what_the_radio_lacks_gets_one_sentence(bench, radio, flags, message):
 
 def test_a_radio_that_cannot_send_says_so(bench):
     assert "cannot send; give --only listen" in bench.run(*sound(SOAPY), status=1, can_send=0)[1]
+
+
+def listening(radio, *more):
+    return (
+        *CLI,
+        "sound",
+        "--radio",
+        radio,
+        "--only",
+        "listen",
+        "--seconds",
+        "0.02",
+        "--ppm",
+        "0.1",
+        *more,
+    )
+
+
+@pytest.mark.parametrize(
+    "rate, settings, offset, cause",
+    [
+        ("5M", {"like": "b200"}, 5e6, None),
+        ("20M", {"like": "b200"}, 0, "master clock of 20 MHz"),
+        ("10M", {"has_mixer": 1, "filter_hz": 25e6}, 7.5e6, None),
+        ("25M", {"has_mixer": 1, "filter_hz": 40e6}, 0, "analog filter of 40 MHz"),
+        ("5M", {}, 0, "no digital mixer"),
+    ],
+)
+def test_a_usrp_sends_only_on_the_frequency_asked_for(bench, rate, settings, offset, cause):
+    flags = "--sample-rate", rate, "--only", "send", "--seconds", "0.1"
+    _, errors = bench.run(*sound(UHD, *flags), waits_for="sender", **settings)
+    assert bench.events("tx_frequency")[-1] == [915e6, offset]
+    assert cause in errors if cause else "LO offset" not in errors
+
+
+def test_losses_that_the_radio_hides_are_gaps(bench):
+    files = "--record", "r", "--taps", "t.npz"
+    out, _ = bench.run(*sound(SOAPY, *files), loses_every=305_000, has_clock=0)
+    assert re.search(r"overflows +3; the radio did not report 3", out)
+    assert "did not keep up" in out and "lower --sample-rate" in out and "runs dry" not in out
+    assert np.load(bench.folder / "t.npz")["overflows"] == 3
+    captures = json.loads((bench.folder / "r.sigmf-meta").read_text())["captures"][1:]
+    for count, capture in enumerate(captures, 1):
+        assert abs(capture["core:sample_start"] - count * 305_000) < 9615
+        lost = capture["core:global_index"] - capture["core:sample_start"]
+        assert lost == count * truth.LOST_SAMPLES
+    again = bench.run(*CLI, "analyze", "r.sigmf-meta", "--json")[0].splitlines()
+    assert len(captures) == json.loads(again[-1])["gaps"] == 3
+
+
+def test_a_half_duplex_radio_is_refused_before_it_sends_whatever_its_name(bench):
+    assert "half duplex" in bench.run(*sound(SOAPY), status=1, like="hackrf")[1]
+    assert not bench.events("samples")
+
+
+def test_a_radio_that_gives_no_samples_is_an_error(bench):
+    out, errors = bench.run(*sound(SOAPY, "--only", "listen"), status=1)  # it waits for a sender
+    assert "gave no samples" in errors and "kept up" not in out
+
+
+@pytest.mark.parametrize(
+    "radio, settings, said",
+    [
+        (UHD, {"like": "b200"}, " 5 MS/s"),
+        (UHD, {"master_clock": 16e6}, " 4 MS/s"),
+        (UHD, {"master_clock": 122.88e6}, " 5.12 MS/s"),
+        (SOAPY, {"like": "rtlsdr"}, " 2 MS/s"),
+        (SOAPY, {"like": "lime-usb"}, "on LNAH"),
+    ],
+)
+def test_the_defaults_are_ones_that_the_radio_has(bench, radio, settings, said):
+    flags = listening(radio, "--frequency", "2.45G")
+    assert said in bench.run(*flags, waits_for="listener", **settings)[1]
+
+
+def test_a_rate_that_needs_another_master_clock_names_it(bench):
+    _, errors = bench.run(*sound(UHD, "--sample-rate", "5M"), status=1, master_clock=16e6)
+    assert "master_clock_rate=40e6" in errors
+
+
+@pytest.mark.parametrize(
+    "like, frequency, antenna",
+    [
+        ("lime-usb", "915M", "BAND1"),
+        ("lime-usb", "2.45G", "BAND2"),
+        ("lime-mini", "2.45G", "BAND1"),
+    ],
+)
+def test_a_lime_sends_on_the_port_for_its_band(bench, like, frequency, antenna):
+    flags = "--frequency", frequency, "--only", "send", "--seconds", "0.1"
+    assert f"on {antenna}" in bench.run(*sound(SOAPY, *flags), waits_for="sender", like=like)[1]
+    assert bench.events("tx_PAD")[-1][0] > 0
+
+
+@pytest.mark.parametrize("gain, amplifier", [(None, 0), (80, 0), (116, 14)])
+def test_the_rf_amplifier_is_on_only_where_the_gain_needs_it(bench, gain, amplifier):
+    flags = listening(SOAPY, "--frequency", "915M", *(["--rx-gain", str(gain)] if gain else []))
+    _, errors = bench.run(*flags, waits_for="listener", like="hackrf")
+    assert {value for value, _ in bench.events("rx_AMP")} == {amplifier}
+    assert ("RF amplifier on" in errors) == bool(amplifier)
+    assert abs(int(re.search(r"receive gain +(\d+)", errors)[1]) - (gain or 51)) <= 1

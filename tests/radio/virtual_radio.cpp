@@ -15,6 +15,15 @@
 //   has_clock     0 for a radio that keeps no time
 //   can_send      0 for a radio that only listens
 //   overflow_at   the count of heard samples after which LOST_SAMPLES are lost
+//   loses_every   the count of heard samples after each of which they are lost, with no overflow
+//   has_mixer     1 for a digital mixer, whose shift wraps around the master clock as a USRP's does
+//   filter_hz     the width of the analog filter, until it is set (default 56e6)
+//   like          the radio whose driver's habits it has:
+//     b200        its master clock follows the sample rate, and it has the mixer
+//     hackrf      it is half duplex, and an overall gain can switch its amplifier on
+//     lime-usb, lime-mini   their antennas and transmit gains
+//     pluto       a bandwidth of 0 means its narrowest
+//     rtlsdr      it cannot send, and has at most 3.2 MS/s
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -26,6 +35,7 @@
 #include <complex>
 #include <fstream>
 #include <iomanip>
+#include <map>
 #include <mutex>
 #include <random>
 #include <thread>
@@ -63,6 +73,11 @@ struct Air {
 
     double setting(const std::string& key, double otherwise) const {
         return settings.count(key) ? std::stod(settings.at(key)) : otherwise;
+    }
+
+    // A prefix does, so that "lime" is either of the two.
+    bool is_like(const std::string& radio) const {
+        return settings.count("like") && settings.at("like").rfind(radio, 0) == 0;
     }
 
     bool waits_for(const std::string& end) const {
@@ -128,8 +143,10 @@ struct StreamState {
 
 class VirtualRadio : public SoapySDR::Device {
     // Each of these is indexed by the direction.
-    double frequency[2] = {1e9, 1e9}, gain_db[2] = {0, 0};
-    std::string antenna[2] = {"TX/RX", "RX2"};
+    double oscillator[2] = {1e9, 1e9}, shift[2] = {0, 0}, bandwidth[2] = {0, 0};
+    std::map<std::string, double> gain_db[2];
+    std::string antenna[2] = {air().is_like("lime") ? "BAND1" : "TX/RX",
+                              air().is_like("lime") ? "LNAL" : "RX2"};
     Tick clock_zero = -123456789;  // a radio has been on for a while
     std::mt19937 generator{1};
     std::normal_distribution<float> noise{0, NOISE_VOLTAGE / std::sqrt(2.0f)};
@@ -137,49 +154,104 @@ class VirtualRadio : public SoapySDR::Device {
     long long nanoseconds(Tick at) const { return llroundl((at - clock_zero) * 1e9L / air().rate); }
     Tick tick(long long time_ns) const { return clock_zero + llroundl(time_ns * 1e-9L * air().rate); }
 
+    static std::string side(int direction) { return direction == SOAPY_SDR_TX ? "tx_" : "rx_"; }
+    static bool has_mixer() { return air().is_like("b200") || air().setting("has_mixer", 0); }
+    static double most_rate() { return air().is_like("rtlsdr") ? 3.2e6 : has_mixer() ? 61.44e6 : 10e6; }
+
 public:
-    std::string getDriverKey() const override { return "virtual"; }
+    std::string getDriverKey() const override {
+        if (air().is_like("pluto")) return "PlutoSDR";
+        return air().is_like("rtlsdr") ? "RTLSDR" : "virtual";
+    }
+    std::string getHardwareKey() const override {
+        if (air().is_like("lime")) return air().is_like("lime-mini") ? "LimeSDR-Mini" : "LimeSDR-USB";
+        return "virtual";
+    }
     size_t getNumChannels(int direction) const override {
-        return direction == SOAPY_SDR_RX || air().setting("can_send", 1) ? 2 : 0;
+        const bool can_send = air().setting("can_send", 1) && !air().is_like("rtlsdr");
+        return direction == SOAPY_SDR_RX || can_send ? 2 : 0;
+    }
+    bool getFullDuplex(int, size_t) const override {
+        return !air().is_like("hackrf") && !air().is_like("rtlsdr");
     }
 
-    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    std::vector<std::string> listAntennas(int direction, size_t) const override {
+        if (!air().is_like("lime")) return {"TX/RX", "RX2"};
+        if (direction == SOAPY_SDR_TX) return {"NONE", "BAND1", "BAND2"};
+        return {"NONE", "LNAH", "LNAL", "LNAW"};
+    }
     std::string getAntenna(int direction, size_t) const override { return antenna[direction]; }
     void setAntenna(int direction, size_t, const std::string& name) override {
         antenna[direction] = name;
     }
 
-    std::vector<std::string> listGains(int, size_t) const override { return {"PGA"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string&) const override { return {0, 80, 1}; }
-    double getGain(int direction, size_t, const std::string&) const override {
-        return gain_db[direction];
+    // SoapySDR fills the stages in this order, so the HackRF's amplifier is on at half its gain.
+    std::vector<std::string> listGains(int direction, size_t) const override {
+        const bool sends = direction == SOAPY_SDR_TX;
+        if (air().is_like("hackrf") && sends) return {"VGA", "AMP"};
+        if (air().is_like("hackrf")) return {"LNA", "AMP", "VGA"};
+        if (air().is_like("lime") && sends) return {"IAMP", "PAD"};
+        return {"PGA"};
     }
-    void setGain(int direction, size_t, const std::string&, double value) override {
-        gain_db[direction] = value;
-        air().log(direction == SOAPY_SDR_TX ? "tx_gain" : "rx_gain", value);
+    SoapySDR::Range getGainRange(int direction, size_t, const std::string& name) const override {
+        if (name == "AMP") return {0, 14, 14};
+        if (name == "LNA") return {0, 40, 8};
+        if (name == "VGA" && direction == SOAPY_SDR_TX) return {0, 47, 1};
+        if (name == "VGA") return {0, 62, 2};
+        if (name == "IAMP") return {-12, 0, 1};
+        if (name == "PAD") return {0, 64, 1};
+        return {0, 80, 1};
+    }
+    double getGain(int direction, size_t, const std::string& name) const override {
+        return gain_db[direction].count(name) ? gain_db[direction].at(name) : 0;
+    }
+    void setGain(int direction, size_t, const std::string& name, double value) override {
+        gain_db[direction][name] = value;
+        air().log(side(direction) + (name == "PGA" ? "gain" : name), value);
     }
 
-    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string&) const override {
+    std::vector<std::string> listFrequencies(int, size_t) const override {
+        if (has_mixer()) return {"RF", "BB"};
+        return {"RF"};
+    }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string& name) const override {
+        if (name == "BB") return {{-getMasterClockRate() / 2, getMasterClockRate() / 2}};
         return {{50e6, 6e9}};
     }
     double getFrequency(int direction, size_t, const std::string& name) const override {
-        return name == "RF" ? frequency[direction] : 0;
+        return name == "RF" ? oscillator[direction] : shift[direction];
     }
-    void setFrequency(int direction, size_t, const std::string&, double value,
+    // It logs the middle of the band on the air, and the LO's distance from it.
+    void setFrequency(int direction, size_t, const std::string& name, double value,
                       const SoapySDR::Kwargs&) override {
-        frequency[direction] = value;
-        air().log(direction == SOAPY_SDR_TX ? "tx_frequency" : "rx_frequency", value);
+        if (name == "RF") oscillator[direction] = value;
+        if (name == "BB" && has_mixer()) shift[direction] = std::remainder(value, getMasterClockRate());
+        const double offset = direction == SOAPY_SDR_TX ? -shift[direction] : shift[direction];
+        air().log(side(direction) + "frequency", oscillator[direction] - offset, offset);
     }
 
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{0, 20e6}}; }
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 10e6}}; }
-    double getMasterClockRate() const override { return air().setting("master_clock", 100e6); }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{0, 56e6}}; }
+    double getBandwidth(int direction, size_t) const override {
+        return bandwidth[direction] ? bandwidth[direction] : air().setting("filter_hz", 56e6);
+    }
+    void setBandwidth(int direction, size_t, double value) override {
+        bandwidth[direction] = air().is_like("pluto") ? std::max(value, 200e3) : value;
+        air().log(side(direction) + "bandwidth", bandwidth[direction]);
+    }
+
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, most_rate()}}; }
+    // A B200 takes the highest power of two times the rate that its converters can do, from 4 on.
+    double getMasterClockRate() const override {
+        if (!air().is_like("b200")) return air().setting("master_clock", 100e6);
+        const double multiple = std::exp2(std::floor(std::log2(61.44e6 / air().rate)));
+        return air().rate * (multiple < 4 ? 1 : multiple);
+    }
     double getSampleRate(int, size_t) const override { return air().rate; }
     void setSampleRate(int, size_t, double rate) override {
         Lock lock(air().mutex);
-        const double master = getMasterClockRate();
-        air().rate = master / std::round(master / std::clamp(rate, 1e5, 10e6));
+        rate = std::clamp(rate, 1e5, most_rate());
+        const double master = air().is_like("b200") ? rate : getMasterClockRate();
+        air().rate = master / std::round(master / rate);
     }
 
     bool hasHardwareTime(const std::string&) const override { return air().setting("has_clock", 1); }
@@ -255,6 +327,8 @@ public:
         }
         count = std::min(count, PACKET);
         if (!state.has_overflowed && until_overflow < count) count = until_overflow;
+        const Tick between_losses = air().setting("loses_every", 0);
+        if (between_losses) count = std::min(Tick(count), between_losses - state.heard % between_losses);
         const Tick first = air().heard_until;
         if (!wait_until(lock, timeout_us, [&] { return air().now() >= first + Tick(count); })) {
             return SOAPY_SDR_TIMEOUT;
@@ -274,6 +348,7 @@ public:
         time_ns = nanoseconds(first);
         air().heard_until += count;
         state.heard += count;
+        if (between_losses && state.heard % between_losses == 0) air().heard_until += LOST_SAMPLES;
         return count;
     }
 };

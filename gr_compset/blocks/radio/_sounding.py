@@ -1,7 +1,9 @@
 """One measurement with a radio: the flowgraph, and how well it went."""
 
 import math
+import time
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,8 @@ from .._preamble_source import preamble_source
 from .._wiring import KeptAlive
 from ..messages import key, time_from_pmt
 from ..runtime import Consumer, Feed, Tag, radio_tags
-from ._devices import LENGTH_KEY, Radio
+from ._devices import Radio
+from ._usrp import LENGTH_KEY
 
 _START_SECONDS = 0.25  # on the radio's clock, by when the flowgraph runs
 _BUFFER_SECONDS, _LARGEST_BUFFER = 2.0, 2**24  # it outlasts the search, which is slower than a lock
@@ -35,7 +38,8 @@ class Health(NamedTuple):
     seconds: float  # that were heard
     level_db: float  # the mean power, from full scale
     headroom_db: float  # of the largest I or Q
-    overflows: int
+    overflows: int  # that the radio reported
+    jumps: int  # in the preambles' timing, where it reported none
     load: float
     late_bursts: int | None
     underflows: int | None
@@ -44,8 +48,12 @@ class Health(NamedTuple):
 class _Tap(Consumer):
     """Takes `count` samples: it measures their level, records them, and queues the detections."""
 
-    def __init__(self, count: float, recorder: Recorder | None) -> None:
-        self._count, self._recorder = count, recorder
+    def __init__(self, count: float, plan: Plan, recorder: Recorder | None) -> None:
+        self._count, self._plan, self._recorder = count, plan, recorder
+        self.seconds_ago: Callable[[int], float] = lambda _: 0.0  # since a sample left the radio
+        self.jumps = 0
+        self._tagged_at = deque[int]()  # the samples that the radio has tagged, since `_last`
+        self._last: Detection | None = None
         self.found: deque[Detection] = deque()
         self.taken, self.energy, self.peak = 0, 0.0, 0.0
         self.is_closed = False
@@ -57,15 +65,32 @@ class _Tap(Consumer):
         parts = samples.view(np.float32)
         self.energy += float(parts @ parts)
         self.peak = max(self.peak, float(parts.max()), -float(parts.min()))
+        for at, values in radio_tags(tags):
+            self._tagged_at.append(sample := self.taken + at)
+            if self._recorder:
+                stamp = time_from_pmt(values["rx_time"]) if "rx_time" in values else None
+                self._recorder.mark(sample, stamp, time.time() - self.seconds_ago(sample))
         if self._recorder:
-            for at, values in radio_tags(tags):
-                time = values.get("rx_time")
-                self._recorder.mark(self.taken + at, None if time is None else time_from_pmt(time))
             self._recorder.write(samples)
         self.taken += len(samples)
 
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
+        for each in found:
+            self._look_for_a_jump(each)
         self.found.extend(found)
+
+    def _look_for_a_jump(self, found: Detection) -> None:
+        """A Pluto or a Lime loses samples with no tag, and only the lock's gap then shows it."""
+        last, self._last, is_tagged = self._last, found, False
+        while self._tagged_at and self._tagged_at[0] <= found.offset:
+            is_tagged = bool(self._tagged_at.popleft()) or is_tagged
+        if last is None or found.gaps == last.gaps or is_tagged:
+            return
+        self.jumps += 1
+        if self._recorder:
+            length, period = len(self._plan.preamble.samples), self._plan.period
+            in_silence = found.offset - min(period - length, found.offset - last.offset) // 2
+            self._recorder.mark_jump(in_silence, (last.offset - found.offset) % period)
 
     def close(self) -> None:
         self.is_closed = True
@@ -96,7 +121,7 @@ class Sounding:
         self._rate = rate = radio.tuning.sample_rate
         self._is_timed = radio.kind == "uhd" and radio.sender is not None
         self._start = round(_START_SECONDS * rate) * self._is_timed  # in samples
-        self._complaints, self._tap = _Complaints(), None
+        self._complaints, self._tap, self._recorder = _Complaints(), None, recorder
         if radio.sender:
             self._source = self._new_source()
             self._graph.connect(self._source, radio.sender.block)
@@ -104,11 +129,13 @@ class Sounding:
                 self._graph.msg_connect(radio.sender.block, "async_msgs", self._complaints, "in")
         if radio.listener and receiver:
             count = plan.seconds * rate + self._start
-            self._tap = _Tap(count if count == math.inf else round(count), recorder)
+            self._tap = _Tap(count if count == math.inf else round(count), plan, recorder)
             self._feed = Feed("sound", receiver, self._tap, swap_iq=False, batch=0)
             if radio.kind != "simulated":
                 size = min(int(_BUFFER_SECONDS * rate), _LARGEST_BUFFER)
-                radio.listener.block.set_min_output_buffer(size)
+                source = radio.listener.block
+                source.set_min_output_buffer(size)
+                self._tap.seconds_ago = lambda sample: (source.nitems_written(0) - sample) / rate
             self._graph.connect(radio.listener.block, self._feed)
 
     def _new_source(self) -> Any:
@@ -132,6 +159,8 @@ class Sounding:
             from gnuradio import uhd
 
             self._radio.sender.block.set_time_now(uhd.time_spec(0.0))
+        if self._recorder:
+            self._recorder.started_at = time.time()
         self._graph.start()
         return self
 
@@ -161,7 +190,8 @@ class Sounding:
             late = self._source.skipped_bursts() + self._complaints.counts["time_error"]
             underflows = self._complaints.counts["underflow"]
         if not (tap := self._tap) or not tap.taken:
-            return Health(0.0, -math.inf, math.inf, 0, 0.0, late, underflows)
+            return Health(0.0, -math.inf, math.inf, 0, 0, 0.0, late, underflows)
         level_db = 10 * math.log10(tap.energy / tap.taken + 1e-30)
         heard = tap.taken / self._rate, level_db, -20 * math.log10(tap.peak + 1e-15)
-        return Health(*heard, self._feed.radio.overflows, self._feed.radio.load, late, underflows)
+        radio = self._feed.radio
+        return Health(*heard, radio.overflows, tap.jumps, radio.load, late, underflows)
