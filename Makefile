@@ -39,7 +39,7 @@ bench: $(READY)
 
 figures: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint .venv/constraints.txt pyfftw
-	for name in speed sets detection estimation spectrum lock matrix pilots frames coded_frames amplifier optimised link sounding start scaling fft; do \
+	for name in speed sets detection estimation spectrum waiting lock matrix pilots frames coded_frames amplifier optimised link sounding start scaling fft; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 setup: $(READY)

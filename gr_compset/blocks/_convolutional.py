@@ -42,4 +42,6 @@ class ConvolutionalCode:
 
 
 def frame_format(frame: Frame, modulation: str, coded: bool) -> FrameFormat:
+    if coded not in (True, False):
+        raise ValueError(f"coded must be True or False, got {coded!r}")
     return FrameFormat(frame, modulation, ConvolutionalCode if coded else None)

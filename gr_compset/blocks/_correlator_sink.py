@@ -57,7 +57,7 @@ class correlator_sink(ReceivingBlock):
     def detections(self) -> list[Detection]:
         """The latest 10,000, oldest first."""
         with self._feed.lock:
-            return list(self._publisher.latest)
+            return self._publisher.latest.all()
 
     def set_preamble(self, preamble: Preamble) -> None:
         self._feed.change(preamble, self._receiver.asked_cfo)

@@ -131,6 +131,8 @@ class frame_decoder(KeptAlive, gr.basic_block):
             if is_worth_logging(self._bad_in_a_row):
                 self._look_for_a_cause(values, noise)
             return
+        if decoded.number and decoded.number == self._next_number - 1:
+            return  # heard twice, as by way of a repeater
         self._count_delivered(decoded.number)
         own = {"frame": whole_to_pmt(decoded.number)}
         if self._length_name:
@@ -139,13 +141,22 @@ class frame_decoder(KeptAlive, gr.basic_block):
         for name, value in own.items():
             self.add_item_tag(0, first, key(name), value)
         for tag in self._tags:
-            if str(tag.key) not in (*own, FRAME_START_KEY) and not is_announcement(tag):
+            if str(tag.key) not in own and self._holds_for_bytes(tag):
                 self.add_item_tag(0, first, tag.key, tag.value, tag.source)
         self._unsent += decoded.payload
 
+    def _holds_for_bytes(self, tag: Tag) -> bool:
+        """A length tag of any name counts the frame's values, and would mislead a later block."""
+        is_length = pmt.is_integer(tag.value) and pmt.to_long(tag.value) == self._format.data_count
+        return str(tag.key) == "offset" or not (is_length or is_announcement(tag))
+
     def _count_delivered(self, number: int) -> None:
-        """A number that goes back is that of a sender which has started again."""
-        missing = number - self._next_number if number >= self._next_number else number
+        missing = max(number - self._next_number, 0)
+        if 0 < number < self._next_number:
+            self._say(
+                "the frames' numbers have gone back, as when the sender starts again or there are "
+                "two; frames that were lost just there are not counted"
+            )
         self._counts["lost"] += max(missing - self._bad_in_a_row, 0)
         self._counts["delivered"] += 1
         self._next_number, self._bad_in_a_row = number + 1, 0

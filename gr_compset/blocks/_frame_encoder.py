@@ -120,7 +120,11 @@ class _Packer(gr.sync_block):
         if self._packet_length > capacity:
             self._refuse_packet()
         elif held < self._packet_length:
-            log(self, "warn", f"a packet ended after {held} of {self._packet_length} bytes")
+            log(
+                self,
+                "warn",
+                f"a packet of {self._packet_length} bytes ended early, so only its {held} are sent",
+            )
         while self._held:
             self._send(capacity)
         self._packet_length = 0

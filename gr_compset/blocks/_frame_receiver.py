@@ -1,5 +1,6 @@
 """Samples to the data values of whole frames."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -7,9 +8,18 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..frames import FrameDemodulator, KnownData, ReceivedFrame, Score, check_receiver
+from ..frames import (
+    FrameDemodulator,
+    KnownData,
+    PreambleReceiver,
+    ReceivedFrame,
+    Score,
+    check_receiver,
+)
 from ..receiver import DEFAULT_FALSE_ALARM, Detection, LiveReceiver, cfo_range
 from ..waveforms import Frame, require_frame
+from ._connections import Connections
+from ._frame_decoder import frame_decoder
 from ._guards import SaidOnce, tag_key
 from ._publisher import Publisher
 from .messages import key, measurement_tags, pilot_pdu, to_pdu, whole_to_pmt
@@ -47,6 +57,8 @@ class _Deliverer(Publisher):
         self._item_types, self.bits, self.bit_errors = item_types, 0, 0
         self._recent_errors: deque[Score] = deque(maxlen=_RECENT_FRAMES)
         self._first_sent: Named | None = None
+        self._last_offset = -math.inf
+        self.feeds_a_decoder = False
 
     @property
     def _outputs(self) -> int:
@@ -77,19 +89,48 @@ class _Deliverer(Publisher):
         self.announcer.restart()
         self.bits = self.bit_errors = 0
         self._recent_errors.clear()
-        self._first_sent = None
+        self._first_sent, self._last_offset = None, -math.inf
 
     def room(self) -> int:
         return min(super().room(), self.outlet.room()) if self._outputs else super().room()
 
     def store(self, samples: np.ndarray, tags: list[Tag]) -> None:
         super().store(samples, tags)
-        self._first_sent = self._first_sent or self.provenance.sent(0)
+        if not self._first_sent and (sent := self.provenance.sent(0)):
+            self._first_sent = sent
+            self._compare_grids(sent.value)
         self.switch(self.handover.due(self.provenance, self.receiver.position))
         self.demodulator.store(samples)
 
+    def _compare_grids(self, sent: Any) -> None:
+        own = self._frame
+        if not isinstance(sent, Frame) or self.handover.has_changed:
+            return
+        is_own_sender = sent.preamble.recipe == own.preamble.recipe
+        if is_own_sender and Named.of(sent.grid) is not Named.of(own.grid):
+            self._say(
+                f"the transmitter's grid is {sent.grid!r}, and this receiver's {own.grid!r}; give "
+                "both the same frame"
+            )
+
+    def is_within_a_frame(self) -> bool:
+        return self.receiver.position < self._last_offset + 2 * self._frame.length
+
+    def give_up_waiting(self) -> None:
+        if self.feeds_a_decoder:
+            self._report([], True, False, is_over=True)
+
     def report(self, found: list[Detection], stalled: bool = False, ended: bool = False) -> None:
-        decoded = self.demodulator.decode(found, stalled=stalled, ended=ended)
+        self._report(found, stalled, ended, is_over=ended)
+
+    def _report(self, found: list[Detection], stalled: bool, ended: bool, is_over: bool) -> None:
+        """If a stream ends with its sender's last sample, any delay on the way cuts a frame short.
+
+        A decoder gets that frame all the same, since its CRC tells whether it is of use.
+        """
+        self._last_offset = found[-1].offset if found else self._last_offset
+        may_lack = self._frame.preamble.slot_len if is_over and self.feeds_a_decoder else 0
+        decoded = self.demodulator.decode(found, stalled=stalled, ended=ended, may_lack=may_lack)
         frames = [each for each in decoded if not self._has_another_grid(each)]
         self.demodulator.counts["frames"] -= len(decoded) - len(frames)
         self.demodulator.counts["unfinished"] += len(decoded) - len(frames)
@@ -183,7 +224,7 @@ class frame_receiver(ReceivingBlock):
     ) -> None:
         require_frame(frame)
         max_cfo = cfo_range(max_cfo, max_cfo_hz, sample_rate)
-        receiver = LiveReceiver(
+        receiver = PreambleReceiver(
             frame.preamble, max_cfo, false_alarm, sample_rate=sample_rate, period=period
         )
         kinds = [np.complex64, np.float32] if with_noise else [np.complex64]
@@ -194,6 +235,10 @@ class frame_receiver(ReceivingBlock):
         self._deliverer.attach(self)
         for port in range(len(kinds)):
             self.connect((self._deliverer.outlet, port), (self, port))
+
+    def find_neighbours(self, graph: Connections) -> None:
+        downstream = graph.downstream(self)
+        self._deliverer.feeds_a_decoder = any(isinstance(e, frame_decoder) for e in downstream)
 
     def set_frame(self, frame: Frame) -> None:
         """Change where the stream does, if a sender of ours is given the same frame; else at once.
@@ -212,7 +257,7 @@ class frame_receiver(ReceivingBlock):
     def detections(self) -> list[Detection]:
         """Those of the latest 10,000 frames, oldest first."""
         with self._feed.lock:
-            return list(self._deliverer.latest)
+            return self._deliverer.latest.all()
 
     def counters(self) -> dict[str, int]:
         """The `frames` so far, and with test data their `bits` and `bit_errors`.

@@ -10,11 +10,11 @@ from ..receiver import Detection, History, LiveReceiver, correlations
 from ..sounding import impulse_response, measured_band
 from ..waveforms import Preamble, lay_out
 from ._guards import log
+from ._kept import KeptDetections
 from .messages import Axis, Relay, band_fields, change_to_pmt, subscribers_keep_up, to_pdu
 from .runtime import Consumer, Named, Provenance, Tag
 
 PORTS = ("detections", "response", "mate", "impulse", "correlation", "lock")
-_KEPT = 10_000
 _KEPT_WAVEFORMS = 16  # whose PDUs may still wait at a meter
 _LEAST_LAGS = 16  # on either side of the correlation's peak, where the guard is shorter
 
@@ -38,7 +38,7 @@ class Publisher(Consumer):
         self, name: str, ports: tuple[str, ...], receiver: LiveReceiver, logs: bool, delay: int = 0
     ) -> None:
         self.receiver, self._logs, self._delay = receiver, logs, delay
-        self.latest: deque[Detection] = deque(maxlen=_KEPT)
+        self.latest = KeptDetections()
         self.relay = Relay(name, ports)
         self._recent, self.count = History(1, 0), 0
         self.provenance = Provenance()

@@ -1,6 +1,6 @@
 """A stream of samples to frames of equalised data, and known data by which to judge them."""
 
-from ._demodulator import FrameDemodulator, check_receiver
+from ._demodulator import FrameDemodulator, PreambleReceiver, check_receiver
 from ._known_data import KnownData, Score
 from ._qam import MODULATIONS, Qam
 from ._received import ReceivedFrame
@@ -11,6 +11,7 @@ __all__ = [
     "FrameDemodulator",
     "FrameReceiver",
     "KnownData",
+    "PreambleReceiver",
     "Qam",
     "ReceivedFrame",
     "Score",

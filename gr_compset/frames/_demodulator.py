@@ -17,6 +17,12 @@ _DROWNED = 0.5  # of a frame's power: under more than that, not even BPSK is of 
 _STOPPED = 0.25  # of a frame's power; one that goes on puts all of it under the next preamble
 
 
+class PreambleReceiver(LiveReceiver):
+    """A frame that is missed is data lost, so this searches its whole CFO range all the time."""
+
+    _MAY_SWEEP = False
+
+
 def check_receiver(frame: Frame, receiver: LiveReceiver) -> None:
     setup = receiver.setup
     if (setup.antennas, setup.channels, setup.average) != (1, 1, 1):
@@ -59,14 +65,18 @@ class FrameDemodulator:
         stalled: bool = False,
         ended: bool = False,
         at_a_gap: bool = False,
+        may_lack: int = 0,
     ) -> list[ReceivedFrame]:
-        """A frame waits until no preamble can still turn up within it, or the stream stops."""
+        """A frame waits until no preamble can still turn up within it, or the stream stops.
+
+        Its last `may_lack` samples need not have come. They count as zeros, which raise its noise.
+        """
         self._waiting.extend(detections)
         frames, position = [], self._receiver.position
         spare = 0 if stalled else max(self._receiver.latency, self._context)
         while self._waiting:
             end = self._equaliser.end(self._waiting[0])
-            if not ended and position < end + spare:
+            if not ended and position + may_lack < end + spare:
                 break
             found = self._waiting.popleft()
             self._forget_own_pilots(found, end)
@@ -75,7 +85,7 @@ class FrameDemodulator:
                 outcome = "gap"
             elif any(self._displaces(other, found) for other in others):
                 outcome = "displaced"
-            elif position < end:
+            elif position + may_lack < end:
                 outcome = "unfinished"
             elif frame := self._equaliser.equalise(self._history, found, others):
                 frames.append(frame)

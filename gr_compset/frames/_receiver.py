@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from .._checks import Settled, sample_array
-from ..receiver import DEFAULT_FALSE_ALARM, LiveReceiver, swapped_iq
+from ..receiver import DEFAULT_FALSE_ALARM, swapped_iq
 from ..waveforms import Frame, require_frame
-from ._demodulator import FrameDemodulator
+from ._demodulator import FrameDemodulator, PreambleReceiver
 from ._received import ReceivedFrame
 
 
@@ -43,7 +43,7 @@ class FrameReceiver(Settled):
     ) -> None:
         require_frame(frame)
         self.frame, self._swap_iq = frame, bool(swap_iq)
-        self._receiver = LiveReceiver(frame.preamble, max_cfo, false_alarm, **keywords)
+        self._receiver = PreambleReceiver(frame.preamble, max_cfo, false_alarm, **keywords)
         warn = partial(warnings.warn, stacklevel=4)
         self._demodulator = FrameDemodulator(frame, self._receiver, warn)
 

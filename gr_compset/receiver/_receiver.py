@@ -68,6 +68,7 @@ class Receiver(Settled):
 
     _NOT_KEPT: tuple[str, ...] = ("mate", "compiled", "swap_iq", "period", "average", "antennas")
     _NOT_KEPT += ("channels",)
+    _MAY_SWEEP = False  # a recording must not lose its first preambles
 
     def __init__(
         self,
@@ -213,7 +214,8 @@ class Receiver(Settled):
             rate = self._sample_rate
             if expected and rate and abs(_seconds_between(expected, now)) * rate < 0.5:
                 return []
-            found = self.mark_gap()
+            is_marked = self._resumed_at == self.position
+            found = [] if is_marked else self.mark_gap()
         self._clock = _Clock(self.position, now)
         return found
 
@@ -224,7 +226,9 @@ class Receiver(Settled):
     def _prepare(self, preamble: Preamble, max_cfo: float | None) -> Prepared:
         with dsp.compiled_together():
             toolkit = Toolkit(preamble, max_cfo, self._setup)
-            tools = None if self._setup.period is None else LockTools(toolkit, self._setup)
+            tools = None
+            if self._setup.period is not None:
+                tools = LockTools(toolkit, self._setup, self._MAY_SWEEP)
         warn_of_aliases(preamble, toolkit.layout)
         if toolkit.ambiguities.are_high:
             warn_of_endless_chirp(preamble, toolkit.max_cfo, self._setup.period)
@@ -303,6 +307,8 @@ class Receiver(Settled):
 
 class LiveReceiver(Receiver):
     """With the further steps that a running flowgraph needs. It is not promised to users."""
+
+    _MAY_SWEEP = True
 
     def drain(self, spare_lengths: int = 0) -> list[Detection]:
         """Report the whole preambles that the stream holds back, and never again.

@@ -104,6 +104,33 @@ def test_a_sender_that_starts_again_loses_nothing():
     assert decoder.counters() == {"delivered": 6, "bad_crc": 0, "lost": 0}
 
 
+def test_a_frame_that_comes_twice_is_given_once_and_none_is_lost(capfd):
+    frames, decoder = encoded(bytes_source(TEXT[: 9 * FITS])), blocks.frame_decoder(SMALL)
+    sink = decoded(frames[[0, 1, 2, 3, 4, 5, 5, 6, 7, 8, 7]], decoder)
+    assert bytes(sink.data()) == TEXT[: 9 * FITS] + TEXT[7 * FITS : 8 * FITS]
+    assert decoder.counters()["lost"] == 0 and "numbers have gone back" in logged(capfd)[0]
+
+
+@pytest.mark.parametrize("delay", [10, 60])
+def test_the_last_frame_arrives_although_the_channel_delays_its_end(delay):
+    model = cs.FadingChannel.from_taps([0] * delay + [1], 1e6, snr_db=20, signal_power=None)
+    sink, _ = through(bytes_source(TEXT[:500]), SMALL, [blocks.fading_channel(model)])
+    assert bytes(sink.data()) == TEXT[:500]
+
+
+def test_the_receivers_length_tag_stays_off_the_bytes():
+    values, decoder = encoded(bytes_source(b"short")), blocks.frame_decoder(SMALL)
+    tags = [fg.tag(0, "packet_len", SMALL.data_count), fg.tag(0, "snr_db", 9.0)]
+    sink = decoded(values, decoder, tags)
+    assert {str(each.key) for each in sink.tags()} == {"frame", "snr_db"}
+
+
+def test_a_long_frames_data_are_not_taken_for_another_preamble(capfd):
+    frame = cs.Frame(cs.OfdmPreamble.preset("lte-20"), cs.PilotGrid(2048, 1200, symbols=140))
+    sink, _ = through(bytes_source(TEXT[:30_000]), frame, [])
+    assert bytes(sink.data()) == TEXT[:30_000] and not logged(capfd)
+
+
 def test_the_noise_input_saves_frames_whose_carriers_are_jammed():
     rng, frames = np.random.default_rng(0), encoded(bytes_source(TEXT[: 20 * FITS]))
     noise = np.tile(np.where(np.nonzero(SMALL.grid.data)[1] < 46, 10, 0.05), len(frames))
@@ -131,6 +158,9 @@ def test_blocks_with_different_frames_say_so(capfd):
     chain = blocks.frame_encoder(other), blocks.frame_transmitter(SMALL)
     fg.collect(bytes_source(TEXT[:500]), *chain)
     assert f"the encoder's frames have {other.data_count} data values" in logged(capfd)[0]
+    sender = blocks.frame_transmitter(other, 0, 3, test_data="qpsk")
+    fg.run(fg.graph_of(sender, blocks.frame_receiver(SMALL)))
+    assert "the transmitter's grid is" in logged(capfd)[0]
     chain = blocks.frame_encoder(other), blocks.frame_decoder(SMALL), stock.null_sink(1)
     fg.run(fg.graph_of(bytes_source(TEXT[:500]), *chain))
     assert f"do not have the {SMALL.data_count} data values" in logged(capfd)[0]

@@ -1,4 +1,6 @@
+import dataclasses
 import gc
+import pickle
 
 import numpy as np
 import pmt
@@ -277,3 +279,18 @@ def test_it_says_once_that_it_is_too_slow_for_a_radio(monkeypatch, rate, times):
     sink = blocks.correlator_sink(CHIPS)
     fg.run(fg.graph_of(fg.source(sim.noise(rng, 40_000), tags), sink))
     assert ["too slow" in each and "`period`" in each for each in said] == [True] * times
+
+
+@pytest.mark.parametrize(
+    "p", [cs.OfdmPreamble.preset("lte-5"), cs.ChipPreamble(290, 200)], ids=repr
+)
+def test_older_detections_are_kept_with_all_of_their_fields(p):
+    samples = np.convolve(np.tile(np.pad(p.samples, 50), 300), [1, 0, 0.5j])
+    samples += sim.noise(np.random.default_rng(0), len(samples), 1e-3)
+    fg.run(fg.graph_of(fg.source(samples), sink := blocks.correlator_sink(p)))
+    wanted = cs.Receiver(p).push(samples[:90_000].astype("c8"))[0]
+    oldest = sink.detections()[0]
+    assert len(sink.detections()) == 300
+    for kept in (oldest, pickle.loads(pickle.dumps(oldest)), dataclasses.replace(oldest)):
+        for name, value in dataclasses.asdict(wanted).items():
+            assert getattr(kept, name) == pytest.approx(value, abs=1e-5), name

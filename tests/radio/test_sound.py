@@ -34,7 +34,8 @@ def test_it_measures_the_truth_at_the_rate_that_the_radio_gives(bench, radio):
     assert (
         "rounds the rate to 961538.462" in errors and "attenuator" in errors and "licence" in errors
     )
-    assert re.search(r"overflows +0\nlate bursts +0", out) and "±4575 Hz" in errors
+    assert re.search(r"overflows +0\nlate bursts +0", out)
+    assert re.search("±(4575|5000) Hz", errors)  # since both ends have one oscillator
     assert not re.search("to change +(?!to keep up)", out)  # which a busy host may rightly get
     assert bench.events("tx_gain") == [[8, 0]] and bench.events("tx_frequency")[-1][0] == 915e6
     if radio == UHD:

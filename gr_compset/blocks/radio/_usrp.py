@@ -20,6 +20,7 @@ from ._tuning import (
 LENGTH_KEY = "burst_len"  # with tx_sob, gr-uhd loses the end of a burst that it sends at once
 _LOCK_SECONDS = 1.0
 _LEAST_OFFSET = 0.55  # of the rate: just beyond the band's edge, where the DDC's filter stops it
+_PROBING_SHIFT = 1e-4  # of the rate; a mixer's steps are 2^-32 of the master clock
 _HIGHEST_FREE_CLOCK = 61.44e6  # up to which a B2xx or an E3xx takes any master clock
 # The master clocks from which the other USRPs choose. Each row is one family's.
 _CLOCKS = [(122.88e6, 125e6, 153.6e6), (184.32e6, 200e6), (200e6, 245.76e6, 250e6)]
@@ -38,15 +39,12 @@ def lo_offset(rate: float, master_clock: float, analog_filter: float) -> float:
 
 
 def _has_mixer(block: Any, frequency: float, channel: int) -> bool:
-    """A real mixer cannot shift by a whole master clock. The bridge to Soapy claims any shift."""
+    """Ask for a slight shift by hand, since the bridge to Soapy claims any LO offset as done."""
     from gnuradio import uhd
 
-    request, clock = uhd.tune_request(frequency), block.get_clock_rate()
-    request.dsp_freq_policy, request.dsp_freq = uhd.tune_request.POLICY_MANUAL, clock
-    try:
-        return bool(abs(block.set_center_freq(request, channel).actual_dsp_freq) < 0.9 * clock)
-    except DRIVER_ERRORS:  # it has one, and refuses
-        return True
+    request, shift = uhd.tune_request(frequency), _PROBING_SHIFT * block.get_samp_rate()
+    request.dsp_freq_policy, request.dsp_freq = uhd.tune_request.POLICY_MANUAL, shift
+    return bool(abs(block.set_center_freq(request, channel).actual_dsp_freq) > shift / 2)
 
 
 def _tuned(block: Any, frequency: float, channel: int) -> str | None:

@@ -46,6 +46,10 @@ class Consumer:
     def give_up_waiting(self) -> None:
         """The stream has stood still for so long that its burst is surely over."""
 
+    def is_within_a_frame(self) -> bool:
+        """Return whether the latest samples are data behind a preamble that was found."""
+        return False
+
     def close(self) -> None:
         """The stream has ended, and everything is reported."""
 
@@ -158,6 +162,8 @@ class Feed(Paced, gr.sync_block):
 
     @guarded
     def _log_hint(self) -> None:
+        if self.consumer.is_within_a_frame():
+            return
         if time.monotonic() > self._hinted_at + _HINT_AGAIN_SECONDS and (hint := self.hint()):
             self._hinted_at = time.monotonic()
             log(self, "warn", f"{hint}")

@@ -1,6 +1,5 @@
 """Looks for the first repeat, while there is no schedule to say where it is."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -8,18 +7,12 @@ import numpy as np
 from .._detection import Detection, moved
 from .._examine import Examiner
 from ..model import MOST_CLOCK_OFFSET, SURE, zero_missing
-from ..search import Finder
+from ..search import Finder, Search
 from ..stream import Scanner
 from ._accumulator import Track
 from ._tools import LockTools
 
 _STRONG = 10 * SURE  # times the noise; a preamble with this energy is found whenever it is there
-
-
-def search_piece(tools: LockTools) -> int:
-    """Samples at a time. Pieces overlap by a few preambles, which this keeps to a third."""
-    longest = max(8 * tools.toolkit.layout.length, 2**15)
-    return min(longest, max(math.ceil(tools.period), longest // 2))
 
 
 def find_in(
@@ -37,6 +30,11 @@ class Acquirer:
     def __init__(self, tools: LockTools, finder: Finder, examiner: Examiner, side: int) -> None:
         self._tools, self._finder, self._examiner, self._side = tools, finder, examiner, side
         self.seen: float | None = None  # where a preamble was found alone, without an average
+
+    def shows_in(self, part: Search, samples: np.ndarray) -> bool:
+        """Return whether a search of only that part of the CFO range finds any preamble."""
+        finder = Finder(part, self._tools.toolkit.canceller)
+        return find_in(samples, 0, samples.shape[1], finder, self._examiner.copied()) is not None
 
     def acquire(self, samples: np.ndarray, first: int, count: int) -> Track | None:
         """The track of a preamble that starts among `count` samples from `first`."""
@@ -68,7 +66,7 @@ class Acquirer:
         self, samples: np.ndarray, first: int, count: int
     ) -> tuple[Detection | None, float]:
         """The earliest preamble, and the clock offset at which it is clearest."""
-        tools, piece = self._tools, search_piece(self._tools)
+        tools, piece = self._tools, self._tools.piece
         length = piece + tools.toolkit.layout.length + 2 * self._side
         for at in range(first, first + count, piece):
             start, clock = max(at - self._side, 0), 0.0

@@ -10,12 +10,14 @@ from ..model import MOST_CLOCK_OFFSET
 from ._accumulator import PeriodAccumulator
 from ._matcher import Matcher
 from ._profile import Profile
+from ._sweep import Sweep
 
 _MEMORY_LIMIT = 2**31
 
 
 class LockTools:
-    def __init__(self, toolkit: Toolkit, setup: Setup) -> None:
+    def __init__(self, toolkit: Toolkit, setup: Setup, may_sweep: bool) -> None:
+        """`may_sweep` is for a live stream, where a first detection may come a little later."""
         assert setup.period is not None
         first, layout, compiled = toolkit.sent[0], toolkit.layout, setup.compiled
         self.period, self.average = setup.period, setup.average
@@ -43,7 +45,15 @@ class LockTools:
         count = max(math.ceil(MOST_CLOCK_OFFSET / self.clock_step - 0.5), 0)
         self.clocks = [n * self.clock_step for n in sorted(range(-count, count + 1), key=abs)]
         self.false_alarm = 0.0
+        # Samples that are searched at a time. Pieces overlap by a few preambles, a third at most.
+        longest = max(8 * layout.length, 2**15)
+        self.piece = min(longest, max(math.ceil(self.period), longest // 2))
+        self.sweep: Sweep | None = None
+        if may_sweep and self.average == 1 and len(self.clocks) == 1:
+            self.sweep = Sweep(toolkit.search, self.period, self.piece)
 
     def set_false_alarm(self, rate: float) -> None:
         self.false_alarm = rate
         self.toolkit.search.set_false_alarm(rate / len(self.clocks))
+        if self.sweep:
+            self.sweep.follow_settings()

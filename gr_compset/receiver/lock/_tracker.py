@@ -12,7 +12,7 @@ from ..model import MOST_CLOCK_OFFSET
 from ..search import Finder
 from ..stream import Tracker
 from ._accumulator import Track
-from ._acquire import Acquirer, search_piece
+from ._acquire import Acquirer
 from ._lock import Lock
 from ._tools import LockTools
 
@@ -54,10 +54,11 @@ class LockTracker(Tracker):
         self._has_reported = False
         self._beyond_last = origin  # a search from here on cannot find the last detection
         span = math.ceil(tools.average * tools.period * (1 + MOST_CLOCK_OFFSET))
-        self._hop = span if tools.average > 1 else search_piece(tools)
+        self._hop = span if tools.average > 1 else tools.piece
         self._side = toolkit.side + layout.margin + tools.aligner.spare + 8
         self._probed = max(tools.average, 2 if tools.period <= _LONGEST_PROBED else 1)
         self._search_from = origin
+        self._empty_searches = 0  # in a row
         self._kept_from = math.inf  # after an overflow, the next repeat comes before it is due
         to_search = self._hop + min(tools.period, _LONGEST_KEPT)
         to_probe = self._probed * tools.period * (1 + 8 * MOST_CLOCK_OFFSET)
@@ -141,7 +142,12 @@ class LockTracker(Tracker):
         samples, origin = self.history.held(start - self._side, int(self._search_end()))
         self._search_from += self._hop
         acquirer = Acquirer(self._tools, self.finder, self.examiner, self._side)
+        part = self._tools.sweep.part_at(self._empty_searches) if self._tools.sweep else None
+        self._empty_searches += 1
+        if part and not acquirer.shows_in(part, samples):
+            return
         if track := acquirer.acquire(samples, start - origin, self._hop):
+            self._empty_searches = 0
             self._acquire(track._replace(start=origin + track.start))
         if acquirer.seen is not None:
             self._strays = (*self._strays[-1:], origin + acquirer.seen)

@@ -13,7 +13,7 @@ is the NumPy reference of _scan_kernel.py.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -49,6 +49,14 @@ class Scanned(NamedTuple):
     hits: int
     length: int  # of the windows that were scanned
     is_coloured: bool  # whether other signals dominate the last block
+
+
+class Scan(Protocol):
+    def __call__(self, samples: np.ndarray, threshold: float, hits: np.ndarray) -> Scanned:
+        """Scan whole blocks, and put a row into `hits` for each: start, score and CFO range.
+
+        It stops after a block that other signals dominate, or where `hits` could overflow.
+        """
 
 
 def scan_threshold(window: int, entries: int, log_odds: float) -> float:

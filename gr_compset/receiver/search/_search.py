@@ -1,9 +1,10 @@
 """Binds a preamble to the scan and the test, compiled or as their NumPy reference."""
 
+import copy
 import itertools
 import math
 import warnings
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 
@@ -17,23 +18,17 @@ from ...waveforms import (
     resolution,
 )
 from ..model import DOMINANT, NEGLIGIBLE
-from ._bank import cfo_ranges, check_memory, make_bank
+from ._bank import Bank, cfo_ranges, check_memory, make_bank
 from ._pattern import make_pattern
-from ._scan import Hit, ReferenceScan, Scanned, scan_threshold
+from ._scan import Hit, ReferenceScan, Scan, Scanned, scan_threshold
 from ._screen import Screened, screen
+from ._threads import SharedScan, thread_count
 from ._verify import divergence, path_log_odds
 
 _FEWEST_DOF = 4  # the mean, the gain and the CFO would fit any fewer exactly
 _MOST_MEAN = 0.9  # of a template's energy; room for more would make a candidate of every window
+_BY_RANGE = ("filters", "band", "steering")  # the tables that have a row for each CFO range
 _OTHER_UNKNOWNS = 2.5  # beside the taps: the DC, the leak, and half of one for the real CFO
-
-
-class Scan(Protocol):
-    def __call__(self, samples: np.ndarray, threshold: float, hits: np.ndarray) -> Scanned:
-        """Scan whole blocks, and put a row into `hits` for each: start, score and CFO range.
-
-        It stops after a block that other signals dominate, or where `hits` could overflow.
-        """
 
 
 class Search:
@@ -58,13 +53,28 @@ class Search:
         check_memory(layout, self._ranges, len(sent), channels)
         self.bank = make_bank(layout, pattern, self._ranges, channels)
         self._hits = np.zeros((2 * self.bank.hop // self.bank.max_delay + 1024, 3))
-        self._scan: Scan = ReferenceScan(self.bank)
+        self._channels, self._is_compiled, self._first_range = channels, compiled, 0
+        self._scan = self._new_scan(self.bank)
         self._screen = screen
         if compiled:
-            from ._scan_kernel import CompiledScan
-
-            self._scan = CompiledScan(self.bank, channels)
             self._screen = dsp.compiled(screen, v.zero_rows(1, 1), 0.0, 0.0, 0.0, layout, pattern)
+
+    def _new_scan(self, bank: Bank) -> Scan:
+        if not self._is_compiled:
+            return ReferenceScan(bank)
+        from ._scan_kernel import CompiledScan
+
+        make = partial(CompiledScan, bank, self._channels)
+        threads = thread_count(bank, self._channels)
+        return SharedScan(make, bank, threads) if threads > 1 else make()
+
+    def part(self, index: int, parts: int) -> "Search":
+        """Return a search whose scan covers only that share of the CFO ranges."""
+        first, stop = (self._ranges.number * each // parts for each in (index, index + 1))
+        tables = {name: getattr(self.bank, name)[first:stop] for name in _BY_RANGE}
+        part = copy.copy(self)
+        part._scan, part._first_range = self._new_scan(self.bank._replace(**tables)), first
+        return part
 
     def set_false_alarm(self, rate: float) -> None:
         """Each test gets the odds exp(-log_odds), so that all of a sample's together give `rate`.
@@ -123,7 +133,8 @@ class Search:
         """From (channels, n), as far as one `Scan` goes."""
         scanned = self._scan(np.ascontiguousarray(samples), self._least_score, self._hits)
         rows, ranges = self._hits[: scanned.hits].tolist(), self._ranges
-        hits = [Hit(int(at), score, ranges.centre(index), False) for at, score, index in rows]
+        first = self._first_range
+        hits = [Hit(int(at), score, ranges.centre(first + n), False) for at, score, n in rows]
         return hits, scanned
 
     @property
