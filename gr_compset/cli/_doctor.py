@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..dsp import can_compile
 from ._install_grc import other_block_folders
 from ._installation import (
     BLOCK_FILES,
@@ -25,11 +26,11 @@ Finding = tuple[str, str, str]  # ok, note or PROBLEM; what was found; what to d
 _KERNEL = """
 import numpy as np
 from gr_compset.dsp import Correlator
-from gr_compset.dsp.kernels import cache_folder
+from gr_compset.dsp.kernels import cache_folder, compiler_in_use
 template = np.exp(1j * np.arange(64) ** 2)
 peak = Correlator(template[None]).push(template)[0, 0]
 assert abs(peak - 64) < 1e-3, f"a correlation of 64 comes out as {peak}"
-print(cache_folder())
+print(f"{compiler_in_use()}|{cache_folder()}")
 """
 _QT_SINK = """
 import os
@@ -120,12 +121,16 @@ def _libraries() -> Iterator[Finding]:
         mend = "" if works else f"{sys.executable} -m pip install {name}, keeping NumPy's version"
         yield "ok" if works else "PROBLEM", f"{name} {said}", mend
     works, said = _try(_KERNEL)
+    compiler, _, folder = said.partition("|")
     if not works:
         yield "PROBLEM", f"a kernel fails: {said}", "mend the above, or reinstall gr-compset"
-    elif said == "None":
-        yield "note", "every start compiles again", "set NUMBA_CACHE_DIR to a writable folder"
+    elif not can_compile():
+        yield "note", "the slow NumPy reference runs, and no kernel", "unset NUMBA_DISABLE_JIT"
+    elif folder == "None":
+        found = f"every start compiles again, by {compiler}"
+        yield "note", found, "set NUMBA_CACHE_DIR to a writable folder"
     else:
-        yield "ok", f"a kernel compiles and runs; the cache is {said}", ""
+        yield "ok", f"a kernel compiles and runs, by {compiler}; the cache is {folder}", ""
 
 
 def _blocks_in(grc: Grc) -> Finding:

@@ -6,7 +6,7 @@ are, they are the reference; `compiled` turns the same functions into machine co
 
 from . import _vectors as vectors
 from ._correlator import Correlator
-from ._kernel import compiled, compiled_together
+from ._kernel import can_compile, compiled, compiled_together
 from ._powers import PowerBank
 from ._transforms import (
     SMALLEST_FFT,
@@ -30,6 +30,7 @@ __all__ = [
     "aligned_zeros",
     "as_rows",
     "bin_order",
+    "can_compile",
     "compiled",
     "compiled_together",
     "dft_plan",

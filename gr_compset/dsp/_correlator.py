@@ -1,11 +1,12 @@
 """A stream's correlation with fixed templates, by overlap-save."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._kernel import compiled
-from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size
+from ._kernel import can_compile, compiled
+from ._transforms import aligned_zeros, as_rows, bin_order, dft_plan, fft_size, from_rows
 
 
 class _Filters(NamedTuple):
@@ -17,14 +18,29 @@ class _Filters(NamedTuple):
     hop: int
 
 
+def _correlate_by_numpy(
+    samples: np.ndarray, spectra: np.ndarray, _: Any, hop: int, __: Any, out: np.ndarray
+) -> None:
+    """Fill `out` as the kernel `correlate_blocks` does."""
+    block = spectra.shape[1] // 2
+    filters = from_rows(spectra)[:, np.argsort(bin_order(block))] * block
+    for at in range(0, out.shape[1], hop):
+        piece = samples[at : at + block]
+        piece = np.where(np.isfinite(piece), piece, 0)
+        out[:, at : at + hop] = np.fft.ifft(np.fft.fft(piece) * filters)[:, :hop]
+
+
 class Correlator:
     """out[r, n] = Σ samples[n + m] · conj(templates[r, m]). What is no number counts as zero."""
 
     def __init__(self, templates: np.ndarray) -> None:
-        from .kernels import correlate_blocks
-
         self.set_templates(templates)
         self.reset()
+        self._correlate: Callable[..., None] = _correlate_by_numpy
+        if not can_compile():
+            return
+        from .kernels import correlate_blocks
+
         spectra, turns, work = self._filters.spectra, self._filters.turns, self._filters.work
         example = self._stored, spectra, turns, 0, work, np.zeros((1, 1), np.complex64)
         self._correlate = compiled(correlate_blocks, *example)

@@ -1,5 +1,6 @@
 """How the rest of the package asks for machine code. numba is loaded only when it is made."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,11 +23,18 @@ class _Kernel:
 _BATCH: ContextVar[list[_Kernel] | None] = ContextVar("batch", default=None)
 
 
+def can_compile() -> bool:
+    """Return False under numba's own switch, NUMBA_DISABLE_JIT. The NumPy reference then runs."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "").strip() in ("", "0")
+
+
 def compiled(function: Function, *example: Any) -> Function:
     """`function` as machine code that runs without the GIL, for arguments like `example`.
 
     The result does not check its arguments' types, which would take longer than some kernels do.
     """
+    if not can_compile():
+        return function
     kernel, batch = _Kernel(function, example), _BATCH.get()
     if batch is None:
         return cast(Function, _prepare([kernel])[0])

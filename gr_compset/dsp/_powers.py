@@ -15,7 +15,7 @@ class PowerBank:
         self._hop = (block - self.length + 1) // 8 * 8  # whole SIMD rows
         self._add = None
         self._out = np.empty(0, np.float32)
-        if compiled:
+        if compiled and _kernel.can_compile():
             from .kernels import add_powers
 
             self._spectra = aligned_zeros(*templates.shape[:2], 2 * block)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from .._checks import optional_rate, real, whole
+from ..dsp import can_compile
 from ..waveforms import ChipPreamble, Layout, Preamble, check_antennas, require_preamble
 
 DEFAULT_FALSE_ALARM = 1e-9
@@ -29,7 +30,8 @@ class Setup(NamedTuple):
         if self.mate and antennas > 2:
             raise ValueError(f"mate=True means two antennas, but antennas is {antennas}")
         channels = whole("channels", self.channels, 1, MOST_CHANNELS)
-        return Setup(bool(self.mate), bool(self.compiled), period, average, antennas, channels)
+        compiled = bool(self.compiled) and can_compile()
+        return Setup(bool(self.mate), compiled, period, average, antennas, channels)
 
     def sent(self, preamble: Preamble) -> list[Preamble]:
         require_preamble(preamble)

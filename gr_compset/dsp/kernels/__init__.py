@@ -2,7 +2,7 @@
 
 from . import _groups, _levinson, _loops  # noqa: F401  (registers the compiled operations)
 from ._cache import cache_folder
-from ._compiler import machine_code
+from ._choice import compiler_in_use, machine_code
 from ._fft import forward, inverse_of_product
 from ._jit import fast, separate
 from ._overlap_save import add_powers, correlate_blocks
@@ -17,6 +17,7 @@ __all__ = [
     "add_powers",
     "broadcast",
     "cache_folder",
+    "compiler_in_use",
     "correlate_blocks",
     "fast",
     "forward",

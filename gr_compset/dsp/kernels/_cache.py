@@ -15,8 +15,7 @@ from pathlib import Path
 import llvmlite
 import numba
 import numpy as np
-
-from ._lowering import TARGET
+from llvmlite import binding
 
 _KERNELS = Path(__file__).parent
 _PACKAGE = _KERNELS.parents[1]
@@ -50,10 +49,18 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
 
 
+def _host_features() -> str:
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell them on every system
+        return ""
+
+
 @cache
 def cache_folder() -> Path | None:
     """The first place that can be written, or None."""
-    processor = TARGET.target_context.codegen().magic_tuple()
+    host = binding.get_process_triple(), binding.get_host_cpu_name(), _host_features()
+    processor = host, numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.ENABLE_AVX
     tools = _digest(sys.version, numba.__version__, llvmlite.__version__, np.__version__, processor)
     # Every kernel may depend on this folder, and on the operations whose loops it holds.
     sources = [*sorted(_KERNELS.glob("*.py")), _KERNELS.parent / "_vectors.py"]

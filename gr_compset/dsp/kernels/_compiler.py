@@ -16,19 +16,18 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 
 from ._cache import cache_folder
+from ._calls import register_calls
 from ._fingerprint import workload
-from ._jit import register_shared
-from ._tables import argument_type
 from ._units import Unit, build, is_ready
 
 _HELPER = f"from {__name__} import serve; serve()"
 
 
-def machine_code(requests: Sequence[tuple[Callable[..., Any], Sequence[Any]]]) -> list[Any]:
-    """For each function and example of its arguments, a callable that runs without the GIL."""
-    units = [Unit(each, tuple(map(argument_type, example)), True) for each, example in requests]
+def compiled_quickly(requests: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]]) -> list[Any]:
+    """Return for each function, with its arguments' types, a callable without the GIL."""
+    units = [Unit(function, argument_types, True) for function, argument_types in requests]
     with global_compiler_lock:
-        register_shared()
+        register_calls()
         if missing := [unit for unit in dict.fromkeys(units) if not is_ready(unit)]:
             _compile(missing)
         return [build(unit).entry_point for unit in units]
@@ -117,7 +116,7 @@ def serve() -> None:
     with contextlib.suppress(EOFError), global_compiler_lock:
         while True:
             unit = pickle.load(sys.stdin.buffer)
-            register_shared()
+            register_calls()
             build(unit)
             print(flush=True)
     os._exit(0)  # tidying up would only keep the other process waiting

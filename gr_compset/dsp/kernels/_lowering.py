@@ -10,8 +10,8 @@ from typing import Any
 
 from numba.core import codegen, compiler, registry
 
-# Not "nnan" or "ninf": the kernels must still see a NaN.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+from ._jit import OPTIONS
+
 # They serve features of numba that no kernel uses.
 _UNUSED_PASSES = {
     "LiteralPropagation",
@@ -84,7 +84,7 @@ def _lower(
 ) -> Any:
     flags = compiler.Flags()
     wrappers = {"no_cpython_wrapper": not for_python, "no_cfunc_wrapper": True}
-    TARGET.options.parse_as_flags(flags, {"nopython": True, "nogil": True, **_OPTIONS, **wrappers})
+    TARGET.options.parse_as_flags(flags, {"nopython": True, "nogil": True, **OPTIONS, **wrappers})
     flags.no_compile = not for_python
     contexts = TARGET.typing_context, TARGET.target_context
     return compiler.compile_extra(
