@@ -68,6 +68,7 @@ class Input:
         self.rate, self.step, self.count = self.file_rate, Fraction(1), 0
         self._shift = self._shift_hz()
         wanted, self._passband = options.preamble_rate, None
+        self._baseband_peak = 1.0  # of a template that was played, over its peak as played
         own_rate = _template_rate(options)
         if self.recording.sample_type.real and options.template and self.file_rate:
             self._passband = read_passband(options.template, own_rate, self.file_rate, wanted)
@@ -83,6 +84,13 @@ class Input:
                 )
             self.rate = positive("--preamble-rate", self.file_rate if wanted is None else wanted)
             self.step = self._resampler().step
+            if (
+                played := self._passband
+            ):  # the template is scaled by its peak, so the recording is too
+                at_baseband = played.at_baseband(self._shift, self.rate)
+                self._baseband_peak = float(
+                    np.abs(at_baseband).max() / np.abs(played.samples).max()
+                )
         if self.recording.sample_type.real and not (self._shift and self.step > 1):
             raise ValueError(
                 f"{path} is real-valued, as a mono WAV is, so it has no I and Q; give the "
@@ -99,9 +107,10 @@ class Input:
 
     def _resampler(self) -> Resampler:
         assert self.file_rate and self.rate
-        gain = (
+        gain: float = (
             2 if self.recording.sample_type.real else 1
         )  # half of it lies at negative frequencies
+        gain /= self._baseband_peak
         return Resampler(self.file_rate / self.rate, self._shift / self.file_rate, gain)
 
     def as_received(self, preamble: Preamble) -> Preamble:

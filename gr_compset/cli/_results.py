@@ -63,6 +63,7 @@ class Results:
         spooled = staged.get("taps") or staged.get("annotations")
         self._spool = Spool(spooled.parent) if spooled else None
         self.is_table = not options.json and not options.csv
+        self.is_averaged = options.average > 1
         if options.csv:
             print(_reports.CSV_HEADER)
 

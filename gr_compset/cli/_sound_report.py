@@ -128,12 +128,18 @@ class Run:
             advice.append(
                 f"for a weak signal, raise {gain} in steps of 10 dB, or give --average 16"
             )
+        if self._results and self._results.is_averaged and not self._snrs_db:
+            advice.append("lost samples spoil an average, so try once without --average")
         if self._results and not self._snrs_db and not sends:
             advice.append("both ends need the same preamble, frequency, rate and period")
         if self._fell_behind(health):
             search = "give the oscillators' true --ppm, or " if not sends else ""
             advice.append(f"to keep up, {search}lower --sample-rate, or close other programs")
         return advice
+
+    def _sees_few_losses(self) -> bool:
+        last = self._results and self._results.last
+        return not last or last.repeats > 1
 
     def _heard_lines(self, health: "Health") -> dict[str, str]:
         lines = {}
@@ -154,6 +160,10 @@ class Run:
             )
         elif health.jumps:
             lines["jumps in timing"] = f"{health.jumps}, as when the sender runs dry"
+        if self._radio.kind == "soapy" and self._sees_few_losses():
+            lines["overflows"] += (
+                "; some radios report none, and only single preambles show them all"
+            )
         return lines
 
     def conclude(self, stream: TextIO, hint: str | None = None) -> None:

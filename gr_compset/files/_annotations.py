@@ -25,10 +25,14 @@ _PIECE = 2**22
 
 
 def _plain_metadata(recording: Recording) -> dict[str, Any]:
-    captures, at = [], 0
+    captures, at, lost = [], 0, 0
     for capture in recording.captures:
         is_break = not at or capture.after_gap
         entry = {"core:sample_start": at, "core:frequency": recording.frequency if not at else None}
+        if capture.after_gap and at and recording.time_at and recording.sample_rate:
+            seconds = sum(recording.time_at(at)) - sum(recording.time_at(at - 1))
+            lost += max(round(seconds * recording.sample_rate) - 1, 1)
+            entry["core:global_index"] = at + lost
         captures += [{key: value for key, value in entry.items() if value is not None}] * is_break
         at += capture.length
     about = {"core:datatype": recording.sample_type.name, "core:num_channels": recording.channels}

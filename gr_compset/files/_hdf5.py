@@ -29,7 +29,13 @@ def _array(dataset: Any) -> np.ndarray | None:
     if not _class_of(dataset).startswith(_NUMBERS):
         return None
     values = np.atleast_2d(dataset[()]).T
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    if not values.dtype.names:
+        return values
+    part = values.dtype["real"]
+    scale = (
+        2.0 ** (1 - 8 * part.itemsize) if part.kind == "i" else 1
+    )  # NumPy has no complex integer
+    return (values["real"] + 1j * values["imag"]) * scale
 
 
 def _variables(group: Any, prefix: str) -> Iterator[tuple[str, np.ndarray]]:

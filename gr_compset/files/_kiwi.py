@@ -89,7 +89,8 @@ def read_in_blocks(recording: Recording, source: Source, blocks: list[Block]) ->
     for index, (first_byte, promised, seconds) in enumerate(blocks):
         count = whole_samples(source.path, size - first_byte, stride, promised)
         is_gap = False
-        if seconds is not None and count and index >= skipped and recording.sample_rate:
+        is_fresh = index >= skipped and (not index or seconds != blocks[index - 1].seconds)
+        if seconds is not None and count and is_fresh and recording.sample_rate:
             is_gap = stamps.add(sample, seconds, longest)
         recording.captures.append(Capture(first_byte, count, None, is_gap))
         sample += count

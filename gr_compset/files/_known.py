@@ -20,13 +20,17 @@ _RATE = re.compile(
 _IN_PHASE = re.compile(r"(?:i|re|real|in.?phase)(?![a-z])", re.IGNORECASE)
 _QUADRATURE = re.compile(r"(?:q|im|imag|imaginary|quadrature)(?![a-z])", re.IGNORECASE)
 _POLAR = re.compile(r"\b(?:mag|abs|angle)|(?<!in.)(?<!in)phase", re.IGNORECASE)
+_TIME = re.compile(r"(?:t|time|seconds)(?![a-z])[\W_]*(ms|us|μs)?", re.IGNORECASE)
+_PANDAS_TITLES = re.compile(r"\A,?0,1\r?$(?=[^.]*\.)", re.MULTILINE)  # above decimal numbers
 
 
 def _read_values(path: Path) -> tuple[np.ndarray, list[str]]:
     """Return the numbers in a .npy or text file, and any titles of their columns."""
     try:
         data = read_small(path)
-        return (load_npy(data), []) if is_npy(data) else read_numbers(_RATE.sub("", as_text(data)))
+        if is_npy(data):
+            return load_npy(data), []
+        return read_numbers(_PANDAS_TITLES.sub("", _RATE.sub("", as_text(data))))
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -41,16 +45,20 @@ def _is_recording(path: Path) -> bool:
 
 
 def template_rate(path: Path) -> float | None:
-    """Return the rate that its file states. In text, that is a line such as `fs = 48000`."""
+    """Return the rate that its file states. Text may have `fs = 48000`, or a column of times."""
     if _is_recording(path):
         return open_recording(path).sample_rate
     data = read_small(path)
-    stated = None if is_npy(data) else _RATE.search(decode(data))
-    return (
-        float(stated[1]) * {"": 1, "k": 1e3, "m": 1e6}[stated[2].lower()] or None
-        if stated
-        else None
-    )
+    if is_npy(data):
+        return None
+    if stated := _RATE.search(decode(data)):
+        return float(stated[1]) * {"": 1, "k": 1e3, "m": 1e6}[stated[2].lower()] or None
+    values, titles = _read_values(path)
+    titled = _TIME.match(titles[0].strip()) if titles else None
+    if not titled or not _counts_evenly(times := values[:, 0].real) or times[1] - times[0] == 1:
+        return None  # a column that counts by 1 is an index, whatever its title
+    unit = {None: 1, "ms": 1e-3}.get(titled[1] and titled[1].lower(), 1e-6)
+    return float(f"{(len(times) - 1) / (np.ptp(times) * unit):.6g}")
 
 
 def _counts_evenly(column: np.ndarray) -> bool:

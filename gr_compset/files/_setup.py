@@ -1,6 +1,7 @@
 """How a measurement was made: the radio, its settings, and how the run went."""
 
 import math
+import re
 import warnings
 from typing import Any
 
@@ -16,6 +17,7 @@ _SETTINGS = {
     "rx_antenna": "",
 }
 NAMES = (*_SETTINGS, "level_db", "headroom_db", "overflows", "first_path_delay")
+_CLIPPED_DB = 0.1  # of headroom; the last step of an 8-bit converter is 0.07 dB
 _SAME_FREQUENCY, _SAME_GAIN = 1e-6, 0.05  # relative, and in dB; read-backs differ by less
 
 
@@ -41,7 +43,7 @@ def setup_in(about: dict[str, Any]) -> MeasuredWith:
 
 def _is_same(name: str, one: Any, other: Any) -> bool:
     if isinstance(one, str) or isinstance(other, str):
-        return bool(one == other)
+        return set(re.split("[:,]", str(one))) == set(re.split("[:,]", str(other)))  # in any order
     if name == "frequency":
         return math.isclose(one, other, rel_tol=_SAME_FREQUENCY)
     return bool(abs(one - other) < _SAME_GAIN)
@@ -52,6 +54,8 @@ def _shown(value: Any, unit: str) -> str:
 
 
 def warn_of_other_setup(name: object, calibration: MeasuredWith, measurement: MeasuredWith) -> None:
+    if calibration.get("headroom_db", math.inf) < _CLIPPED_DB:
+        warnings.warn(f"the calibration {name} was clipped; repeat it with less gain", stacklevel=2)
     differences = [
         f"{key} {_shown(calibration[key], unit)} and not {_shown(measurement[key], unit)}"
         for key, unit in _SETTINGS.items()

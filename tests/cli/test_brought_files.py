@@ -35,6 +35,8 @@ def test_a_kiwi_recording_is_read_whole_with_its_times_and_gaps(cli, first_secon
     write_kiwi(first_second, lost=9)
     rows = rows_of(cli(f"analyze k.wav {PROBE} --json"))
     assert [row["offset"] + 512 * row["gaps"] for row in rows] == STARTS
+    assert cli(f"analyze k.wav {PROBE} --annotations k.sigmf").status == 0
+    assert rows_of(cli("analyze k.sigmf --json"))[-1]["gaps"] == rows[-1]["gaps"] == 1
     times = [sum(row["time"]) for row in rows]
     assert np.allclose(times, first_second + np.array(STARTS) / KIWI_RATE, rtol=0, atol=1e-5)
 
@@ -66,6 +68,11 @@ def write_mat_7_3(name, **variables):
 def test_matlabs_version_7_3_is_read(cli):
     write_mat_7_3("r.mat", y=SAMPLES, params__fs=48e3, site=np.frombuffer(b"a\0b\0", "u2"))
     assert found_at(cli, "r.mat", 48e3) == STARTS
+    with h5py.File("r.mat", "r+") as file:
+        del file["y"]
+        file["y"] = (2 * SHORTS).view([("real", "i2"), ("imag", "i2")])
+    assert cli(f"analyze r.mat {PROBE} --taps t.npz").status == 0
+    assert abs(cs.load_detections("t.npz")[0].taps[0]) == pytest.approx(1, abs=0.02)
     write_mat_7_3("s.mat", pair=np.array([[1, 1, -1], [1, 1j, 1]]))
     assert cs.read_set("s.mat").length == 3
     Path("r.mat").write_bytes(Path("r.mat").read_bytes()[:2000])
@@ -81,6 +88,8 @@ VALUES = np.round(sim.noise(np.random.default_rng(3), 9), 3)
         ("I,Q", "{re},{im}"),
         ("", "{re} {im}"),
         ("imag\treal", "{im}\t{re}"),
+        ("0,1", "{re},{im}"),
+        (",0,1", "{n},{re},{im}"),
         ("n,I,Q", "{n},{re},{im}"),
         ("time,In-phase,Quadrature", "{n}e-3,{re},{im}"),
         ("I,Q,notes", '{re},{im},"row {n}, checked [twice]"'),
@@ -93,7 +102,7 @@ def test_a_template_may_come_from_a_spreadsheet(tmp_path, title, line):
     lines = [line.format(n=n, re=x.real, im=x.imag) for n, x in enumerate(VALUES)]
     (path := tmp_path / "t.csv").write_text("\n".join([title, *lines]))
     assert np.allclose(read_template(path), VALUES, atol=1e-6)
-    assert template_rate(path) == (48e3 if "fs" in title else None)
+    assert template_rate(path) == (48e3 if "fs" in title else 1e3 if "time" in title else None)
 
 
 def test_magnitude_and_phase_are_not_taken_for_i_and_q(tmp_path):
@@ -129,6 +138,9 @@ def test_a_sweep_is_measured_over_its_whole_band(cli, low, high, method, templat
     assert abs(row["offset"] - 9600) <= 2 and rate > high - low
     gains = np.abs(cs.load_detections("t.npz")[0].response)
     upper = gains[len(gains) // 2 :][: len(gains) // 3]  # the echo's comb, above the middle
+    assert upper.max() == pytest.approx(
+        1.5 * 0.5 / 0.7, rel=0.05
+    )  # a template's peak counts as 0.7
     assert upper.max() / upper.min() == pytest.approx(3, rel=0.15)
 
 

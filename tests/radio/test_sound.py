@@ -218,3 +218,8 @@ def test_the_rf_amplifier_is_on_only_where_the_gain_needs_it(bench, gain, amplif
     assert {value for value, _ in bench.events("rx_AMP")} == {amplifier}
     assert ("RF amplifier on" in errors) == bool(amplifier)
     assert abs(int(re.search(r"receive gain +(\d+)", errors)[1]) - (gain or 51)) <= 1
+
+
+def test_an_average_does_not_hide_a_loss(bench):
+    out, _ = bench.run(*sound(SOAPY, "--average", "8"), loses_every=500_000, has_clock=0)
+    assert re.search(r"overflows +1;.*only single preambles show them all", out)

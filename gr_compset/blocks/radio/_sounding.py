@@ -12,7 +12,7 @@ from gnuradio import blocks, gr
 
 from ...files import Recorder
 from ...receiver import Detection, LiveReceiver
-from ...waveforms import Preamble
+from ...waveforms import Preamble, lay_out
 from .._guards import DONE, guarded
 from .._preamble_source import preamble_source
 from .._wiring import KeptAlive
@@ -22,6 +22,7 @@ from ._devices import Radio
 from ._usrp import LENGTH_KEY
 
 _START_SECONDS = 0.25  # on the radio's clock, by when the flowgraph runs
+_MOST_DRIFT = 1.1e-4  # between two clocks: 100 ppm, and a little more
 _BUFFER_SECONDS, _LARGEST_BUFFER = 2.0, 2**24  # it outlasts the search, which is slower than a lock
 
 
@@ -84,13 +85,19 @@ class _Tap(Consumer):
         last, self._last, is_tagged = self._last, found, False
         while self._tagged_at and self._tagged_at[0] <= found.offset:
             is_tagged = bool(self._tagged_at.popleft()) or is_tagged
-        if last is None or found.gaps == last.gaps or is_tagged:
+        if last is None or is_tagged:
+            return
+        length, period = len(self._plan.preamble.samples), self._plan.period
+        elapsed = found.offset - last.offset
+        # An average follows a jump without a gap, so the schedule is checked too.
+        off_schedule = abs((elapsed + period / 2) % period - period / 2)
+        slack = lay_out(self._plan.preamble).max_delay + _MOST_DRIFT * elapsed + 1
+        if found.gaps == last.gaps and off_schedule <= slack:
             return
         self.jumps += 1
         if self._recorder:
-            length, period = len(self._plan.preamble.samples), self._plan.period
-            in_silence = found.offset - min(period - length, found.offset - last.offset) // 2
-            self._recorder.mark_jump(in_silence, (last.offset - found.offset) % period)
+            in_silence = found.offset - min(period - length, elapsed) // 2
+            self._recorder.mark_jump(in_silence, -elapsed % period)
 
     def close(self) -> None:
         self.is_closed = True
