@@ -3,6 +3,7 @@
 import os
 import time
 import tracemalloc
+from collections import deque
 
 import numpy as np
 
@@ -66,14 +67,16 @@ def on_several_cores() -> None:
 
 
 def memory() -> None:
-    rx, kept = cs.Receiver(LTE, period=len(LTE.samples)), KeptDetections()
     samples = loop_of(Load("", 1e3, period=len(LTE.samples)))
-    tracemalloc.start()
-    while len(kept.all()) < 10_000:
-        kept.extend(rx.push(samples))
     header("10,000 detections of `lte-20`", "MB")
-    row("in a sink", f"{tracemalloc.get_traced_memory()[0] / 1e6:.0f}")
-    tracemalloc.stop()
+    for name, kept in {"as they come": deque(maxlen=10_000), "in a sink": KeptDetections()}.items():
+        rx, count = cs.Receiver(LTE, period=len(LTE.samples)), 0
+        tracemalloc.start()
+        while count < 10_000:
+            kept.extend(found := rx.push(samples))
+            count += len(found)
+        row(name, f"{tracemalloc.get_traced_memory()[0] / 1e6:.0f}")
+        tracemalloc.stop()
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ from .waveforms import (
     stock_ofdm,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "PRESETS",

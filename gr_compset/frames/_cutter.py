@@ -18,6 +18,8 @@ _BLANK = 8
 
 def _blanked(samples: np.ndarray, starts: np.ndarray, fft_len: int) -> np.ndarray:
     """Return the share of each window that a blanker or a lost packet has filled with zeros."""
+    if samples.view(np.float32).all():
+        return np.zeros(len(starts))
     zeros = np.flatnonzero(samples == 0)
     lasts = zeros[_BLANK - 1 :]
     firsts = zeros[: len(lasts)][lasts - zeros[: len(lasts)] == _BLANK - 1]

@@ -68,6 +68,7 @@ class FrameEqualiser:
         # The preamble's response is that of its middle, so time counts from there.
         self._instants = self._cutter.bodies + (grid.fft_len - len(preamble.samples)) / 2
         self._pairs = PilotPairs(frame, self._cutter.bodies - self._cutter.reference_body)
+        self._usual_lag = float(np.median(self._pairs.lags))
         self._breaks = BreakFinder(frame, self._pairs)
         self.reset()
 
@@ -206,7 +207,7 @@ class FrameEqualiser:
         Paths that turn by +x and -x between two pilots have a mean turn of half a cycle, once x
         passes a quarter.
         """
-        lag, fft_len = float(np.median(self._pairs.lags)), self._frame.grid.fft_len
+        lag, fft_len = self._usual_lag, self._frame.grid.fft_len
         if abs(cfo) * lag < _ALIASED:
             return cfo
         turn, variance = copies.turn()

@@ -58,7 +58,7 @@ def sparseness_by_preamble(
     profile = (
         np.abs(np.fft.ifft(band * taper, 4 * len(band))) ** 2 * 4 * len(band) / (taper @ taper)
     )
-    floor = np.median(profile) / math.log(2)
+    floor = np.partition(profile, len(profile) // 2)[len(profile) // 2] / math.log(2)  # the median
     later = np.cumsum((profile - floor)[: len(profile) // 2][::-1])[::-1]
     delay = np.count_nonzero(later > harm / 4 + known.error) / len(profile)
     # The taper widens a path by about one cell of delay on either side.

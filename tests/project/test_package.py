@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 from matplotlib.image import imread
 
+import gr_compset
 from gr_compset.dsp.kernels import cache_folder
 from tests.processes import python
 from tests.simulate import ROOT
@@ -48,3 +49,7 @@ def test_the_docs_links_lead_somewhere_and_their_code_runs(page, tmp_path):
     for commands in re.findall(r"```console\n(.*?)```", text, re.DOTALL):
         for line in re.findall(r"^\$ gr-compset (.*?)(?: +#.*)?$", commands, re.MULTILINE):
             python("-m", "gr_compset.cli", *line.split(), cwd=tmp_path)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {gr_compset.__version__}\n" in (ROOT / "CITATION.cff").read_text()
