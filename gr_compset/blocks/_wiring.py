@@ -30,7 +30,7 @@ class KeptAlive(Settled):
 
     def __init_subclass__(cls) -> None:
         with contextlib.suppress(ValueError):  # GNU Radio's own constructors have no signature
-            cls._NOT_KEPT = tuple(inspect.signature(cls.__init__).parameters)
+            cls._NOT_KEPT = tuple(inspect.signature(cls.__init__).parameters)[1:]  # but self
 
     def __new__(cls, *_: Any, **keywords: Any) -> Any:
         block = super().__new__(cls)

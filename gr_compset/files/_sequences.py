@@ -148,8 +148,16 @@ def _interpret(values: np.ndarray, lines: list[int], q: int | None) -> Complemen
 
 def read_numbers(text: str) -> tuple[np.ndarray, list[str]]:
     """Return rows of any complex numbers, from text in a set's forms, and the columns' titles."""
-    table = read_table(text)
-    return _values(table.rows, split_digits=False), table.header
+    if bracketed := re.search(r"(?<!\w)\(\d*\.\d+\)", text):
+        raise ValueError(f"{bracketed[0]} may be an accountant's negative number; write its sign")
+    rows, titles, _ = read_table(text)
+    if any(title.strip().lower() == "nan" for title in titles):
+        raise ValueError("its first row has a NaN, which is no number")
+    # Above decimal numbers, a lone I is a title and a lone dash is a unit, and neither is a chip.
+    has_decimals = any("." in cell for row in rows for cell in row.cells)
+    if has_decimals and all(cell in ("-", "i") for cell in rows[0].cells):
+        rows = rows[1:]
+    return _values(rows, split_digits=False), titles
 
 
 def _check_version(version: int) -> None:

@@ -88,6 +88,7 @@ VALUES = np.round(sim.noise(np.random.default_rng(3), 9), 3)
         ("I,Q", "{re},{im}"),
         ("", "{re} {im}"),
         ("imag\treal", "{im}\t{re}"),
+        ("I,Q\n-,-", "{re},{im}"),
         ("0,1", "{re},{im}"),
         (",0,1", "{n},{re},{im}"),
         ("n,I,Q", "{n},{re},{im}"),
@@ -105,9 +106,17 @@ def test_a_template_may_come_from_a_spreadsheet(tmp_path, title, line):
     assert template_rate(path) == (48e3 if "fs" in title else 1e3 if "time" in title else None)
 
 
-def test_magnitude_and_phase_are_not_taken_for_i_and_q(tmp_path):
-    (path := tmp_path / "t.csv").write_text("magnitude,phase\n1,0.3\n1,2\n0.5,1\n")
-    with pytest.raises(ValueError, match="a template needs I and Q"):
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("magnitude,phase\n1,0.3\n1,2\n0.5,1\n", "a template needs I and Q"),
+        ("I,Q\n0.5,(0.25)\n0.1,0.2\n0.3,0.4\n", "accountant's negative"),
+        ("I,Q\nNaN,0.25\n0.1,0.2\n0.3,0.4\n", "has a NaN"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(tmp_path, text, cause):
+    (path := tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
         read_template(path)
 
 
