@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _PERIOD_SECONDS = 0.01  # it shows Doppler shifts up to 50 Hz, which is a brisk walk at 6 GHz
 _SETTLING_SECONDS = 40e-6  # of zeros on either side of a burst, while the amplifier switches
+_USUAL_RATE = 5e6  # which a radio that lacks it replaces by one of its own
 _SIMULATED_FREQUENCY = 2.45e9
 _POLL_SECONDS, _SILENT_SECONDS = 0.05, 10.0
 _OWN_CFO_HZ = (
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--radio", required=True, help="uhd:ARGS, soapy:ARGS, or simulated, which needs none")
     add("--frequency", type=hertz, help="of the carrier; a real radio must be given one")
-    add("--sample-rate", type=hertz, help="(default: one that the radio has, near 5M)")
+    add("--sample-rate", type=hertz, default=_USUAL_RATE, help="(default 5M, if the radio has it)")
     add("--seconds", type=float, default=3.0, help="(default 3; inf runs until Ctrl-C)")
     add("--only", choices=("send", "listen"), help="where another radio does the other")
     add("--tx-gain", type=float, metavar="DB", help="(default: a tenth of the radio's range)")
@@ -67,7 +68,8 @@ def _open(options: argparse.Namespace) -> "Radio":
     from ..blocks.radio import Tuning, open_radio
 
     wanted = _SIMULATED_FREQUENCY if options.frequency is None else options.frequency
-    asked = 0.0 if options.sample_rate is None else positive("--sample-rate", options.sample_rate)
+    is_given = options.sample_rate is not _USUAL_RATE  # the same number, typed, is another object
+    asked = positive("--sample-rate", options.sample_rate) if is_given else 0.0
     common = positive("--frequency", wanted), asked
     sending = Tuning(*common, options.tx_gain, options.tx_antenna)
     listening = Tuning(*common, options.rx_gain, options.rx_antenna)

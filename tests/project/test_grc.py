@@ -109,8 +109,8 @@ def test_every_block_works_with_its_defaults_and_text_stays_text(grcc, shell, tm
     ports += [["correlator_sink", "detections", "error_meter", "in"]]
     chain = ["pilot_estimator", "frame_transmitter", "throttle", "frame_receiver"]
     ports += [[a, "0", b, "0"] for a, b in zip(chain, chain[1:], strict=False)]
-    graph["bytes"] = "blocks_null_sink", {"type": "byte"}
-    chain = ["ofdm_receiver", "frame_encoder", "frame_decoder", "bytes"]
+    graph["decoded"] = "blocks_null_sink", {"type": "byte"}
+    chain = ["ofdm_receiver", "frame_encoder", "frame_decoder", "decoded"]
     ports += [[a, "0", b, "0"] for a, b in zip(chain, chain[1:], strict=False)]
     grcc(flowgraph(tmp_path, graph, ports))
     code = "import graph; g = graph.graph(); g.run()\n"

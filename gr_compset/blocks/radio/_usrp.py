@@ -1,6 +1,7 @@
 """Opens and tunes a USRP."""
 
 import contextlib
+import math
 import time
 import warnings
 from typing import Any
@@ -96,15 +97,16 @@ def _clock_advice(rate: float, clock: float) -> str:
 
 
 def _set_rate(block: Any, rate: float) -> float:
-    """Return the rate that was asked for. The default is near 5 MS/s, with an even decimation."""
+    """Return the rate that was asked for. The default is 5 MS/s, or the nearest even decimation."""
     with contextlib.suppress(*DRIVER_ERRORS):  # reading it back tells more
         block.set_samp_rate(rate or USUAL_RATE)
-    if not rate:  # only now, since a B2xx moves its master clock to suit the rate
-        clock = block.get_clock_rate()
-        rate = clock / (2 * round(clock / USUAL_RATE / 2 + 1e-9) or 1)
-        with contextlib.suppress(*DRIVER_ERRORS):
-            block.set_samp_rate(rate)
-    return rate
+    if rate or math.isclose(block.get_samp_rate(), USUAL_RATE):
+        return rate or USUAL_RATE
+    clock = float(block.get_clock_rate())
+    nearest = clock / (2 * max(round(clock / USUAL_RATE / 2), 1))
+    with contextlib.suppress(*DRIVER_ERRORS):
+        block.set_samp_rate(nearest)
+    return nearest
 
 
 def _wait_for_lock(block: Any, frequency: float) -> None:
