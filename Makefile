@@ -18,7 +18,7 @@ test-radio:
 	$(MAKE) setup GNURADIO=apt
 	sh tools/setup.sh radio
 	$(BIN)/python -m gr_compset.cli._warm_up
-	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/python -m pytest -q tests/radio'
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/python -m pytest -q -n 2 tests/radio'
 
 # Draws new seeds for SECONDS. `make soak DRAWS=10000` takes that many instead.
 SECONDS ?= 120

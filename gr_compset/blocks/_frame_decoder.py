@@ -70,9 +70,8 @@ class frame_decoder(KeptAlive, gr.basic_block):
         return True
 
     def _drop_part(self) -> None:
-        self._parts: list[
-            list[np.ndarray]
-        ] = []  # of the next frame, each with a row for each input
+        # The pieces of the next frame, each with a row for each input.
+        self._parts: list[list[np.ndarray]] = []
         self._tags: list[Tag] = []
         self._collected = 0
 

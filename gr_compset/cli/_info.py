@@ -21,17 +21,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _preamble_options.add_arguments(parser)
 
 
+def _set_flag_from(what: str, options: argparse.Namespace) -> None:
+    """Treat a bare length or preset as if its flag had been given."""
+    if options.length is not None or options.ofdm_length is not None or options.preset:
+        raise ValueError(f"give {what} or a length or a preset by its flag, but only one")
+    if not what.lstrip("-").isdecimal():
+        options.preset = what
+    elif options.optimised or options.centred:
+        options.ofdm_length = int(what)
+    else:
+        options.length = int(what)
+
+
 def run(options: argparse.Namespace) -> None:
     if options.what:
-        if options.length is not None or options.ofdm_length is not None or options.preset:
-            raise ValueError(
-                f"give {options.what} or a length or a preset by its flag, but only one"
-            )
-        if options.what.lstrip("-").isdecimal():
-            is_ofdm = options.optimised or options.centred
-            setattr(options, "ofdm_length" if is_ofdm else "length", int(options.what))
-        else:
-            options.preset = options.what
+        _set_flag_from(options.what, options)
     preamble = _preamble_options.preamble_from(options)
     if preamble is None:
         raise ValueError(f"name a length or a preset, or {_preamble_options.HOW_TO_NAME}")

@@ -204,20 +204,10 @@ def blank_above(values: np.ndarray, limit: float) -> int:
     return int(bad.sum())
 
 
-def group_energies(values: np.ndarray) -> np.ndarray:
-    """As float32, for each whole group."""
-    return group_sums_and_peaks(values.real**2 + values.imag**2)[0]
-
-
 def group_sums_and_peaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of float32 values that are not negative, for each whole group."""
     groups = values[: len(values) // GROUP * GROUP].reshape(-1, GROUP)
     return groups.sum(axis=1), groups.max(axis=1)
-
-
-def add_by_group(target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float) -> None:
-    """target[n] += scale · values[n] · weights[n // GROUP], on whole groups of float32."""
-    target += values[: len(target)] * np.repeat(weights * np.float32(scale), GROUP)[: len(target)]
 
 
 def solve_nested(

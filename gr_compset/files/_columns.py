@@ -9,10 +9,10 @@ _WORD = re.compile(r"\b(?!nan\b|inf|deg|rad|exp|sqrt|[ij]+\b)[^\W\d_]{3}", re.IG
 _NUMBERS = re.compile(r"[-+−\d\s.,ijeπ°()]+")
 
 
-def _is_notes(column: list[str]) -> bool:
+def _is_notes(column: list[str], has_titles: bool) -> bool:
     """Return whether its title says so, or else it has words and no number."""
     title, *cells = (each.strip() for each in column)
-    if _TITLE.fullmatch(title):
+    if has_titles and _TITLE.fullmatch(title):
         return True
     has_number = any(map(_NUMBERS.fullmatch, [title, *cells]))
     has_words = any(map(_WORD.search, cells)) or not any(cells) and _WORD.search(title)
@@ -31,7 +31,8 @@ def without_notes(lines: list[str]) -> list[str]:
         return lines
     width = len(rows[0])
     rows = [row + [""] * (width - len(row)) for row in rows]
-    notes = [at for at in range(1, width) if _is_notes([row[at] for row in rows])]
+    has_titles = not any(re.search(r"^\W*\d", cell) for cell in rows[0])
+    notes = [at for at in range(1, width) if _is_notes([row[at] for row in rows], has_titles)]
     if not notes:
         return lines
     lines = lines.copy()

@@ -4,7 +4,7 @@ Every way of receiving comes through here, for any number of channels, antennas 
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -157,6 +157,20 @@ class Examiner:
         if steady:
             is_sure = measured.energy_fraction > _SURE_WITHOUT_TEST and not measured.earlier
             return measured if is_sure else screened
+        measured = self._with_best_timing(measured, judged)
+        if screened.outcome == UNDECIDED:
+            unknowns = measured.estimate.fits[measured.best].unknowns
+            if not toolkit.search.fit_passes(measured.energy_fraction, unknowns):
+                self.budget.spend(_TESTS_IN_A_FIT * toolkit.test_work, was_fruitful=False)
+                return screened
+        return measured
+
+    def _with_best_timing(
+        self, measured: Measurement, judged: Callable[[Estimate], Measurement]
+    ) -> Measurement:
+        """Return the measurement, or one with later or earlier taps if that explains more."""
+        toolkit, layout = self.toolkit, self.toolkit.layout
+        screened, estimate = measured.screened, measured.estimate
         is_misfit = measured.flags & (ECHOES | INTERFERENCE | GAIN_STEP)
         if is_misfit and (later := toolkit.estimator.later(screened, estimate)):
             # Earlier traffic can pass for a first path, and the taps then end too soon.
@@ -169,11 +183,6 @@ class Examiner:
         if earlier:
             sooner = judged(toolkit.estimator.sooner(screened, measured.estimate, earlier))
             measured = max(measured, sooner, key=lambda each: each.total_fraction)
-        if screened.outcome == UNDECIDED:
-            unknowns = measured.estimate.fits[measured.best].unknowns
-            if not toolkit.search.fit_passes(measured.energy_fraction, unknowns):
-                self.budget.spend(_TESTS_IN_A_FIT * toolkit.test_work, was_fruitful=False)
-                return screened
         return measured
 
     def _judge(self, estimate: Estimate, window: Window) -> list[Verdict]:

@@ -123,6 +123,8 @@ def test_a_table_that_would_be_misread_is_refused(tmp_path, text, cause):
 def test_a_set_may_have_a_column_of_notes(tmp_path):
     (path := tmp_path / "s.csv").write_text("a,b,notes\n1,1,first one\n1,1j,\n-1,1,see page 3\n")
     assert np.allclose(cs.read_set(path).sequences, [[1, 1, -1], [1, 1j, 1]])
+    path.write_text("1,1,remark\n1,-1,remark\n")
+    assert np.allclose(cs.read_set(path).sequences, [[1, 1], [1, -1]])
 
 
 def sweep(rate, low, high, method):

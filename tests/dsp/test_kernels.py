@@ -59,10 +59,7 @@ def test_operations(count):
 
 
 def on_groups(a):
-    powers = np.abs(a)
-    target = powers[: len(a) // 16 * 16].copy()
-    v.add_by_group(target, powers, powers[3:].copy(), 0.5)
-    return target, v.group_energies(a), *v.group_sums_and_peaks(powers)
+    return v.group_sums_and_peaks(np.abs(a))
 
 
 @pytest.mark.parametrize("count", [16, 47, 1000])

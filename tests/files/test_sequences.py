@@ -71,7 +71,7 @@ def test_encodings(read, encoding):
         ("nan,1,1,-1\n1,1,-1,1", {}, "line 1: entry 1, 'nan'"),
         ("#NAME?\n++-+", {}, "line 1: entry 1, '#'"),
         ("1,1,,-1\n1,1,,1", {}, "line 1: a cell between two entries is empty"),
-        ("1,1,remark\n1,-1,remark", {}, "line 1: entry 3, 'remark'"),
+        ("1,1,remark\n1,-1,1", {}, "line 1: entry 3, 'remark'"),
         ("nothing here\n", {}, "holds no sequences"),
         ("# gr-compset set: format 2 q=4\n1", {}, "upgrade"),
     ],

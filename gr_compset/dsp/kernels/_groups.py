@@ -8,20 +8,7 @@ from numba import types
 from .. import GROUP
 from .. import vectors as reference
 from ._jit import replaces
-from ._simd import LANES, ROW, Memory, broadcast, instruction
-
-
-@instruction(types.float32)
-def _energy(_: Any, values: Memory, at: Any) -> Any:
-    return ((values + at).row().power() + (values + at + ROW).row().power()).total()
-
-
-@replaces(reference.group_energies)
-def group_energies(values: np.ndarray) -> np.ndarray:
-    energies = np.empty(len(values) // GROUP, np.float32)
-    for group in range(len(energies)):
-        energies[group] = _energy(values, 2 * GROUP * group)
-    return energies
+from ._simd import LANES, Memory, instruction
 
 
 @instruction(types.UniTuple(types.float32, 2))
@@ -40,16 +27,3 @@ def group_sums_and_peaks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for group in range(count):
         sums[group], peaks[group] = _sum_and_peak(values, GROUP * group)
     return sums, peaks
-
-
-@instruction()
-def _add_group(builder: Any, target: Memory, values: Memory, at: Any, weight: Any) -> None:
-    for half in (0, LANES):
-        place, more = target + at + half, (values + at + half).reals()
-        place.store(place.reals() + more * broadcast(builder, weight))
-
-
-@replaces(reference.add_by_group)
-def add_by_group(target: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float) -> None:
-    for group in range(len(target) // GROUP):
-        _add_group(target, values, GROUP * group, np.float32(weights[group] * scale))
