@@ -28,11 +28,12 @@ class Outputs:
         if target in self._staged:
             raise ValueError(f"{path} is named for two outputs")
         temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+        self._staged[target] = temporary  # first, so that a signal at any moment removes it
         try:
             temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         except OSError as error:
+            del self._staged[target]
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
-        self._staged[target] = temporary
         if size > (free := shutil.disk_usage(target.parent).free):
             raise ValueError(
                 f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} are free"
