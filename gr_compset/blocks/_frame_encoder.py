@@ -28,6 +28,8 @@ from .runtime import (
     tags_in,
 )
 
+_REFUSALS_LOGGED = 16  # each with its size, which fills a screen; after that, ever fewer
+
 
 class _Packer(gr.sync_block):
     """The input half, which outlives its stream as `runtime/_feed.py` explains."""
@@ -131,7 +133,7 @@ class _Packer(gr.sync_block):
 
     def _refuse_packet(self) -> None:
         self._refused += 1
-        if self._refused <= 16 or is_worth_logging(self._refused):
+        if self._refused <= _REFUSALS_LOGGED or is_worth_logging(self._refused):
             log(
                 self,
                 "error",

@@ -15,7 +15,7 @@ from ..pilots import (
     estimate_quietly,
     power,
 )
-from ..receiver import BandFilter, Detection, History
+from ..receiver import MOST_CLOCK_OFFSET, BandFilter, Detection, History
 from ..waveforms import Frame
 from ._breaks import Break, BreakFinder
 from ._cadence import Cadence
@@ -24,7 +24,7 @@ from ._correction import Correction, delay_ramp
 from ._cutter import Cut, Cutter
 from ._prefixes import Copies
 from ._received import ReceivedFrame
-from ._steps import MOST_CLOCK_OFFSET, PilotPairs, Steps
+from ._steps import PilotPairs, Steps
 from ._uncertainty import Uncertainty, Unknowns
 
 _MOST_CUTS = 3  # of one frame, while its pilots show that the clock has moved its windows

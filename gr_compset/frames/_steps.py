@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pilots import power
+from ..receiver import MOST_CLOCK_OFFSET
 from ..waveforms import Frame
 from ._correction import Correction, phasors
 
 _LONGEST_LAG = 64  # symbols between two pilots on one carrier
-MOST_CLOCK_OFFSET = 1.1e-4  # 100 ppm, and a little more
 _COHERENT = 0.7  # of the sum of the steps' sizes; a slope of half a cycle over the band leaves 0.64
 _MOST_ALIKE = 0.95  # at which 40 pilots count as one
 _PREAMBLE = -1  # in place of a row of pilots

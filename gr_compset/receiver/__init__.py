@@ -6,11 +6,12 @@ from ._period import find_period
 from ._receiver import LiveReceiver, Receiver, swapped_iq
 from ._settings import DEFAULT_FALSE_ALARM, cfo_range, default_max_cfo
 from .estimate import response_len
-from .model import BandFilter
+from .model import MOST_CLOCK_OFFSET, BandFilter
 from .stream import History
 
 __all__ = [
     "DEFAULT_FALSE_ALARM",
+    "MOST_CLOCK_OFFSET",
     "BandFilter",
     "Detection",
     "History",

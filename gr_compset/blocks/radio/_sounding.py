@@ -11,7 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from ...files import Recorder
-from ...receiver import Detection, LiveReceiver
+from ...receiver import MOST_CLOCK_OFFSET, Detection, LiveReceiver
 from ...waveforms import Preamble, lay_out
 from .._guards import DONE, guarded
 from .._preamble_source import preamble_source
@@ -22,7 +22,6 @@ from ._devices import Radio
 from ._usrp import LENGTH_KEY
 
 _START_SECONDS = 0.25  # on the radio's clock, by when the flowgraph runs
-_MOST_DRIFT = 1.1e-4  # between two clocks: 100 ppm, and a little more
 _BUFFER_SECONDS, _LARGEST_BUFFER = 2.0, 2**24  # it outlasts the search, which is slower than a lock
 
 
@@ -91,7 +90,7 @@ class _Tap(Consumer):
         elapsed = found.offset - last.offset
         # An average follows a jump without a gap, so the schedule is checked too.
         off_schedule = abs((elapsed + period / 2) % period - period / 2)
-        slack = lay_out(self._plan.preamble).max_delay + _MOST_DRIFT * elapsed + 1
+        slack = lay_out(self._plan.preamble).max_delay + MOST_CLOCK_OFFSET * elapsed + 1
         if found.gaps == last.gaps and off_schedule <= slack:
             return
         self.jumps += 1

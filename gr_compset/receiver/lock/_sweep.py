@@ -11,7 +11,7 @@ from ..model import MOST_CLOCK_OFFSET
 from ..search import Search
 
 _MOST_DELAY = 16  # periods, by which a turn may put off the first detection
-_FILTERS_IN_A_PART = 20  # which scan 60 MS/s on one core; fewer would save little beside the rest
+_FILTERS_IN_A_PART = 20  # at least, since each step also has work that no part saves
 _WHOLE_AT_FIRST = 2  # periods, so that a sender that is there from the start is not kept waiting
 
 

@@ -12,7 +12,7 @@ from ._bank import Bank
 from ._scan import Scan, Scanned
 
 _MOST_THREADS = 4  # a flowgraph's chunk has few more blocks, and its other blocks need cores too
-_LEAST_WORK = 2**18  # filters times FFT points, or 0.2 ms a block; waking a thread costs a third
+_LEAST_WORK = 2**18  # filters times FFT points in a block, so that it outweighs waking a thread
 _pools = threading.local()  # one for each calling thread, so that no receiver waits for another
 
 
